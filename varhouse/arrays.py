@@ -11,7 +11,16 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Dates = NDArray[np.datetime64]
 
+ANY_ORDER = {"reassoc", "contract"}  # as a kernel's `fastmath`, lets a sum use vector instructions
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def indexer(places: Ints) -> Ints | slice:
+    """Rising places, as a slice if they have no gap, so that indexing by them copies nothing."""
+    if len(places) and places[-1] - places[0] == len(places) - 1:
+        return slice(places[0], places[-1] + 1)
+    return places
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:

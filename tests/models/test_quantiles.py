@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.models import naive
 from varhouse.config.model import QUANTILES
+from varhouse.models.kernels import SAMPLED
 from varhouse.models.quantiles import Tail, age_weighted, least_of
 from varhouse.models.risk import Request
 from varhouse.models.windows import Windows
@@ -71,6 +72,20 @@ def test_any_windows_match_a_sort_of_each(shape, width, expanding, seed):
             means[-1], [naive.tail_mean(values[windows.starts[-1] : stops[-1]], p) for p in TAILS], atol=1e-12
         )
     assert_allclose(*both_ways(windows, "linear"), atol=1e-12)
+
+
+@pytest.mark.parametrize("depth", [1, 30, 400, 700])
+@pytest.mark.parametrize("shape", [*SHAPES, "least in the sample", "greatest in the sample"])
+def test_a_long_windows_least_values_are_a_sorts(shape, depth):
+    values = np.random.default_rng(depth).normal(size=5000)
+    if shape in SHAPES:
+        values = SHAPES[shape](values)
+    else:
+        values[::SAMPLED] += -9 if shape == "least in the sample" else 9
+    windows = Windows(values, np.array([0, 0, 0, 7]), np.array([2047, 2048, 5000, 5000]))
+    assert_array_equal(least_of(windows, depth), [np.sort(window)[:depth] for window in windows])
+    values[4999] = np.nan
+    assert np.isnan(least_of(windows, depth)).all(axis=1).tolist() == [False, False, True, True]
 
 
 def test_a_window_with_a_nan_has_no_least_values():

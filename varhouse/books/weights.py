@@ -56,7 +56,7 @@ class WeightsBook:
         if self._weights.shape[1] == 1:  # not by BLAS, whose rounding depends on the rows around
             total = np.multiply(returns, self._weights.T, order="C").sum(axis=1, keepdims=True)
         else:
-            total = returns @ self._weights
+            total = (self._weights.T @ returns.T).T  # each variant's days together, as windows need them
         total[np.abs(total) < ROUNDING * np.abs(self._weights).sum(axis=0)] = 0
         return held.accrual.of_return(total)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from varhouse.arrays import Floats, Ints, kernel
+from varhouse.arrays import ANY_ORDER, Floats, Ints, kernel
 
-ANY_ORDER = {"reassoc", "contract"}  # lets a sum use vector instructions
+SAMPLED = 16  # one value in so many
 
 
 @kernel()
@@ -61,33 +61,54 @@ def sliding_tails(
 def select_least(values: Floats, starts: Ints, stops: Ints, work: Floats, least: Floats) -> None:
     """Puts each window's least values in its row of `least`, in any order; NaN if the window has any.
 
-    Quickselect with no branch on the data, which is three times quicker than `numpy.partition`.
+    A sample of a long window sets a bound that leaves few more values than are wanted.
     """
     for row in range(len(starts)):
         window, undefined = values[starts[row] : stops[row]], False
         for day in range(len(window)):
-            work[day] = window[day]
             undefined |= window[day] != window[day]
-        depth, low, high = min(least.shape[1], len(window)), 0, len(window)
-        pivot, tied = 0.0, False
-        while low < depth < high and not undefined:
-            part, below = work[low:high], 0
-            if not tied:
-                pivot = part[len(part) // 2]
-                if 4 * (depth - low) < len(part):
-                    pivot = min(pivot, min(part[0], part[len(part) - 1]))
-            for day in range(len(part)):
-                value = part[day]
-                part[day] = part[np.uint64(below)]
-                part[np.uint64(below)] = value
-                below += (value < pivot) | (tied & (value == pivot))
-            if tied or low + below <= depth:
-                low += below
-            else:
-                high = low + below
-            tied = below == 0  # the pivot is the least, and the next pass takes all that equal it
+        depth, kept = min(least.shape[1], len(window)), 0
+        if len(window) >= 128 * SAMPLED and 8 * depth < len(window) and not undefined:
+            size, rank = len(window) // SAMPLED, (depth + depth // 4) // SAMPLED + 8
+            for place in range(size):
+                work[place] = window[place * SAMPLED]
+            _move_least_first(work[:size], rank)
+            bound = work[0]
+            for place in range(rank):
+                bound = max(bound, work[place])
+            for day in range(len(window)):
+                work[np.uint64(kept)] = window[day]
+                kept += window[day] <= bound
+        if kept < depth:
+            kept = len(window)
+            for day in range(kept):
+                work[day] = window[day]
+        if not undefined:
+            _move_least_first(work[:kept], depth)
         for place in range(depth):
             least[row, place] = np.nan if undefined else work[place]
+
+
+@kernel()
+def _move_least_first(work: Floats, depth: int) -> None:
+    """Quickselect with no branch on the data, which is three times quicker than `numpy.partition`."""
+    low, high, pivot, tied = 0, len(work), 0.0, False
+    while low < depth < high:
+        part, below = work[low:high], 0
+        if not tied:
+            pivot = part[len(part) // 2]
+            if 4 * (depth - low) < len(part):
+                pivot = min(pivot, min(part[0], part[len(part) - 1]))
+        for day in range(len(part)):
+            value = part[day]
+            part[day] = part[np.uint64(below)]
+            part[np.uint64(below)] = value
+            below += (value < pivot) | (tied & (value == pivot))
+        if tied or low + below <= depth:
+            low += below
+        else:
+            high = low + below
+        tied = below == 0  # the pivot is the least, and the next pass takes all that equal it
 
 
 @kernel(fastmath=ANY_ORDER)
