@@ -1,6 +1,6 @@
 """What the tests that SQL cannot compute read, and where they go."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import polars as pl
 
 from varhouse.arrays import Floats, Ints
 from varhouse.statistics.acerbi_szekely import Progress
-from warehouse.results import grouped
+from warehouse.grouping import grouped
 from warehouse.store import Store, among
 
 KEY = "portfolio", "model", "confidence", "horizon"
@@ -51,26 +51,35 @@ def reader(store: Store) -> Iterator[Store]:
 def tested_outcomes(store: Store, portfolios: Sequence[str]) -> Iterator[Tested]:
     """Ordered by portfolio, confidence, horizon and model. A model with no outcome yet is there, empty."""
     chosen = among("portfolio", portfolios)
-    source = f"_store.ended_periods WHERE tested AND {chosen}"
+    source, spans = f"_store.ended_periods WHERE tested AND {chosen}", f"_store.spans WHERE {chosen}"
     ended = {
-        key: (_numbering(days.view(np.int64)), pnl)
-        for key, days, pnl in grouped(store, source, ["portfolio", "horizon"], ["as_of", "pnl"])
+        key: _Periods(days.view(np.int64), pnl)
+        for key, days, pnl in grouped(store, source, ["portfolio", "horizon"], ["as_of", "pnl"], spans)
     }
     source = f"_store.forecasts WHERE {chosen}"
-    for key, as_of, var, es in grouped(store, source, Tested._fields[:4], ["as_of", "var", "es"]):
-        period_of, pnl = ended.get((key[0], key[2]), (lambda days: np.full(len(days), -1), var[:0]))
-        periods = period_of(as_of.view(np.int64))
-        kept = periods >= 0
-        periods = periods[kept]
-        yield Tested(key[0], key[1], key[2], key[3], periods, pnl[periods], var[kept], es[kept])
+    for key, as_of, var, es in grouped(store, source, Tested._fields[:4], ["as_of", "var", "es"], spans):
+        kept, periods, pnl = ended.get((key[0], key[2]), _NO_PERIODS).starting_on(as_of.view(np.int64))
+        yield Tested(key[0], key[1], key[2], key[3], periods, pnl, var[kept], es[kept])
 
 
-def _numbering(days: Ints) -> Callable[[Ints], Ints]:
-    """Gives any day's place among these, or -1. A table is many times quicker than a search."""
-    before = days[0] - 1
-    places = np.full(days[-1] - before + 2, -1)
-    places[days - before] = np.arange(len(days))
-    return lambda others: places.take(others - before, mode="clip")
+class _Periods(NamedTuple):
+    """The tested periods of one portfolio and horizon."""
+
+    starts: Ints
+    pnl: Floats
+
+    def starting_on(self, days: Ints) -> tuple[Ints | slice, Ints, Floats]:
+        """Which of those days start a period, and those periods' numbers and P&L."""
+        first = int(self.starts.searchsorted(days[0]))
+        own = slice(first, min(first + len(days), len(self.starts)))
+        if np.array_equal(days[: own.stop - first], self.starts[own]):  # usual, at a horizon of one day
+            return slice(own.stop - first), np.arange(first, own.stop), self.pnl[own]
+        places = days.searchsorted(self.starts).clip(max=len(days) - 1)
+        periods = np.flatnonzero(days[places] == self.starts)
+        return places[periods], periods, self.pnl[periods]
+
+
+_NO_PERIODS = _Periods(np.empty(0, np.int64), np.empty(0))
 
 
 def simulations(store: Store) -> dict[Row, Progress]:
@@ -91,15 +100,18 @@ def forget_simulations(store: Store) -> None:
 
 def symbol_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
     source = f"series WHERE series_type = 'symbol' AND {among('series', names)}"
-    for (name, measure), _, values in grouped(store, source, ["series", "measure"], ["date", "value"]):
+    listing = "(SELECT symbol AS series, unnest(['price', 'return']) AS measure FROM _store.symbols)"
+    found = grouped(store, source, ["series", "measure"], ["date", "value"], listing)
+    for (name, measure), _, values in found:
         yield Values(name, "symbol", measure, values)
 
 
 def portfolio_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
     """The view compounds by a window function, which would triple the time to read."""
-    source = f"_store.portfolio_days WHERE {among('portfolio', names)}"
-    days = grouped(store, source, ["portfolio", "kind", "returns"], ["as_of", "value", "day_return"])
-    for (name, kind, style), _, values, returns in days:
+    chosen = among("portfolio", names)
+    source, listing = f"_store.portfolio_days WHERE {chosen}", f"_store.portfolios WHERE {chosen}"
+    keys, columns = ["portfolio", "kind", "returns"], ["as_of", "value", "day_return"]
+    for (name, kind, style), _, values, returns in grouped(store, source, keys, columns, listing):
         known = ~np.isnan(returns)
         if kind == "weights":
             earlier = np.append(0, np.where(known, returns, 0)[:-1])

@@ -7,7 +7,8 @@ import numpy as np
 
 from varhouse.arrays import Dates
 from varhouse.digests import Digests
-from warehouse.results import Key, grouped
+from warehouse.grouping import grouped
+from warehouse.results import Key
 from warehouse.store import Store, literal
 
 
@@ -43,7 +44,7 @@ class Ledger:
     def entries(self, key: Key, dates: Dates, digests: Digests) -> Entries:
         """Given the days that are wanted. Where a `start` limits the stored days, they are the later ones."""
         count, total = self._older.get(key, (0, 0))
-        stop = int(np.searchsorted(dates, self._since))
+        stop = int(dates.view(np.int64).searchsorted(self._since.view(np.int64)))
         older = slice(stop - count, stop)
         if count <= stop and np.bitwise_xor.reduce(digests[older]) == total:
             return Entries(older, *self._recent.get(key, _NONE))

@@ -1,7 +1,7 @@
 """Outcomes, forecasts and contributions, and the ledger that says what each was computed from."""
 
 import glob
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from varhouse.arrays import Dates
+from warehouse.grouping import grouped
 from warehouse.store import Store, literal
 
 # The tables that each product of a portfolio's day fills.
@@ -24,22 +25,6 @@ class Key(NamedTuple):
     portfolio: str
     product: str
     model: str  # empty for an outcome
-
-
-def grouped(
-    store: Store, source: str, keys: Sequence[str], columns: Sequence[str]
-) -> Iterator[tuple[Any, ...]]:
-    """For each key, its values and then an array of each column, in the order of the first column."""
-    lists = ", ".join(f"list({column})" for column in columns)
-    frame = store.frame(
-        f"SELECT {', '.join(keys)}, {lists} FROM {source} GROUP BY ALL ORDER BY {', '.join(keys)}"
-    )
-    flat = [series.explode().to_numpy() for series in frame.get_columns()[len(keys) :]]
-    stop = 0
-    for key, length in zip(frame.select(keys).rows(), frame[:, -1].list.len(), strict=True):
-        rows = slice(stop, stop := stop + length)
-        order = np.argsort(flat[0][rows].view(np.int64), kind="stable")
-        yield key, *(column[rows][order] for column in flat)
 
 
 def horizons(store: Store) -> dict[str, list[int]]:
