@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from tasks.valuation import Valued
+from varhouse.arrays import indexer
 from varhouse.books.history import History
 from varhouse.confidence import tail_probability
 from varhouse.config.model import Model
@@ -50,7 +51,8 @@ def _confidence_set(rivals: list[Tested], seed: int) -> list[bool | None]:
     if not rivals:
         return []
     forecasts = np.bincount(np.concatenate([one.periods for one in rivals]))
-    shared = [forecasts[one.periods] == len(rivals) for one in rivals]
+    common = forecasts == len(rivals)
+    shared = [indexer(np.flatnonzero(common[one.periods])) for one in rivals]
     var = np.array([one.var[days] for one, days in zip(rivals, shared, strict=True)])
     es = np.array([one.es[days] for one, days in zip(rivals, shared, strict=True)])
     return confidence_set(rivals[0].pnl[shared[0]], var.T, es.T, rivals[0].confidence, seed)

@@ -11,7 +11,7 @@ from tasks.run import Run
 from tasks.step import step
 from tasks.valuation import Valued
 from varhouse import digests
-from varhouse.arrays import Bools, Dates, Ints
+from varhouse.arrays import Bools, Dates, Ints, indexer
 from varhouse.books.history import History
 from varhouse.books.outcomes import outcome_digests
 from varhouse.books.stress import stress_digests
@@ -76,11 +76,13 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
 
     def compare(key: Key, wanted: Days, may_add: Bools | bool) -> Days:
         """Notes what differs from the ledger, and gives the days that it will then hold."""
-        wanted_dates = history.dates[wanted.numbers]
+        wanted_dates = history.dates[indexer(wanted.numbers)]
         settled, dates, stored = ledger.entries(key, wanted_dates, wanted.digests)
-        places = np.searchsorted(wanted_dates, dates)
-        defined = np.append(wanted_dates, np.datetime64("NaT"))[places] == dates
-        current = defined & (np.append(wanted.digests, np.uint64(0))[places] == stored)
+        places = wanted_dates.view(np.int64).searchsorted(dates.view(np.int64))
+        defined = places < len(wanted_dates)
+        defined[defined] = wanted_dates[places[defined]] == dates[defined]
+        current = defined.copy()
+        current[defined] = wanted.digests[places[defined]] == stored[defined]
         held = np.zeros(len(wanted_dates), bool) | may_add
         held[settled] = held[places[defined]] = True
         missing = held.copy()
@@ -89,13 +91,13 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
             plan.missing[key] = wanted[missing]
         if not current.all():
             plan.outdated[key] = dates[~current]
-        return wanted[held]
+        return wanted if held.all() else wanted[held]
 
     for model, wanted in _wanted(history, valued, plan, name):
         if not model:
             compare(Key(name, "outcome", ""), wanted, True)
             continue
-        held = compare(Key(name, "forecast", model), wanted, in_scope[wanted.numbers])
+        held = compare(Key(name, "forecast", model), wanted, in_scope[indexer(wanted.numbers)])
         every_day = run.config.portfolios[name].contributions == "all"
         compare(Key(name, "contribution", model), held if every_day else held[-1:], True)
 
