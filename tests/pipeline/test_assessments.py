@@ -37,7 +37,7 @@ def assert_current(folder, seed=0):
 def test_a_simulation_that_goes_on_from_last_night_equals_a_whole_one(tmp_path):
     folder = Folder(tmp_path, CONFIG, PRICES)
     simulated = "SELECT days FROM _store.simulations WHERE horizon = 1 ORDER BY model"
-    for day, expected in [(1040, [512, 512]), (1050, [512, 1024]), (1059, [1024, 1024])]:
+    for day, expected in [(1040, [960, 960]), (1050, [960, 1024]), (1059, [1024, 1024])]:
         folder.nightly(DAYS[day])
         assert folder.sql(simulated)["days"].to_list() == expected
         assert_current(folder)

@@ -49,17 +49,17 @@ def varied(days):
     return Outcomes(np.zeros(days), np.ones(days), 1.3 + 0.1 * np.sin(np.arange(days)), 0.05)
 
 
-@pytest.mark.parametrize("before", [100, 512, 1023, 1100, 2000])
+@pytest.mark.parametrize("before", [10, 100, 512, 1023, 1088, 1100, 2000])
 def test_going_on_from_a_shorter_or_longer_history_changes_no_bit(before):
     progress = Progress()
     simulate(varied(before), 0, progress)
     np.testing.assert_array_equal(simulate(varied(1100), 0, progress), simulate(varied(1100), 0))
-    assert progress.days == 1024
+    assert progress.days == 1088
 
 
 @pytest.mark.parametrize(
     ("seed", "p", "changed_day", "reused"),
-    [(0, 0.05, 512, True), (0, 0.05, 511, False), (1, 0.05, 512, False), (0, 0.01, 512, False)],
+    [(0, 0.05, 576, True), (0, 0.05, 575, False), (1, 0.05, 576, False), (0, 0.01, 576, False)],
 )
 def test_progress_is_used_only_while_its_inputs_stand(seed, p, changed_day, reused):
     progress, outcomes = Progress(), replace(varied(600), p=p)

@@ -15,11 +15,12 @@ SCENARIOS = 1000
 
 # Days are drawn in blocks with seeds of their own, so that histories of any length share their draws.
 BLOCK = 512
+STRIDE = 64  # days by which progress moves on; each move rewrites its stored totals
 
 
 @dataclass
 class Progress:
-    """The scenarios' totals over a history's first blocks, from which a longer history can go on."""
+    """The scenarios' totals over a history's first days, from which a longer history can go on."""
 
     days: int = 0
     digest: str = ""  # of all that the totals depend on
@@ -49,34 +50,40 @@ def _share_reaching(seen: float, simulated: Floats) -> float:
 def simulate(outcomes: Outcomes, seed: int, progress: Progress | None = None) -> tuple[Floats, Floats]:
     """Each scenario's sum of loss / ES over its breaches, and their count, if the forecasts are right.
 
-    `progress` is moved on to the last whole block. It saves time, and changes no bit of the result.
+    `progress` is moved on to the last whole stride. It saves time, and changes no bit of the result.
     """
     progress = progress or Progress()
     ratios, days = outcomes.var / outcomes.es, len(outcomes)
-    drawn_by = repr((seed, outcomes.p, SCENARIOS, BLOCK, np.__version__)).encode()
+    drawn_by = repr((seed, outcomes.p, SCENARIOS, BLOCK, STRIDE, np.__version__)).encode()
 
     def digest(stop: int) -> str:
-        return sha256(drawn_by + ratios[:stop].tobytes()).hexdigest()
+        hashed = sha256(drawn_by)
+        hashed.update(ratios[:stop].data)
+        return hashed.hexdigest()
 
     if progress.digest != digest(progress.days):
         progress.days, progress.digest, progress.totals = 0, "", np.zeros(SCENARIOS)
-    totals, whole = progress.totals, days - days % BLOCK
-    for start in range(progress.days, days, BLOCK):
-        block = outcomes.take(slice(start, start + BLOCK))
-        totals = totals + _totals(block, _draw_breaches(seed, outcomes.p, start // BLOCK))
-        if start + BLOCK == whole:
-            progress.days, progress.digest, progress.totals = whole, digest(whole), totals
+    if progress.days < (whole := days - days % STRIDE):
+        totals = _added(progress.totals, outcomes, range(progress.days, whole), seed)
+        progress.days, progress.digest, progress.totals = whole, digest(whole), totals
+    totals = _added(progress.totals, outcomes, range(progress.days, days), seed)
     return totals, _counts(seed, outcomes.p, days)
 
 
-def _totals(block: Outcomes, draws: "_Draws") -> Floats:
-    shape, scale = implied_tail(block)
-    per_day = draws.per_day[: len(block)]
-    used = per_day.sum()
-    losses = np.expm1(shape.repeat(per_day) * draws.exponential[:used])
-    losses *= (scale / shape).repeat(per_day)
-    losses += (block.var / block.es).repeat(per_day)
-    return np.bincount(draws.scenario[:used], losses, SCENARIOS).astype(float)
+def _added(totals: Floats, outcomes: Outcomes, days: range, seed: int) -> Floats:
+    """Breach by breach, so that where a history is cut changes no bit."""
+    totals = totals.copy()
+    for block in range(days.start // BLOCK, -(-days.stop // BLOCK)):
+        first, draws = block * BLOCK, _draw_breaches(seed, outcomes.p, block)
+        start, stop = max(days.start, first), min(days.stop, first + BLOCK)
+        part, per_day = outcomes.take(slice(start, stop)), draws.per_day[start - first : stop - first]
+        used = slice(earlier := draws.per_day[: start - first].sum(), earlier + per_day.sum())
+        shape, scale = implied_tail(part)
+        losses = np.expm1(shape.repeat(per_day) * draws.exponential[used])
+        losses *= (scale / shape).repeat(per_day)
+        losses += (part.var / part.es).repeat(per_day)
+        np.add.at(totals, draws.scenario[used], losses)
+    return totals
 
 
 @lru_cache(maxsize=64)
