@@ -48,6 +48,17 @@ def test_dynamic_quantile_equals_a_regression(days, confidence):
     assert (found.statistic, found.p_value) == pytest.approx((expected, stats.chi2.sf(expected, 6)))
 
 
+@pytest.mark.parametrize(
+    "breach_days", [[1, 2, 50], [4, 5, 50], [50, 96, 97], [1, 50, 99, 100], range(1, 101)]
+)
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+def test_dynamic_quantile_with_breaches_at_the_edges(breach_days):
+    pnl, var, es = breaches_on(breach_days, 100)
+    var += 0.1 * np.cos(np.arange(100))
+    expected = regression_of_hits(pnl, var, 0.05, with_var=True)
+    assert result("dynamic_quantile", (pnl, var, es), 0.95).statistic == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("jitter", [0, 1e-15])
 def test_a_constant_var_costs_a_degree_of_freedom(jitter):
     pnl, var, es = breaches_on([9, 10, 40, 43, 90], 100)

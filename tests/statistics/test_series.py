@@ -37,6 +37,13 @@ def test_unit_root_equals_statsmodels_on_short_series(name, days):
     assert unit_root(values) == pytest.approx(stattools.adfuller(values, result_object=False)[:2], rel=1e-7)
 
 
+@pytest.mark.parametrize("day", [0, 1, 10, 500, -10, -2, -1])
+def test_one_huge_jump_costs_a_calm_series_no_digits(day):
+    values = RETURNS[:1000].copy()
+    values[day] = 1000
+    assert unit_root(values)[0] == pytest.approx(stattools.adfuller(values, result_object=False)[0], rel=1e-6)
+
+
 def test_p_values_equal_statsmodels_on_every_branch():
     for statistic in [*np.linspace(-20, 4, 49), -18.83, -1.61, 2.74]:
         assert _mackinnon(statistic) == pytest.approx(mackinnonp(statistic), rel=1e-12, abs=0)

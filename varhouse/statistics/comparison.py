@@ -8,7 +8,6 @@ from functools import lru_cache
 from math import isqrt
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from varhouse.arrays import Floats, Ints
 from varhouse.confidence import checked, tail_probability
@@ -49,16 +48,22 @@ def confidence_set(pnl: Floats, var: Floats, es: Floats, confidence: float, seed
 def _losses(pnl: Floats, var: Floats, es: Floats, p: float) -> Floats:
     """Models × days, free of the P&L's unit: Fissler-Ziegel's FZ0, which needs ES > 0, else quantile loss."""
     unit = np.abs(es).mean()
-    excess = np.maximum(-pnl - var, 0)
-    if is_positive(es, pnl, var).all():
-        return (excess / p + var) / es + np.log(es / unit) - 1
-    return (excess + p * (pnl + var)) / unit
+    losses = np.subtract(-pnl, var)
+    np.maximum(losses, 0, out=losses)
+    if not is_positive(es, pnl, var).all():
+        return (losses + p * (pnl + var)) / unit
+    losses /= p
+    losses += var
+    losses /= es
+    logs = es / unit
+    losses += np.log(logs, out=logs)  # FZ0's −1 is the same for all
+    return losses
 
 
 def p_values(losses: Floats, seed: int) -> Floats:
     """For each model (a row), the largest test size at which it stays in the set, by the range statistic."""
     means = losses.mean(axis=1)
-    errors = _resampled_means(losses - means[:, None], seed)
+    errors = _resampled_errors(losses, means, seed)
     gaps, resampled_gaps = means[:, None] - means, errors[:, None] - errors
     gaps[np.abs(gaps) < PRECISION] = 0  # rounding must not tell identical models apart
     deviations = np.maximum(np.sqrt((resampled_gaps**2).mean(axis=2)), PRECISION)
@@ -74,22 +79,17 @@ def p_values(losses: Floats, seed: int) -> Floats:
     return result
 
 
-def _resampled_means(losses: Floats, seed: int) -> Floats:
-    """Models × resamples, by the circular block bootstrap with blocks of √days; the last is cut short."""
+def _resampled_errors(losses: Floats, means: Floats, seed: int) -> Floats:
+    """Of the means, as models × resamples, by the circular block bootstrap with blocks of √days."""
+    from varhouse.statistics.kernels import resample_means
+
     days = losses.shape[1]
-    length = isqrt(days)
-    whole, last = _blocks_drawn(days, length, seed)
-    running = np.zeros((1 + days + length, len(losses)))
-    np.concatenate([losses.T, losses.T[:length]]).cumsum(axis=0, out=running[1:])
-    last_length = (days - 1) % length + 1
-    sums = whole @ (running[length:-1] - running[:days]) + running[last + last_length] - running[last]
-    return np.ascontiguousarray(sums.T) / days
+    length, errors = isqrt(days), np.empty((len(losses), RESAMPLES))
+    for own, mean, out in zip(np.ascontiguousarray(losses), means, errors, strict=True):
+        resample_means(own, mean, _block_starts(days, length, seed), length, out)
+    return errors
 
 
 @lru_cache(maxsize=8)
-def _blocks_drawn(days: int, length: int, seed: int) -> tuple[csr_array, Ints]:
-    """How often each resample has a whole block that starts on each day, and where its last block starts."""
-    starts = np.random.default_rng(seed).integers(days, size=(RESAMPLES, -(-days // length)))
-    whole = starts[:, :-1]
-    firsts = np.arange(RESAMPLES + 1) * whole.shape[1]
-    return csr_array((np.ones(whole.size), whole.ravel(), firsts), (RESAMPLES, days)), starts[:, -1]
+def _block_starts(days: int, length: int, seed: int) -> Ints:
+    return np.random.default_rng(seed).integers(days, size=(RESAMPLES, -(-days // length)))

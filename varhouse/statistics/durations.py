@@ -92,9 +92,15 @@ def _corrected_weibull(shape: float, ratio: float, waits: int, rate: float) -> f
 
     So the ratio's signed root is centred on its value for independent breaches at the same rate.
     """
-    typical = _typical_waits(rate, 1000)
-    expected = _fit_weibull(typical, [])[1] * waits / len(typical)
+    expected = _typical_ratio(rate) * waits
     return float(2 * ndtr(-abs(np.copysign(np.sqrt(ratio), shape - 1) - np.sqrt(expected))))
+
+
+@lru_cache(maxsize=1024)  # a warehouse's histories mostly have one length, and so few rates
+def _typical_ratio(rate: float) -> float:
+    """For each wait between independent breaches."""
+    typical = _typical_waits(rate, 1000)
+    return _fit_weibull(typical, [])[1] / len(typical)
 
 
 def _fit_weibull(waits: Ints | Floats, censored: list[int]) -> tuple[float, float]:

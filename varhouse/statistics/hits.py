@@ -41,23 +41,23 @@ def dynamic_quantile(outcomes: Outcomes) -> Evidence:
 
     DQ = Hit′X(X′X)⁻¹X′Hit / p(1 − p), with as many degrees of freedom as X has independent columns.
     """
+    from varhouse.statistics.kernels import breach_products
+
     n, p, columns = len(outcomes), outcomes.p, LAGS + 2
     if n <= LAGS + columns:
         return undefined(f"The test needs at least {LAGS + columns + 1} outcomes.")
-    hit = outcomes.breach - p
-    var = outcomes.var[LAGS:] / (np.abs(outcomes.var[LAGS:]).max() or 1.0)
-    regressors = np.array([*(hit[LAGS - lag : n - lag] for lag in range(1, LAGS + 1)), var])
-    hit = hit[LAGS:]
+    var, products = np.ascontiguousarray(outcomes.var[LAGS:]), np.zeros((columns, columns))
+    unit = max(var.max(), -var.min()) or 1.0
+    breaches = breach_products(outcomes.breach, outcomes.breach_days, var, unit, products)
 
     # Centring takes the constant out, and unit lengths let one threshold find collinear columns.
-    regressors -= regressors.mean(axis=1, keepdims=True)
-    gram = regressors @ regressors.T
-    lengths = np.sqrt(gram.diagonal())
+    gram = products[1:, 1:]
+    lengths = np.sqrt(np.abs(gram.diagonal()))  # rounding can leave a zero just below zero
     scale = 1 / np.where(lengths > PRECISION * np.sqrt(n), lengths, np.inf)
     variances, axes = np.linalg.eigh(gram * np.outer(scale, scale))
     independent = variances > PRECISION
-    loadings = (scale * (regressors @ hit)) @ axes[:, independent]
-    explained = hit.sum() ** 2 / len(hit) + (loadings**2 / variances[independent]).sum()
+    loadings = (scale * products[0, 1:]) @ axes[:, independent]
+    explained = (breaches - p * len(var)) ** 2 / len(var) + (loadings**2 / variances[independent]).sum()
 
     rank = 1 + int(independent.sum())
     dropped = f"Constant or repeated regressors are left out: {rank} of {columns} remain."

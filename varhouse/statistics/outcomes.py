@@ -72,4 +72,4 @@ def few_breaches_warning(outcomes: Outcomes, enough: int) -> str | None:
 
 def is_positive(es: Floats, pnl: Floats, var: Floats) -> Bools:
     """Where ES can divide. That of a stale price decays towards zero, until dividing by it overflows."""
-    return es > 1e-50 * max(np.abs(pnl).max(), np.abs(var).max())
+    return es > 1e-50 * max(pnl.max(), -pnl.min(), var.max(), -var.min())

@@ -22,10 +22,10 @@ def unit_root(values: Floats) -> tuple[float | None, float | None]:
     if levels is None or len(levels) < 4:
         return None, None
     most = min(ceil(12 * (len(levels) / 100) ** 0.25), len(levels) // 2 - 2)  # Schwert's rule
-    columns, days = _regression(levels, most), len(levels) - 1
+    days = len(levels) - 1
 
     # The candidates share their days, so one factorisation gives the residuals of them all.
-    shared = columns[:, most:] @ columns[:, most:].T
+    shared = _products(levels, most)
     if (factor := _cholesky(shared)) is None:
         return None, None
     residual_squares = np.cumsum(factor[-1, ::-1] ** 2)[::-1][2:]
@@ -33,7 +33,7 @@ def unit_root(values: Floats) -> tuple[float | None, float | None]:
 
     # The chosen one gets back its early days. With the level last, its t statistic is in the factor.
     order = [0, *range(2, 2 + lags), 1, -1]
-    early = columns[order, lags:most]
+    early = _regression(levels[: most + 2], most)[order, lags:most]
     if (factor := _cholesky(shared[np.ix_(order, order)] + early @ early.T)) is None:
         return None, None
     statistic = float(factor[-1, -2] / factor[-1, -1] * np.sqrt(days - lags - (lags + 2)))
@@ -47,6 +47,16 @@ def _regression(levels: Floats, lags: int) -> Floats:
     columns[0], columns[1], columns[-1] = 1, levels[:-1], changes
     columns[2:-1] = sliding_window_view(np.concatenate([np.zeros(lags), changes]), len(changes))[-2::-1]
     return columns
+
+
+def _products(levels: Floats, lags: int) -> Floats:
+    """Of each pair of `_regression`'s variables, summed over the days that have every lag."""
+    from varhouse.statistics.kernels import lag_products
+
+    last_levels, upper = levels[lags:-1], np.zeros((lags + 3, lags + 3))
+    lag_products(np.diff(levels), np.array([np.ones(len(last_levels)), last_levels]), upper)
+    order = [0, 1, *range(3, lags + 3), 2]  # the change itself, which is lag 0, goes last
+    return (upper + np.triu(upper, 1).T)[order][:, order]
 
 
 def _cholesky(gram: Floats) -> Floats | None:
