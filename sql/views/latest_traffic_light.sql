@@ -14,12 +14,28 @@ WITH reach AS (
     WHERE k.horizon = 1
 ),
 
-newest AS (
-    SELECT s.portfolio, s.model, s.confidence, max(s.date) AS date, max_by(s.breach, s.date, 250) AS hits
-    FROM _store.scored_forecasts AS s
+-- Materialised, or DuckDB would join every forecast to its P&L first.
+recent AS MATERIALIZED (
+    SELECT f.portfolio, f.model, f.confidence, f.horizon, f.as_of, f.var
+    FROM _store.forecasts AS f
     INNER JOIN reach AS r USING (portfolio, model, confidence, horizon)
-    WHERE s.as_of >= r.from_as_of
-    GROUP BY s.portfolio, s.model, s.confidence
+    WHERE f.as_of >= r.from_as_of
+),
+
+ended AS (
+    SELECT portfolio, horizon, as_of, date, pnl
+    FROM _store.ended_periods
+    WHERE as_of >= (SELECT min(reach.from_as_of) FROM reach)
+),
+
+newest AS (
+    SELECT
+        f.portfolio, f.model, f.confidence,
+        max(e.date) AS date,
+        max_by(_store.is_breach(e.pnl, f.var), e.date, 250) AS hits
+    FROM recent AS f
+    INNER JOIN ended AS e USING (portfolio, horizon, as_of)
+    GROUP BY f.portfolio, f.model, f.confidence
 ),
 
 counts AS (
