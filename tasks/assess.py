@@ -59,7 +59,7 @@ def _batches(names: list[str], size: int) -> list[list[str]]:
 
 def _read_ahead(draft: Store, reads: Sequence[Read]) -> Iterator[list[Any]]:
     """DuckDB reads while Python tests. More threads would only contend for the GIL."""
-    with assessments.reader(draft) as store, ThreadPoolExecutor(1, "assess") as thread:
+    with draft.second_connection() as store, ThreadPoolExecutor(1, "assess") as thread:
         ahead = []
         for read in reads:
             ahead.append(thread.submit(lambda read: list(read(store)), read))

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
 
-from tasks.run import Run
-from tasks.step import step
 from warehouse import standing
 from warehouse.standing import Rows
+from warehouse.store import Store
 
 RECENT = dt.timedelta(days=30)  # a correction to an older day is a revision, and no news
 SEVERITY = {"green": 0, "yellow": 1, "red": 2}
@@ -42,13 +41,12 @@ class News:
         return [row for row in self.zone_changes if SEVERITY[row["zone"]] > SEVERITY[row["previous_zone"]]]
 
 
-@step("Reading the warehouse")
-def recall(run: Run) -> Recent:
-    return replace(_recent(run, None), models=standing.forecasting_models(run.draft))
+def recall(store: Store) -> Recent:
+    return replace(_recent(store, None), models=standing.forecasting_models(store))
 
 
-def news_since(run: Run, before: Recent) -> News:
-    after = _recent(run, before.since)
+def news_since(store: Store, before: Recent) -> News:
+    after = _recent(store, before.since)
     zones = {_key(row): row["zone"] for row in before.zones}
     changes = [
         row | {"previous_zone": zones[_key(row)]}
@@ -81,18 +79,16 @@ def _unseen(rows: Rows, earlier: Rows, *columns: str) -> Rows:
     return [row for row in rows if key(row) not in seen]
 
 
-def _recent(run: Run, since: dt.date | None) -> Recent:
-    last_days = {
-        row["portfolio"]: row["last_day"] for row in standing.portfolios(run.draft) if row["last_day"]
-    }
+def _recent(store: Store, since: dt.date | None) -> Recent:
+    last_days = {row["portfolio"]: row["last_day"] for row in standing.portfolios(store) if row["last_day"]}
     if not last_days:
         return Recent({}, None, [], [], [], [])
     since = min(min(last_days.values()) - RECENT, since or dt.date.max)
     return Recent(
         last_days,
         since,
-        standing.zones(run.draft, list(last_days)),
-        standing.breaches_since(run.draft, since),
-        standing.limits_broken_since(run.draft, since),
-        standing.stale_holdings(run.draft),
+        standing.zones(store, list(last_days)),
+        standing.breaches_since(store, since),
+        standing.limits_broken_since(store, since),
+        standing.stale_holdings(store),
     )

@@ -15,6 +15,7 @@ from varhouse.arrays import Bools, Dates, Ints, indexer
 from varhouse.books.history import History
 from varhouse.books.outcomes import outcome_digests
 from varhouse.books.stress import stress_digests
+from varhouse.config.root import Config
 from varhouse.digests import Digests
 from varhouse.models.reach import Reach
 from varhouse.models.registry import METHODS
@@ -22,6 +23,7 @@ from varhouse.models.risk import Request
 from warehouse import chunks, definitions, results
 from warehouse.ledger import Ledger
 from warehouse.results import Key
+from warehouse.store import Store
 
 FORMULAS = 1  # raise it when a result is corrected, and every warehouse recomputes its own
 RECENT = dt.timedelta(days=10)  # with the longest horizon, the days that a usual night may change
@@ -48,12 +50,15 @@ class Plan:
     changed: set[str] = field(default_factory=set)  # portfolios
 
 
+def read_ledger(store: Store, config: Config) -> Ledger:
+    return Ledger(store, RECENT + dt.timedelta(days=2 * max(config.horizons)))
+
+
 @step("Finding what is new")
-def plan_work(run: Run, valued: Valued) -> Plan:
+def plan_work(run: Run, valued: Valued, ledger: Ledger) -> Plan:
     config = run.config
     plan = Plan(Request(config.confidence, config.horizons, config.seed))
     horizons, defined = results.horizons(run.draft), definitions.portfolio_definitions(run.draft)
-    ledger = Ledger(run.draft, RECENT + dt.timedelta(days=2 * max(config.horizons)))
     for name in valued.histories:
         # A horizon that has left the config keeps its outcomes, for the models that left with it.
         plan.horizons[name] = tuple(sorted({1, *config.horizons, *horizons.get(name, ())}))

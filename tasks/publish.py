@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from tasks.news import News, Recent, news_since
+from tasks.news import News
 from tasks.plan import Plan
 from tasks.run import Run
 from tasks.step import step
@@ -39,7 +39,7 @@ class Summary:
 
 @step("Publishing")
 def publish(
-    run: Run, loaded: Loaded, plan: Plan, computed: int, findings: pl.DataFrame, before: Recent
+    run: Run, loaded: Loaded, plan: Plan, computed: int, findings: pl.DataFrame, news: News
 ) -> Summary:
     ended = replace(
         run.entry,
@@ -62,7 +62,7 @@ def publish(
         dict(findings["rule"].value_counts().sort("count", "rule", descending=[True, False]).rows()),
         portfolios,
         standing.latest_var(run.draft, [row["portfolio"] for row in portfolios[:SHOWN]]),
-        news_since(run, before),
+        news,
     )
     run.draft.publish()
     run.published = summary

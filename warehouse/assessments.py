@@ -1,7 +1,6 @@
 """What the tests that SQL cannot compute read, and where they go."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -38,14 +37,6 @@ class Values(NamedTuple):
     series_type: str
     measure: str
     values: Floats
-
-
-@contextmanager
-def reader(store: Store) -> Iterator[Store]:
-    """A second connection, for another thread."""
-    with store.connection.cursor() as cursor:
-        cursor.execute("USE warehouse; SET enable_progress_bar = false")
-        yield Store(cursor)
 
 
 def tested_outcomes(store: Store, portfolios: Sequence[str]) -> Iterator[Tested]:

@@ -1,9 +1,10 @@
 """A connection to one DuckDB file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import duckdb
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     import polars as pl
 
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+
+Found = TypeVar("Found")
 
 
 class Store:
@@ -49,6 +52,19 @@ class Store:
     def replace(self, table: str, frame: "pl.DataFrame", *keys: str) -> None:
         self.delete(table, frame.select(keys).unique())
         self.insert(table, frame)
+
+    @contextmanager
+    def second_connection(self) -> Iterator["Store"]:
+        """For another thread."""
+        with self.connection.cursor() as cursor:
+            cursor.execute("USE warehouse; SET enable_progress_bar = false")
+            yield Store(cursor)
+
+    @contextmanager
+    def meanwhile(self, read: Callable[["Store"], Found]) -> Iterator[Future[Found]]:
+        """Reads beside the block, on a core that Python leaves idle. The block must not change those rows."""
+        with self.second_connection() as store, ThreadPoolExecutor(1, "read") as thread:
+            yield thread.submit(read, store)
 
     @contextmanager
     def _registered(self, frames: dict[str, "pl.DataFrame"]) -> Iterator[None]:
