@@ -1,31 +1,23 @@
 CREATE OR REPLACE VIEW latest_traffic_light AS
--- There is at most one forecast a day, and at most one has no outcome yet. That bounds how far back the
--- newest 250 outcomes can lie, so the decades before need not be joined.
-WITH reach AS (
-    SELECT k.portfolio, k.model, k.confidence, k.horizon, coalesce(bound.as_of, k.first_as_of) AS from_as_of
-    FROM _store.current_keys AS k
-    INNER JOIN _store.realised AS opening
-        ON k.portfolio = opening.portfolio AND k.horizon = opening.horizon AND k.first_as_of = opening.as_of
-    -- A day on which the book could not be valued has a number but no row, and then gives no bound.
-    LEFT JOIN _store.realised AS bound
-        ON
-            k.portfolio = bound.portfolio AND k.horizon = bound.horizon
-            AND opening.day_number + k.forecasts - 251 = bound.day_number
-    WHERE k.horizon = 1
-),
-
--- Materialised, or DuckDB would join every forecast to its P&L first.
-recent AS MATERIALIZED (
+-- Each side is bounded apart, or DuckDB would join every forecast to its P&L first.
+WITH recent AS (
     SELECT f.portfolio, f.model, f.confidence, f.horizon, f.as_of, f.var
     FROM _store.forecasts AS f
-    INNER JOIN reach AS r USING (portfolio, model, confidence, horizon)
+    INNER JOIN _store.recent_bounds AS r USING (portfolio, model, confidence, horizon)
     WHERE f.as_of >= r.from_as_of
 ),
 
+earliest AS (
+    SELECT portfolio, horizon, min(from_as_of) AS from_as_of
+    FROM _store.recent_bounds
+    GROUP BY portfolio, horizon
+),
+
 ended AS (
-    SELECT portfolio, horizon, as_of, date, pnl
-    FROM _store.ended_periods
-    WHERE as_of >= (SELECT min(reach.from_as_of) FROM reach)
+    SELECT e.portfolio, e.horizon, e.as_of, e.date, e.pnl
+    FROM _store.ended_periods AS e
+    INNER JOIN earliest USING (portfolio, horizon)
+    WHERE e.as_of >= earliest.from_as_of
 ),
 
 newest AS (
