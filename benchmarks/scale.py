@@ -16,7 +16,7 @@ from warehouse.workspace import flush
 
 PORTFOLIOS, DAYS, SYMBOLS, HOLDINGS = 500, 7560, 100, 10
 WINDOW = 1000  # the longest; forecasts start when it is full, so that work is in proportion to days
-NIGHTS, TIMED_NIGHTS = 500, 3
+NIGHTS, TIMED_NIGHTS = 500, 7
 DATES = weekdays(WINDOW + DAYS + TIMED_NIGHTS, start=np.datetime64("1990-01-01"))
 MODELS = """
 [models]
