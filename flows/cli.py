@@ -4,12 +4,12 @@ import argparse
 import datetime as dt
 import io
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from flows import signals
 from varhouse.errors import ConfigError, VarhouseError
 
 FAILED, WRONG_USE = 1, 2
@@ -19,13 +19,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(_parser().parse_args(arguments))
     command = options.pop("command")
     os.environ["PYTHONSAFEPATH"] = "1"  # or a user's own tasks.py would shadow ours in child processes
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        status = import_module(f"flows.commands.{command}").run(**options)
-        sys.stdout.flush()
+        with signals.interrupting() as stop_if_signalled:
+            module = import_module(f"flows.commands.{command}")
+            stop_if_signalled()
+            status = module.run(**options)
+            sys.stdout.flush()
     except VarhouseError as error:
         print(f"error: {error}", file=sys.stderr)
         return WRONG_USE if isinstance(error, ConfigError) else FAILED

@@ -3,7 +3,6 @@
 import datetime as dt
 import gc
 import os
-import signal
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
@@ -34,7 +33,7 @@ def launch(
 ) -> "Summary":
     for handler in ("CONSOLE", "DEBUG"):  # the logs still reach the server
         os.environ.setdefault(f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL", "CRITICAL")
-    with _stoppable(), temporary_server.starting() as address, showing_progress():
+    with temporary_server.starting() as address, showing_progress():
         progress.report("Starting")
         with _lasting_imports():
             from tasks.preflight import preflight
@@ -132,33 +131,6 @@ def _send_the_rest() -> None:
                 while True:
                     queue.get_nowait()
             queue.put(None)  # the sign to stop
-
-
-@contextmanager
-def _stoppable() -> Iterator[None]:
-    """A library that a signal reaches as it loads may swallow the interrupt, or raise an error of its own."""
-    signalled = False
-
-    def stop(*_: object) -> None:
-        nonlocal signalled
-        signalled = True
-        raise KeyboardInterrupt
-
-    def stop_if_signalled(*_: object) -> None:
-        if signalled:
-            raise KeyboardInterrupt
-
-    handlers = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    progress.listeners.append(stop_if_signalled)
-    try:
-        yield
-    except BaseException:
-        stop_if_signalled()
-        raise
-    finally:
-        progress.listeners.remove(stop_if_signalled)
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

@@ -1,19 +1,26 @@
 """`varhouse serve`."""
 
+import asyncio
 import hashlib
 import os
 import re
-from contextlib import chdir
+import signal
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import chdir, suppress
+from contextvars import copy_context
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from flows import temporary_server
+from flows import signals, temporary_server
 from flows.launch import connected
 from varhouse.config.loading import Project, load
 from varhouse.config.root import Schedule
 
 if TYPE_CHECKING:
     from prefect import schedules
+    from prefect.runner import Runner
+
+GLANCE = 0.1  # seconds between looks for a request to stop
 
 
 def run(config: str) -> int:
@@ -25,28 +32,56 @@ def run(config: str) -> int:
         )
     # A few lines a night, and not one for each task.
     os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
-    with temporary_server.starting(with_scheduler=True) as address:
+    # An interrupt raised inside Prefect may be lost, or leave a schedule that nothing serves.
+    with signals.noting() as heard, temporary_server.starting(with_scheduler=True) as address:
+        from prefect.runner import Runner
         from prefect.settings import get_current_settings
         from prefect.types.entrypoint import EntrypointType
 
         from flows.nightly import nightly
 
+        if heard:
+            return 0
         cron, name = _cron(project, schedule), _deployment_name(project)
         os.environ["PREFECT_API_URL"] = address.result()  # for the process of each run
         os.environ["PREFECT_HOME"] = str(get_current_settings().home.absolute())
         # Prefect looks for a flow in the working folder first, where a user's own flows/ or tasks.py may be.
         with connected(address.result()), TemporaryDirectory() as empty, chdir(empty):
-            when = f"'{schedule.cron}' ({schedule.timezone})"
-            print(f"Running nightly at {when} as nightly/{name}. Ctrl-C stops it.", flush=True)
-            nightly.serve(
+            runner = Runner(name, limit=1)
+            runner.add_flow(
+                nightly,
                 name,
                 schedule=cron,
                 parameters={"config": str(project.path)},
-                limit=1,
                 entrypoint_type=EntrypointType.MODULE_PATH,
-                print_starting_message=False,
             )
+            when = f"'{schedule.cron}' ({schedule.timezone})"
+            print(f"Running nightly at {when} as nightly/{name}. Ctrl-C stops it.", flush=True)
+            _serve(runner, heard)
     return 0
+
+
+def _serve(runner: "Runner", heard: list[int]) -> None:
+    """Off the main thread, where the runner would take the signals over."""
+
+    async def poll() -> None:
+        polling = asyncio.create_task(runner.start())
+        while not polling.done():
+            await asyncio.wait([polling], timeout=GLANCE)
+            if heard and runner.started:  # only one that has started pauses its schedule
+                if signal.SIGINT in heard:
+                    polling.cancel()  # a run has heard Ctrl-C itself, and a second signal upsets its exit
+                else:
+                    await runner.astop()
+                break
+        with suppress(asyncio.CancelledError):
+            await polling
+
+    with ThreadPoolExecutor(1) as aside:
+        serving = aside.submit(copy_context().run, asyncio.run, poll())
+        while not serving.done():
+            wait([serving], GLANCE)  # once polars is loaded, Ctrl-C does not end an untimed wait
+        serving.result()
 
 
 def _cron(project: Project, schedule: Schedule) -> "schedules.Schedule":

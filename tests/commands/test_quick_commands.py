@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import re
+import signal
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
@@ -33,8 +35,22 @@ def folder(tmp_path_factory):
 def varhouse(folder, capsys, monkeypatch):
     monkeypatch.chdir(folder.path)
     monkeypatch.setenv("PYTHONSAFEPATH", "")
-    monkeypatch.setattr("signal.signal", lambda *_: None)
     return lambda *arguments: (main([str(one) for one in arguments]), *capsys.readouterr())
+
+
+@pytest.mark.parametrize("swallowed", [True, False])
+def test_an_interrupt_that_a_loading_library_mishandles_still_stops_them(varhouse, monkeypatch, swallowed):
+    def loading(name):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            if not swallowed:
+                raise ImportError("the extension did not start") from None
+        return import_module(name)
+
+    monkeypatch.setattr("flows.cli.import_module", loading)
+    status, output, errors = varhouse("status")
+    assert (status, output) == (1, "") and errors.startswith("Interrupted.")
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["status"], ["sql", "FROM latest_var"]])

@@ -3,6 +3,7 @@
 import datetime as dt
 import shutil
 import signal
+import sys
 from zoneinfo import ZoneInfo
 
 import psutil
@@ -35,6 +36,11 @@ def ending(server, run):
         return state if state["type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") else None
 
     return until(final)["name"]
+
+
+def paused(server, folder):
+    deployments = ask(server, "deployments/filter", {})
+    return [one["paused"] for one in deployments if one["parameters"].get("config") == str(folder.config)]
 
 
 def own_server(process):
@@ -70,11 +76,43 @@ def test_serve_runs_on_the_schedule_from_a_folder_with_modules_of_its_own(
             assert_same(folder.forecasts(), caught_up)
         children = serve.children(recursive=True)
         serve.send_signal(signal.SIGTERM if with_server else signal.SIGINT)
-        output = serve.communicate()[0]
+        output = serve.communicate(timeout=120)[0]
         until(lambda: all_gone(children), 30)
     assert serve.returncode == 0, output
     assert "Traceback" not in output and "Task run" not in output
-    assert with_server or "Published run 2" in output
+    assert paused(server, folder) == [True] if with_server else "Published run 2" in output
+
+
+# The command, with SIGTERM sent to it just before or after one of the runner's steps.
+SIGNALLED = """
+import os, signal, sys
+from flows.cli import main
+from prefect.runner import Runner
+
+when, step = sys.argv[1:]
+original = getattr(Runner, step)
+
+def signalled(*arguments, **options):
+    if when == "before":
+        os.kill(os.getpid(), signal.SIGTERM)
+    result = original(*arguments, **options)
+    if when == "after":
+        os.kill(os.getpid(), signal.SIGTERM)
+    return result
+
+setattr(Runner, step, signalled)
+sys.exit(main(["serve"]))
+"""
+
+
+@pytest.mark.parametrize(("when", "step"), [("after", "add_flow"), ("before", "__aenter__")])
+def test_serve_stopped_as_it_starts_leaves_no_schedule_running(folder, server, watch, when, step):
+    folder.configure(SCHEDULE + CONFIG)
+    command = sys.executable, "-c", SIGNALLED, when, step
+    with started(*command, cwd=folder.path, environment=server | watch) as serve:
+        output = serve.communicate(timeout=120)[0]
+    assert serve.returncode == 0 and "Traceback" not in output, output
+    assert paused(server, folder) == [True]
 
 
 def test_a_worker_runs_both_deployments(folder, caught_up, server, watch, tmp_path):

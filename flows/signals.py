@@ -1,0 +1,59 @@
+"""How a command hears Ctrl-C and SIGTERM."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tasks import progress
+
+
+@contextmanager
+def interrupting() -> Iterator[Callable[[], None]]:
+    """Either signal raises KeyboardInterrupt.
+
+    A library that it reaches as it loads may swallow it, or raise an error of its own. So it is raised again
+    in place of any error, at a run's next report of progress, and by the function given.
+    """
+    signalled = False
+
+    def stop(*_: object) -> None:
+        nonlocal signalled
+        signalled = True
+        raise KeyboardInterrupt
+
+    def stop_if_signalled(*_: object) -> None:
+        if signalled:
+            raise KeyboardInterrupt
+
+    with _handled_by(stop):
+        progress.listeners.append(stop_if_signalled)
+        try:
+            yield stop_if_signalled
+        except BaseException:
+            stop_if_signalled()
+            raise
+        finally:
+            progress.listeners.remove(stop_if_signalled)
+
+
+@contextmanager
+def noting() -> Iterator[list[int]]:
+    """Either signal is only added to a list, for work that must choose its own moment to stop."""
+    heard: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        heard.append(number)
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a further Ctrl-C does not wait
+
+    with _handled_by(note):
+        yield heard
+
+
+@contextmanager
+def _handled_by(handler: Callable[[int, object], None]) -> Iterator[None]:
+    before = {one: signal.signal(one, handler) for one in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for one, earlier in before.items():
+            signal.signal(one, earlier)
