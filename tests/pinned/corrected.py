@@ -1,0 +1,6 @@
+"""The pinned figures that were wrong, each with the reason. Other tests hold their right values.
+
+Each key is a regular expression for the whole of a key "book | model | figure" in `0.2.0.json`.
+"""
+
+CORRECTED = {}
