@@ -3,16 +3,17 @@
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any
 
 import polars as pl
 
+from tasks.download import Unavailable
 from tasks.issues import Issues
 from tasks.run import Run
 from tasks.sources import sources_of
-from tasks.sources.base import PriceSource, Unavailable
+from tasks.sources.base import PriceSource
 from tasks.sources.held import held_source
 from tasks.step import log, step
+from tasks.way_in import RETRIED
 from varhouse.config.loading import Project
 from varhouse.data.checks import checks_state, symbols_after, within
 from varhouse.data.frames import currencies_of
@@ -20,8 +21,6 @@ from varhouse.errors import DataError
 from warehouse import prices as stored
 from warehouse.schema import FORMAT_VERSION
 from warehouse.store import Store
-
-RETRY_DELAYS = [2, 10]  # seconds
 
 
 @dataclass(frozen=True)
@@ -45,17 +44,7 @@ class Batch:
         return Batch(self.source, later=self.later, issues=self.issues + issues)
 
 
-def _may_pass(task: object, task_run: object, state: Any) -> bool:
-    return isinstance(state.result(raise_on_failure=False), Unavailable)
-
-
-@step(
-    "ingest {source.name}",
-    "Reading prices",
-    retries=len(RETRY_DELAYS),
-    retry_delay_seconds=RETRY_DELAYS,
-    retry_condition_fn=_may_pass,
-)
+@step("ingest {source.name}", "Reading prices", **RETRIED)
 def ingest(source: PriceSource, run: Run, store: Store, loaded: Collection[str]) -> Batch:
     """Reads the source, unless its fingerprint is among those `loaded`."""
     fingerprint = _fingerprint(source, run)

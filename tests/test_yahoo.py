@@ -13,7 +13,7 @@ import pytest
 import requests
 
 import tasks.sources.yahoo_client
-from tasks.sources.base import Unavailable
+from tasks.download import Unavailable
 from tasks.sources.yahoo_bars import MICS, SETTLING
 from tasks.sources.yahoo_client import fetch_quotes
 from tests.data.checks.quotes import found, returns, walk, weekdays

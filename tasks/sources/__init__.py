@@ -1,12 +1,11 @@
 """Where prices come from. Each kind is a `PriceSource`, named here by the config key that chooses it."""
 
 from tasks.sources.base import PriceSource
-from tasks.sources.file import FileSource
-from tasks.sources.url import UrlSource
+from tasks.sources.table import TableSource
 from tasks.sources.yahoo import YahooSource
 from varhouse.config.loading import Project
 
-KINDS: dict[str, type[PriceSource]] = {"file": FileSource, "url": UrlSource, "yahoo": YahooSource}
+KINDS: dict[str, type[PriceSource]] = {"file": TableSource, "url": TableSource, "yahoo": YahooSource}
 
 
 def sources_of(project: Project) -> list[PriceSource]:

@@ -10,7 +10,6 @@ import polars as pl
 from tasks.run import Run
 from varhouse.config.loading import Project
 from varhouse.config.source import Source
-from varhouse.errors import DataError
 from warehouse.store import Store
 
 
@@ -20,14 +19,6 @@ class Reading:
     recent: set[str] = field(default_factory=set)  # symbols of which only the last weeks were read
     failures: Mapping[str, str] = field(default_factory=dict)  # by symbol: what went wrong, and the remedy
     notes: list[str] = field(default_factory=list)  # for the run's summary
-
-
-class Unavailable(DataError):
-    """A download failed in a way that may pass, so Prefect tries it again."""
-
-    def __init__(self, message: str, by_symbol: Mapping[str, str] | None = None) -> None:
-        super().__init__(message)
-        self.by_symbol = by_symbol or {}
 
 
 class PriceSource(ABC):

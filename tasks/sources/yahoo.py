@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from tasks.download import Unavailable
 from tasks.run import Run
-from tasks.sources.base import PriceSource, Reading, Unavailable
+from tasks.sources.base import PriceSource, Reading
 from tasks.sources.yahoo_client import UNANSWERED, Fetched, fetch_quotes
 from varhouse.data.frames import PRICES
 from varhouse.data.reconcile import disagrees

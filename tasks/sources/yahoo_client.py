@@ -15,7 +15,7 @@ from typing import Any
 
 import polars as pl
 
-from tasks.sources.base import Unavailable
+from tasks.download import Unavailable
 from tasks.sources.yahoo_bars import quotes_of
 from varhouse.data.frames import QUOTES, currencies_of
 from varhouse.errors import DataError

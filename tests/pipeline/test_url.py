@@ -12,8 +12,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from tasks.sources import url
-from tasks.sources.base import Unavailable
+from tasks import download
+from tasks.download import Unavailable
 from tests.data.files.samples import zipped
 from tests.projects import Folder
 from varhouse.errors import DataError, VarhouseError
@@ -44,7 +44,9 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def serve(monkeypatch):
     """Start a server that gives these replies in turn, and then repeats the last."""
-    for name in [name for name in os.environ if name.lower().endswith("_proxy")] + list(url._CERTIFICATES):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")] + list(
+        download._CERTIFICATES
+    ):
         monkeypatch.delenv(name, raising=False)
     servers = []
 
@@ -129,20 +131,20 @@ def test_prefect_tries_again(serve, tmp_path, server, monkeypatch):
     ids=range(9),
 )
 def test_failures(serve, monkeypatch, reply, may_pass, said):
-    monkeypatch.setattr(url, "MAX_BYTES", 2**20)
-    monkeypatch.setattr(url, "SILENCE", 1 if said == "did not answer" else 30)
-    monkeypatch.setattr(url, "DEADLINE", 0.2 if said == "took over" else 600)
+    monkeypatch.setattr(download, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(download, "SILENCE", 1 if said == "did not answer" else 30)
+    monkeypatch.setattr(download, "DEADLINE", 0.2 if said == "took over" else 600)
     with pytest.raises(DataError, match=f"^feed .*{said}") as failure:
-        url.download(serve(reply).url, "feed")
+        download.download(serve(reply).url, "feed")
     assert isinstance(failure.value, Unavailable) == may_pass
 
 
 def test_redirects_and_proxies(serve, monkeypatch):
     feed, proxy = serve((302, {"Location": "/new"}, b""), (200, {}, b"direct")), serve((200, {}, b"proxied"))
     monkeypatch.setenv("HTTP_PROXY", proxy.url)
-    assert url.download(feed.url, "feed") == b"proxied"
+    assert download.download(feed.url, "feed") == b"proxied"
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    assert url.download(feed.url, "feed") == b"direct"
+    assert download.download(feed.url, "feed") == b"direct"
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
@@ -155,8 +157,8 @@ def test_certificates(serve, tmp_path, monkeypatch):
     plain = serve((200, {}, YIELDS))
     feed = serve((200, {}, YIELDS), (302, {"Location": plain.url}, b""), tls=tls)
     with pytest.raises(DataError, match="set SSL_CERT_FILE"):
-        url.download(feed.url, "feed")
+        download.download(feed.url, "feed")
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(pem))
-    assert url.download(feed.url, "feed") == YIELDS
+    assert download.download(feed.url, "feed") == YIELDS
     with pytest.raises(DataError, match="from https to http"):
-        url.download(feed.url, "feed")
+        download.download(feed.url, "feed")

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from varhouse.config.fund_rules import RULES
+from varhouse.config.origin import MaxAge, Origin, Remote, SameDate, as_origin, is_remote
 from varhouse.config.positions import REMARKS, Position, WholeCurrency, named, position
 from varhouse.config.section import Count, Day, Number, Section, Symbol, fraction, listed, one_of
 
@@ -85,11 +86,15 @@ _WEIGHTS: TypeAdapter[dict[str, float]] = TypeAdapter(
 )
 
 
-def _file_or_weights(weights: Any) -> dict[str, float] | str | None:
+def _file_or_weights(weights: Any) -> dict[str, float] | str | Remote | None:
     """A text that is no file's name is a lone symbol."""
     if weights is None or (isinstance(weights, str) and _FILE.fullmatch(weights)):
         return weights
-    return _WEIGHTS.validate_python(weights)
+    return as_origin(weights) if is_remote(weights) else _WEIGHTS.validate_python(weights)
+
+
+def _unless_listed(positions: Any) -> Any:
+    return as_origin(positions) if is_remote(positions) else positions
 
 
 class Limit(Section):
@@ -100,10 +105,13 @@ class Limit(Section):
 
 
 class Portfolio(Section):
-    weights: Annotated[dict[str, float] | str | None, BeforeValidator(_file_or_weights)] = None
+    weights: Annotated[dict[str, float] | str | Remote | None, BeforeValidator(_file_or_weights)] = None
     value: Annotated[Number, Field(gt=0)] = 1.0
     returns: Annotated[str, one_of(("simple", "log"))] = "simple"
-    positions: Positions | str | None = None
+    positions: Annotated[Positions | str | Remote | None, BeforeValidator(_unless_listed)] = None
+    same_date: SameDate | None = None
+    max_age: MaxAge | None = None
+    max_change: Annotated[Number, Field(gt=0), fraction(5)] | None = None
     date: Day | None = None
     date_format: str | None = None
     backcast: Annotated[bool, Field(strict=True)] = False
@@ -125,7 +133,10 @@ class Portfolio(Section):
     def definition(self) -> str:
         """The keys that its P&L depends on."""
         others = {"models", "contributions", "limit", "benchmark", "rules", "net_assets", "closed_end"}
-        left_out: dict[str, Any] = dict.fromkeys(others, True) | {"positions": {"__all__": REMARKS}}
+        others |= {"same_date", "max_age", "max_change"}
+        left_out: dict[str, Any] = dict.fromkeys(others, True)
+        if isinstance(self.positions, tuple):
+            left_out["positions"] = {"__all__": REMARKS}
         return self.model_dump_json(exclude=left_out, exclude_defaults=True)
 
     @model_validator(mode="after")
@@ -139,9 +150,9 @@ class Portfolio(Section):
         return self
 
     @property
-    def file(self) -> str | None:
-        """The name or glob of its holdings files, unless the config lists what it holds."""
-        return next((one for one in (self.weights, self.positions) if isinstance(one, str)), None)
+    def file(self) -> Origin | None:
+        """Where its holdings files come from, unless the config lists what it holds."""
+        return next((held for held in (self.weights, self.positions) if isinstance(held, str | Remote)), None)
 
     @model_validator(mode="before")
     @classmethod
@@ -167,8 +178,9 @@ class Portfolio(Section):
                 raise ValueError(f"'{key}' does nothing for positions, which have quantities. Remove it")
         if self.weights and self.time_passes:
             raise ValueError("'time_passes' does nothing for weights, which do not age. Remove it")
-        if self.date_format and not self.file:
-            raise ValueError("'date_format' does nothing without a file of positions. Remove it")
+        for key in ("date_format", "same_date", "max_age", "max_change"):
+            if getattr(self, key) is not None and not self.file:
+                raise ValueError(f"'{key}' does nothing without a file of positions. Remove it")
         if self.backcast and not (self.file or self.date):
             raise ValueError(
                 "'backcast' does nothing for holdings with no date, which are always held. Remove it"

@@ -1,11 +1,11 @@
 """`[[sources]]`: where prices come from."""
 
 import codecs
-import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from varhouse.config.origin import MaxAge, Origin, Remote, SameDate, Url
 from varhouse.config.section import SUBUNITS, Currency, Day, Section, Symbol, listed, one_of
 from varhouse.errors import did_you_mean
 
@@ -23,9 +23,8 @@ REPAIRS = (
     "wrong_adj_close",
     "unit_mismatch",
 )
-VARIABLE = r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}"  # of the environment, in a url
 ORIGINS = "file", "url", "yahoo"  # the keys that say where prices come from; a source has one
-FILE_KEYS = ("symbol", "columns", "date_format", "decimal", "encoding", "sheet")
+FILE_KEYS = ("symbol", "columns", "date_format", "decimal", "encoding", "sheet", "same_date")
 RISK_CLASSES = "equity", "commodity", "interest_rate", "credit", "fx", "volatility"
 
 
@@ -60,7 +59,7 @@ class Overrule(Section):
 class Source(Section):
     yahoo: Annotated[tuple[Symbol, ...], listed, Field(min_length=1)] | None = None
     file: str | None = Field(None, min_length=1)
-    url: str | None = None
+    url: Url | None = None
     start: Day | None = None
     end: Day | None = None
     kind: Kind = "price"
@@ -77,6 +76,8 @@ class Source(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    same_date: SameDate | None = None
+    max_age: MaxAge | None = None
 
     @property
     def origin_key(self) -> str:
@@ -84,9 +85,14 @@ class Source(Section):
         return next(key for key in ORIGINS if getattr(self, key) is not None)
 
     @property
+    def table(self) -> Origin:
+        """Where its tables come from. For a vendor's feed, which has none, it is the key's name."""
+        return Remote(url=self.url) if self.url else self.file or self.origin_key
+
+    @property
     def origin(self) -> str:
         """The file's name or glob, the url as it is written but for a user and password, or else the key."""
-        return self.file or re.sub(r"(?<=://)[^/?#]*@", "", self.url or self.origin_key, count=1)
+        return str(self.table)
 
     @property
     def is_feed(self) -> bool:
@@ -140,15 +146,6 @@ class Source(Section):
             hint = did_you_mean(code, known.values())
             raise ValueError(f"there is no calendar for '{code}'. Give a MIC, such as \"XNYS\". {hint}")
         return known[code.upper()]
-
-    @field_validator("url")
-    @classmethod
-    def _web_address(cls, url: str) -> str:
-        if not re.match(r"https?://[^/\s]|\$\{", url.strip(), re.I):
-            raise ValueError("a url starts with https:// or http://. For a file on disk, use 'file'")
-        if "${" in re.sub(VARIABLE, "", url):
-            raise ValueError("write a variable of the environment as ${NAME}, in letters, digits and _")
-        return url.strip()
 
     @field_validator("encoding")
     @classmethod

@@ -7,13 +7,14 @@ values   `dates` and `numbers` read the `cells`, for `quotes`
 
 from varhouse.data.files.describe import SeriesFile, describe_series
 from varhouse.data.files.paths import matching_files
-from varhouse.data.files.quotes import Contents, read_quotes, read_source
+from varhouse.data.files.quotes import Contents, read_files, read_quotes, read_source
 
 __all__ = [
     "Contents",
     "SeriesFile",
     "describe_series",
     "matching_files",
+    "read_files",
     "read_quotes",
     "read_source",
 ]

@@ -44,17 +44,19 @@ def read_quotes(source: Source, base: Path) -> pl.DataFrame:
     return read_source(source, base).quotes
 
 
-def read_source(source: Source, base: Path, download: bytes | None = None) -> Contents:
-    """Read the source's files, whose name or glob starts from `base`; or the `download` of its url.
+def read_source(source: Source, base: Path) -> Contents:
+    """Read the files of a source whose name or glob starts from `base`, as `read_files` does."""
+    if not (files := [(path, display_name(path, base)) for path in matching_files(source.origin, base)]):
+        raise DataError(f"No file matches '{source.file}' in {base}. Correct the source's file")
+    return read_files(files, source)
+
+
+def read_files(files: Sequence[tuple[Path | bytes, str]], source: Source) -> Contents:
+    """Read some files, each a path or bytes with the name to call it by, as the source's keys say.
 
     A row that cannot be read keeps its text in `unread`, for the checks to report. A file that cannot be
     read, or can be read in two ways, raises a `DataError` that names the line and the remedy.
     """
-    files: list[tuple[Path | bytes, str]]
-    if download is not None:
-        files = [(download, source.origin.partition("?")[0])]
-    elif not (files := [(path, display_name(path, base)) for path in matching_files(source.origin, base)]):
-        raise DataError(f"No file matches '{source.file}' in {base}. Correct the source's file")
     try:
         return _read(files, source)
     except DataError as error:

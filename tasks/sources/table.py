@@ -1,33 +1,43 @@
-"""`file = "..."`: the files that match a path or a pattern."""
+"""`file = "..."` and `url = "..."`: prices that come as tables."""
 
-from pathlib import Path
+from functools import cached_property
 
 import polars as pl
 
 from tasks.run import Run
 from tasks.sources.base import PriceSource, Reading
-from varhouse.data.files import Contents, matching_files, read_source
+from tasks.way_in import deliveries
+from varhouse.config.origin import Remote
+from varhouse.data.delivery import Delivery
+from varhouse.data.files import Contents, read_files
 from varhouse.data.frames import INDEX_BASE
 from varhouse.errors import DataError
 from warehouse import prices as stored
 from warehouse.store import Store
 
 
-class FileSource(PriceSource):
+class TableSource(PriceSource):
+    @cached_property
+    def _deliveries(self) -> list[Delivery]:
+        return deliveries(self.config.table, self.project.folder)
+
     def read(self, run: Run, store: Store) -> Reading:
-        if not self._files():
+        if not self._deliveries:
             raise DataError(self._no_match())
-        return Reading(continued(read_source(self.config, self.project.folder), self.name, store))
+        first = self._deliveries[0]  # a download, which alone may hold secrets, is the only one
+        with first.being_read():
+            contents = read_files([(file.content, file.name) for file in self._deliveries], self.config)
+        quotes = continued(contents, self.name, store)
+        hidden = {text: first.hidden(text) for text in quotes["unread"].drop_nulls().unique()}
+        return Reading(quotes.with_columns(pl.col("unread").replace(hidden)))
 
     def state(self) -> object:
-        stats = [(file, file.stat()) for file in self._files()]
-        return [(file, stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for file, stat in stats]
+        return [(file.name, file.stamp) for file in self._deliveries]
 
     def config_fault(self) -> str | None:
-        return None if self._files() else f"file: {self._no_match()}"
-
-    def _files(self) -> list[Path]:
-        return matching_files(self.config.file or "", self.project.folder)
+        if isinstance(table := self.config.table, Remote):
+            return table.fault
+        return None if self._deliveries else f"file: {self._no_match()}"
 
     def _no_match(self) -> str:
         return (

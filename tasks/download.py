@@ -1,24 +1,15 @@
-"""`url = "https://..."`: a file that each run downloads, and reads like any other."""
+"""Downloads a file from an http or https address."""
 
 import logging
 import os
-import re
 import ssl
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from urllib.parse import quote, quote_plus
 
 import httpx
-import polars as pl
 
-from tasks.run import Run
-from tasks.sources.base import PriceSource, Reading, Unavailable
-from tasks.sources.file import continued
-from varhouse.config.source import VARIABLE
-from varhouse.data.files import read_source
 from varhouse.errors import DataError
-from warehouse.store import Store
 
 SILENCE = 30.0  # seconds, to connect or between two parts of a reply
 DEADLINE = 600.0  # seconds, for a whole download
@@ -27,43 +18,12 @@ _MAY_PASS = (408, 425, 429, 500, 502, 503, 504)
 _CERTIFICATES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
 
 
-class UrlSource(PriceSource):
-    def read(self, run: Run, store: Store) -> Reading:
-        if fault := self.config_fault():
-            raise DataError(f"{self.name}: {fault}")
-        url = re.sub(VARIABLE, lambda found: os.environ[found[1]].strip(), self.config.url or "")
-        try:
-            with _unlogged():
-                content = download(url, self.name)
-            found = read_source(self.config, self.project.folder, content)
-        except DataError as error:  # a server may quote the address back
-            kind = Unavailable if isinstance(error, Unavailable) else DataError
-            raise kind(self._hidden(str(error))) from None
-        quotes = continued(found, self.name, store)
-        hidden = {text: self._hidden(text) for text in quotes["unread"].drop_nulls().unique()}
-        return Reading(quotes.with_columns(pl.col("unread").replace(hidden)))
+class Unavailable(DataError):
+    """A download failed in a way that may pass, so Prefect tries it again."""
 
-    def config_fault(self) -> str | None:
-        unset = [name for name, value in self._variables().items() if not value]
-        return f"url: the environment has no {unset[0]}. Set it for the process that runs." if unset else None
-
-    def _variables(self) -> dict[str, str]:
-        return {
-            name: os.environ.get(name, "").strip() for name in re.findall(VARIABLE, self.config.url or "")
-        }
-
-    def _hidden(self, text: str) -> str:
-        """With `${NAME}` in place of each value, however an address spells it."""
-        names = {
-            spelling: f"${{{name}}}"
-            for name, value in self._variables().items()
-            for part in (value, *re.findall(r"(?<=[=:])[^/&@]{6,}", value))  # a key within a whole address
-            for spelling in (part, part.lower(), quote(part), quote(part, safe=""), quote_plus(part))
-        }
-        values = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-        # The source's own name is matched first, and so stays whole even where a value is as short as "1".
-        pattern = f"{re.escape(self.config.origin)}|{values}"
-        return re.sub(pattern, lambda found: names.get(found[0], found[0]), text) if names else text
+    def __init__(self, message: str, by_symbol: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.by_symbol = by_symbol or {}
 
 
 def download(url: str, name: str) -> bytes:
@@ -72,7 +32,8 @@ def download(url: str, name: str) -> bytes:
     Raises `Unavailable` for a failure that may pass, and `DataError` for one that will not.
     """
     try:
-        with httpx.Client(verify=_trusted(), timeout=SILENCE, headers={"User-Agent": "varhouse"}) as client:
+        headers = {"User-Agent": "varhouse"}
+        with _unlogged(), httpx.Client(verify=_trusted(), timeout=SILENCE, headers=headers) as client:
             request = client.build_request("GET", url)
             for _ in range(client.max_redirects):
                 reply = client.send(request, stream=True)
