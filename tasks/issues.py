@@ -1,13 +1,14 @@
 """What a step found amiss. Each step returns its own, and the run's are their sum."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from tasks.step import log
-from varhouse.books.holdings.unpriced import Finding
-from varhouse.data.frames import FINDINGS
+from varhouse.data.frames import findings_frame
+from varhouse.findings import Finding
 
 
 @dataclass
@@ -22,10 +23,10 @@ class Issues:
         )
 
     def find(
-        self, found: pl.DataFrame | list[Finding], source: str | None = None, portfolio: str | None = None
+        self, found: pl.DataFrame | Iterable[Finding], source: str | None = None, portfolio: str | None = None
     ) -> None:
-        """Adds rows for `data_issues`."""
-        rows = pl.DataFrame(found, FINDINGS, orient="row") if isinstance(found, list) else found
+        """Adds rows for `data_issues`: findings, or a frame of FINDINGS."""
+        rows = found if isinstance(found, pl.DataFrame) else findings_frame(found)
         self.findings.append(
             rows.with_columns(source=pl.lit(source, pl.String), portfolio=pl.lit(portfolio, pl.String))
         )
@@ -41,9 +42,9 @@ class Issues:
         """Adds a failure, and its row for `data_issues`."""
         log(message, logging.WARNING)
         self.failures.append(message)
-        self.find([(symbol, None, rule, "failed", message)], source, portfolio)
+        self.find([Finding(rule, message, symbol, action="failed")], source, portfolio)
 
     def skip(self, message: str, portfolio: str | None, rule: str = "too_little_history") -> None:
         """Adds a note of work that was left out through nobody's fault, and its row for `data_issues`."""
         self.notes.append(message)
-        self.find([(None, None, rule, "skipped", message)], portfolio=portfolio)
+        self.find([Finding(rule, message)], portfolio=portfolio)

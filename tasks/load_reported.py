@@ -10,6 +10,7 @@ from tasks.plan_work import FORMULAS
 from tasks.run import Run
 from tasks.step import log, step
 from varhouse.errors import ConfigError, VarhouseError
+from varhouse.findings import Finding
 from varhouse.reported.alignment import aligned, missing_days, reported_forecasts
 from varhouse.reported.challengers import TooLittleHistory, challenge, notional
 from varhouse.reported.file import fields_of, read_reported
@@ -74,7 +75,7 @@ def load_reported(name: str, run: Run, draft: Store) -> Restated:
     changed_from = _first_change(earlier, written) if state == before else dt.date.min
 
     stored.define(draft, run.config, name)
-    issues.find(pl.concat([file.findings, whole.findings, missing_days(closes, portfolio)]), portfolio=name)
+    issues.find(file.findings + whole.findings + missing_days(closes, portfolio), portfolio=name)
     _check_fresh(issues, name, rows["date"][-1], state.first_loaded_on, run)
     # A change to a row bears on the close before it too, where it says whether the desk had any risk.
     since = max([start, *closes["as_of"].filter(closes["as_of"] < changed_from)[-1:]])
@@ -124,9 +125,11 @@ def _check_fresh(issues: Issues, name: str, last: dt.date, first_loaded_on: dt.d
     is_due = run.scope.flow == "nightly" if run.scope.end else last >= first_loaded_on - STALE
     due = min(run.scope.end or run.today, dt.date.today())
     if is_due and due - last > STALE:
-        detail = f"its file's latest row, of {last}, is stale on {due}. Check the export"
-        issues.failures.append(f"portfolios.{name}: {detail}.")
-        issues.find([(run.config.reported[name].reported, last, STALE_RULE, "kept", detail)], portfolio=name)
+        detail = f"its file's latest row, of {last}, is stale on {due}"
+        file = run.config.reported[name].reported
+        stale = Finding(STALE_RULE, detail, file, last, "Check the export", action="kept")
+        issues.failures.append(f"portfolios.{name}: {stale.text}.")
+        issues.find([stale], portfolio=name)
 
 
 def _fail(issues: Issues, rule: str, message: str, name: str, run: Run) -> None:

@@ -11,14 +11,13 @@ from tasks.run import Run
 from tasks.step import log, step
 from tasks.store_prices import Loaded
 from tasks.store_results import Stored
-from varhouse.reported import DOUBTS
+from varhouse.findings import ALOUD
 from warehouse import chunks, journal, outbox, status
 from warehouse.alerts import Alerts, RecentResults, alerts_since
 from warehouse.draft import Draft
 from warehouse.journal import Journal
 from warehouse.status import Rows
 
-WARNINGS = ("one_factor_rates", "latest_shares", *DOUBTS)  # findings that the summary spells out when new
 SHOWN = 50  # portfolios whose latest VaR is in the summary
 
 
@@ -62,7 +61,7 @@ def publish(
         loaded.revised,
         stored.forecasts,
         issues.failures,
-        issues.notes + findings.filter(pl.col("rule").is_in(WARNINGS))["detail"].unique().sort().to_list(),
+        issues.notes + _said_aloud(findings),
         dict(findings["rule"].value_counts().sort("count", "rule", descending=[True, False]).rows()),
         portfolios,
         status.latest_var(draft, [row["portfolio"] for row in portfolios[:SHOWN]]),
@@ -76,3 +75,9 @@ def publish(
         for chunk in stored.chunks:
             chunks.discard(draft.workspace, chunk)
     return summary
+
+
+def _said_aloud(new: pl.DataFrame) -> list[str]:
+    """The new findings about portfolios that the summary spells out. Those about prices are notes already."""
+    aloud = new.filter(pl.col("rule").is_in(ALOUD), pl.col("portfolio").is_not_null())
+    return aloud["detail"].unique().sort().to_list()

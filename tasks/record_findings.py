@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
 from tasks.issues import Issues
@@ -13,9 +12,9 @@ from tasks.step import log, step
 from tasks.store_prices import Loaded
 from tasks.validate import CUT_RUN
 from tasks.value_portfolios import Valued
-from varhouse.books.gaps import finding, last_prices, valuation_findings
+from varhouse.books.gaps import last_prices, valuation_findings
 from varhouse.books.history import History
-from varhouse.data.frames import FINDINGS
+from varhouse.findings import Finding
 from varhouse.models.caveats import model_findings
 from varhouse.models.risk import Request
 from varhouse.staleness import STALE, STALE_RULE
@@ -41,13 +40,10 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
         drivers = sorted(
             {history.market.factor(symbol) for model in models.values() for symbol in model.factors}
         )
-        found = valuation_findings(history, valued.stresses, drivers) + model_findings(
-            history, models, request
-        )
-        for symbol, last, detail in _stale_holdings(history, due):
-            found.append(finding(symbol, np.datetime64(last), STALE_RULE, "carried", detail))
-            own.failures.append(f"portfolios.{name}: '{symbol}': {detail}.")
-        own.find(pl.concat([FINDINGS.to_frame(), *found]), portfolio=name)
+        stale = list(_stale_holdings(history, due))
+        own.find(valuation_findings(history, valued.stresses, drivers), portfolio=name)
+        own.find(model_findings(history, models, request) + stale, portfolio=name)
+        own.failures += [f"portfolios.{name}: '{finding.subject}': {finding.text}." for finding in stale]
     issues, earlier = issues + own, stored.findings(draft)
     reviewed = _reviewed(earlier, run, loaded, valued)
     new = stored.revise_findings(draft, earlier, pl.concat(issues.findings), reviewed, run.id)
@@ -103,13 +99,11 @@ def _due_dates(loaded: Loaded, valued: Valued, run: Run, draft: Store) -> dict[s
     return due
 
 
-def _stale_holdings(history: History, due: dict[str, dt.date]) -> Iterator[tuple[str, dt.date, str]]:
-    """Each one's symbol, the date of its latest price, and what to say of it."""
+def _stale_holdings(history: History, due: dict[str, dt.date]) -> Iterator[Finding]:
+    """A finding for each symbol of the latest book whose last price is stale."""
     for symbol, last in last_prices(history).items():
         needed = max(history.dates[-1].item(), due.get(symbol, dt.date.min))
         if needed - last > STALE:
-            detail = (
-                f"its latest price, of {last}, is stale on {needed}. Check its source: a carried price "
-                "counts as riskless, in VaR and in the backtests"
-            )
-            yield symbol, last, detail
+            detail = f"its latest price, of {last}, is stale on {needed}"
+            remedy = "Check its source: a carried price counts as riskless, in VaR and in the backtests"
+            yield Finding(STALE_RULE, detail, symbol, last, remedy)

@@ -7,6 +7,7 @@ from warehouse.store import Store
 IDENTITY = ["source", "portfolio", "symbol", "date", "rule", "subject"]
 # A price's findings may move to another line of its file. Those about no price are told apart by their text.
 SUBJECT = pl.when(pl.col("date").is_null() | pl.col("symbol").is_null()).then("detail").alias("subject")
+WORDING = pl.concat_str("action", "detail", "remedy", "place", ignore_nulls=True)
 
 
 def findings(store: Store) -> pl.DataFrame:
@@ -19,9 +20,9 @@ def revise_findings(
     """Adds those `made`, drops the `stored` rows in `reviewed` that were not made again; gives the new."""
     stored = stored.with_columns(SUBJECT)
     made = made.with_columns(SUBJECT).unique(IDENTITY, keep="first", maintain_order=True)
-    earlier = stored.select(*IDENTITY, "rowid", "run_id", was=pl.concat_str("action", "detail"))
+    earlier = stored.select(*IDENTITY, "rowid", "run_id", was=WORDING)
     made = made.join(earlier, on=IDENTITY, how="left", nulls_equal=True, maintain_order="left")
-    changed = made.filter(pl.col("was").ne_missing(pl.concat_str("action", "detail")))
+    changed = made.filter(pl.col("was").ne_missing(WORDING))
     gone = reviewed.select("rowid").join(made, on="rowid", how="anti")
     store.delete("findings", pl.concat([gone, changed.select("rowid").drop_nulls()]))
     rows = changed.drop("rowid", "was", "subject")

@@ -82,7 +82,7 @@ def _of_reported(path: Path, columns: dict[str, str]) -> Inspection:
         f'forecasts = [{{ model = "bank", confidence = 0.99, var = "{risks[0]}" }}]',
         "and lag = 1 if a row's VaR was made at that row's close",
     ]
-    check = file.findings["detail"].to_list()
+    check = [finding.text for finding in file.findings]
     return Inspection("reported", holds, columns, [], rows.columns, rows.rows(), check)
 
 

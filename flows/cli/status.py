@@ -7,7 +7,7 @@ from typing import Any
 from flows.cli.terminal import coloured, loss, print_list, print_table, printable, shown
 from flows.wording import count, measure
 from varhouse.config.loading import Project, load
-from varhouse.reported import DOUBTS
+from varhouse.findings import SERIOUS
 from varhouse.staleness import STALE_RULE
 from warehouse import status
 from warehouse.journal import Journal
@@ -134,7 +134,8 @@ def _print_alerts(store: Store, portfolios: Rows) -> None:
         print(f"Fund limit {state}: {printable(words)}.")
     stale = [row for row in status.findings_of(store, [STALE_RULE]) if row["portfolio"] in last_days]
     print_list("Stale: ", [f"{row['portfolio']}, {row['symbol']}: {row['detail']}" for row in stale])
-    doubts = [row for row in status.findings_of(store, DOUBTS) if row["portfolio"] in last_days]
+    others = [rule for rule in SERIOUS if rule != STALE_RULE]
+    doubts = [row for row in status.findings_of(store, others) if row["portfolio"] in last_days]
     print_list("In doubt: ", [f"{row['portfolio']}, {row['detail']}" for row in doubts])
     counts = ", ".join(f"{row['findings']:,} {row['rule']}" for row in status.findings_by_rule(store))
     print(f"In data_issues: {counts or 'nothing'}.")

@@ -1,5 +1,5 @@
 CREATE OR REPLACE VIEW data_issues AS
-SELECT symbol, date, rule, action, detail, source, portfolio, run_id
+SELECT symbol, date, rule, action, detail, source, portfolio, run_id, remedy, place
 FROM _store.findings;
 
 COMMENT ON VIEW data_issues IS 'One row per finding that still holds, about a source or a portfolio.';

@@ -107,8 +107,8 @@ def test_a_moving_spread_adds_its_risk_and_takes_a_stress():
 )
 def test_a_risk_that_the_terms_leave_out_is_one_finding(position, rules):
     found = valuation_findings(history(CLOSES, positions=[position | {"id": "x"}, position]), {}, [])
-    assert [one["rule"].item() for one in found] == rules
-    assert all(one["detail"].item().startswith("position 'x' and 1 more: ") for one in found)
+    assert found["rule"].to_list() == rules
+    assert all(detail.startswith("position 'x' and 1 more: ") for detail in found["detail"])
 
 
 def test_each_factor_has_a_risk_class():

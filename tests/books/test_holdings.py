@@ -50,7 +50,7 @@ class Held:
         self.holdings = holdings_of(portfolio, project, market)
         self.history = history_of(portfolio, self.holdings.snapshots, market, self.holdings.currency)
         self.positions = {one.id: one for one in self.holdings.snapshots[-1].positions}
-        self.mismatches = {row[0]: row[-1] for row in value_findings(self.holdings, self.history)}
+        self.mismatches = {found.subject: found.text for found in value_findings(self.holdings, self.history)}
 
     def book(self, day=None):
         period = next(one for one in self.history.periods if one.dates[-1] >= (day or self.history.dates[-1]))
@@ -112,7 +112,7 @@ def test_a_proxy_stands_in_at_the_same_value(tmp_path):
     ]
     assert held.book(DAY).values.tolist() == pytest.approx([700, 100, -200])
     assert "2 holdings with no prices, 30.00% of the book" in held.holdings.notes[0]
-    assert [row[:3:2] for row in held.holdings.findings] == [
+    assert [(found.subject, found.rule) for found in held.holdings.findings] == [
         ("GONE", "empty_position"),
         ("B", "proxy"),
         ("C", "proxy"),

@@ -40,7 +40,7 @@ def last_day(book, keys, horizons=(1,), confidence=(0.99,)):
 
 def rules(book, **models):
     found = model_findings(book, {name: Model(**keys) for name, keys in models.items()}, REQUEST)
-    return [rule for one in found for rule in one["rule"]]
+    return [finding.rule for finding in found]
 
 
 def put(spot, volatility, years, strike=100):

@@ -6,6 +6,7 @@ import pytest
 
 from tests.projects import weekdays
 from varhouse.config.reported import Reported
+from varhouse.data.frames import findings_frame
 from varhouse.errors import DataError
 from varhouse.reported.alignment import aligned, missing_days, reported_forecasts
 from varhouse.reported.file import read_reported
@@ -22,7 +23,7 @@ def read(tmp_path):
         portfolio = Reported(**{"reported": "desk*.csv", "forecasts": [BANK]} | keys)
         file = read_reported(portfolio, tmp_path)
         whole = reviewed(file.rows, portfolio)
-        return whole._replace(findings=pl.concat([file.findings, whole.findings])), portfolio
+        return whole._replace(findings=findings_frame(file.findings + whole.findings)), portfolio
 
     return read
 
@@ -70,7 +71,7 @@ def test_each_var_meets_the_pnl_that_it_was_made_for(read, lag, last, expected):
     closes = aligned(file.rows, portfolio)
     paired = reported_forecasts(closes, portfolio).join(closes, on="as_of").sort("as_of")
     assert paired.select("as_of", "date", "pnl", "var").rows() == expected
-    assert missing_days(closes, portfolio).is_empty()
+    assert findings_frame(missing_days(closes, portfolio)).is_empty()
 
 
 def test_an_unnamed_pnl_may_begin_with_a_run_of_gains(read):
@@ -126,7 +127,9 @@ def test_what_is_missing_or_odd_is_a_finding(read):
     file, portfolio = read("\n".join(["Date,PnL,VaR,ES", *lines]), forecasts=[BANK | {"es": "ES"}])
     assert file.findings["rule"].to_list() == ["unreadable", "different_units", "es_below_var", "not_daily"]
     assert "desk.csv, line 7: 'broken'" in file.findings["detail"][0]
-    assert missing_days(aligned(file.rows, portfolio), portfolio)["date"].to_list() == [days[5]]
+    assert findings_frame(missing_days(aligned(file.rows, portfolio), portfolio))["date"].to_list() == [
+        days[5]
+    ]
 
 
 @pytest.mark.parametrize(

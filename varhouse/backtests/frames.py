@@ -72,8 +72,8 @@ def backtest(
             for values, name in ((own["var"].to_numpy(), var), (own["es"].to_numpy(), es or "es"))
         )
         every = Outcomes(own["pnl"].to_numpy(), var_loss, es_loss, tail_probability(checked(level)))
-        for _, sentence in () if is_ours else mismatches(every.pnl, every.var, level, horizon):
-            warnings.warn(f"{sentence}.", stacklevel=2)
+        for doubt in () if is_ours else mismatches(every.pnl, every.var, level, horizon):
+            warnings.warn(f"{doubt.text}.", stacklevel=2)
         apart = pl.col("tested") if "tested" in own else pl.int_range(pl.len()) % horizon == 0
         counted = own.select(apart & pl.col("pnl").is_not_null() & pl.col("var").is_not_null()).to_series()
         tested = every.take(

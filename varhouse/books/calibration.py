@@ -2,18 +2,20 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from varhouse.books.positions import risk_factors_of
-from varhouse.config.positions import Caveat, Position, Snapshot, instrument_of
+from varhouse.config.positions import Position, Snapshot, instrument_of
+from varhouse.findings import Finding
 from varhouse.instruments.base import grouped, refusal
 from varhouse.market.market import Market
 
-UNDATED = Caveat(
+UNDATED = Finding(
     "undated_price",
-    "the price has no date, and is taken as the latest day's, so each new day restates the earlier figures. "
-    "Give the book a 'date'",
+    "the price has no date, and is taken as the latest day's, so each new day restates the earlier figures",
+    remedy="Give the book a 'date'",
 )
 
 
@@ -31,16 +33,20 @@ def calibrated(snapshot: Snapshot, market: Market, currency: str | None) -> tupl
     )
 
 
-def caveats_of(snapshots: Sequence[Snapshot]) -> list[tuple[Caveat, list[str]]]:
-    """What the positions' terms leave out, each with the ids of those concerned."""
-    found: dict[Caveat, dict[str, None]] = {}
+def caveats_of(snapshots: Sequence[Snapshot]) -> list[Finding]:
+    """What the positions' terms leave out: one finding of each kind, whose place names the positions."""
+    found: dict[Finding, dict[str, None]] = {}
     for snapshot in snapshots:
         for one in snapshot.positions:
             for caveat in filter(
                 None, [one.caveat, UNDATED if one.has_price and not snapshot.date else None]
             ):
                 found.setdefault(caveat, {})[one.id] = None
-    return [(caveat, list(names)) for caveat, names in found.items()]
+    return [replace(caveat, place=_naming(list(ids))) for caveat, ids in found.items()]
+
+
+def _naming(ids: Sequence[str]) -> str:
+    return f"position '{ids[0]}'" + (f" and {len(ids) - 1:,} more" if len(ids) > 1 else "")
 
 
 def _day_of_price(

@@ -16,8 +16,9 @@ from varhouse.books.calibration import calibrated, caveats_of
 from varhouse.books.positions import Positions, risk_factors_of
 from varhouse.books.weights import Weights, weights_of
 from varhouse.config.portfolio import Portfolio
-from varhouse.config.positions import Caveat, Position, Snapshot, Weight
+from varhouse.config.positions import Position, Snapshot, Weight
 from varhouse.errors import ConfigError
+from varhouse.findings import Finding
 from varhouse.instruments.base import Terms
 from varhouse.market.market import Market
 from varhouse.market.panel import Panel, Panels
@@ -62,7 +63,7 @@ class History:
     ended: Sequence[tuple[Position, dt.date | None]] = ()  # listed in a snapshot after their last day
     in_latest_shares: bool = False  # its positions have no date
     left_out: Sequence[Factor] = ()  # of negligible holdings, on the days before their first price
-    caveats: Sequence[tuple[Caveat, list[str]]] = ()  # each with the positions that it is about
+    caveats: Sequence[Finding] = ()  # the risks that its positions' terms leave out
     held: Sequence[Held] = ()  # as they were laid out, whether or not they have a day
 
     @cached_property

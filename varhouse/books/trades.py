@@ -127,7 +127,7 @@ class _Desk:
             return []
         keys = self._portfolio.model_copy(update={"weights": None, "backcast": False})
         holdings = resolve({self.date: lines}, keys, self._market, self._currency)
-        self.notes += [f"'{name}': {detail}." for name, *_, detail in holdings.findings]
+        self.notes += [f"'{found.subject}': {found.text}." for found in holdings.findings]
         [snapshot] = holdings.snapshots
         for one in snapshot.positions:
             self._check(one)

@@ -7,13 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pkgutil import resolve_name
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, get_args
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, TypeAdapter
 from pydantic.fields import FieldInfo
 
 from varhouse.config.section import SUBUNITS, Currency, Section
 from varhouse.errors import did_you_mean
+from varhouse.findings import Finding
 
 # Each `type` of position, and the instrument that prices it. A file is imported when its type is first
 # used, so that reading a config loads no more numerical code than it must.
@@ -66,13 +67,6 @@ def check_frequency(frequency: int) -> int:
     return frequency
 
 
-class Caveat(NamedTuple):
-    """A risk that a position's terms leave out. It becomes a row of `data_issues`."""
-
-    rule: str
-    detail: str
-
-
 def _tag(label: Any) -> str:
     if isinstance(label, dict | list):
         raise ValueError('a tag is one label. Write it as tags = { desk = "rates" }')
@@ -122,7 +116,8 @@ class Position(Section):
         return False
 
     @property
-    def caveat(self) -> Caveat | None:
+    def caveat(self) -> Finding | None:
+        """A risk that its terms leave out, if there is one."""
         return None
 
 

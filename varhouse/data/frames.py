@@ -1,6 +1,10 @@
 """The columns of the frames that pass between the steps of a run."""
 
+from collections.abc import Iterable
+
 import polars as pl
+
+from varhouse.findings import RULES, Finding
 
 INDEX_BASE = 100.0  # where a series of returns stood before its first
 
@@ -27,10 +31,50 @@ PRICES = pl.Schema(
     {"symbol": pl.String, "date": pl.Date, "close": pl.Float64, "adj_close": pl.Float64, "split": pl.Float64}
 )
 
-# The rows of `data_issues`.
+# Findings in bulk, as rows of `data_issues`. `symbol` is a Finding's subject, and `detail` its whole text.
 FINDINGS = pl.Schema(
-    {"symbol": pl.String, "date": pl.Date, "rule": pl.String, "action": pl.String, "detail": pl.String}
+    {"symbol": pl.String, "date": pl.Date}
+    | dict.fromkeys(("rule", "action", "detail", "remedy", "place"), pl.String)
 )
+
+
+def findings_frame(findings: Iterable[Finding]) -> pl.DataFrame:
+    """FINDINGS, with a row for each finding."""
+    rows = [
+        (
+            finding.subject,
+            finding.date,
+            finding.rule,
+            finding.action or RULES[finding.rule].action,
+            finding.text,
+            finding.remedy,
+            finding.place,
+        )
+        for finding in findings
+    ]
+    return pl.DataFrame(rows, FINDINGS, orient="row")
+
+
+def bulk_findings(
+    rows: pl.DataFrame, rule: str, detail: pl.Expr, remedy: str | None = None, place: pl.Expr | None = None
+) -> pl.DataFrame:
+    """FINDINGS, with one for each of `rows`, which have `symbol`, `date` and what the expressions read."""
+    place = pl.lit(None, pl.String) if place is None else place
+    return rows.select(
+        "symbol",
+        "date",
+        rule=pl.lit(rule),
+        action=pl.lit(RULES[rule].action),
+        detail=finding_text(place, detail, pl.lit(remedy, pl.String)),
+        remedy=pl.lit(remedy, pl.String),
+        place=place,
+    )
+
+
+def finding_text(place: pl.Expr, detail: pl.Expr, remedy: pl.Expr) -> pl.Expr:
+    """`Finding.text` as an expression. The place and the remedy may be NULL."""
+    placed = pl.concat_str(place, detail, separator=": ", ignore_nulls=True)
+    return pl.concat_str(placed, remedy, separator=". ", ignore_nulls=True)
 
 
 def currencies_of(quotes: pl.DataFrame) -> dict[str, str]:

@@ -7,15 +7,17 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from varhouse.arrays import Dates, Floats, Ints
-from varhouse.config.positions import Caveat, Position, check_frequency, number_or_name
+from varhouse.config.positions import Position, check_frequency, number_or_name
 from varhouse.config.section import Day, Number, fraction
+from varhouse.findings import Finding
 from varhouse.instruments.base import PricingContext, RiskFactors, grouped, refusal, years_between
 from varhouse.instruments.cash_flows import CashFlowInstrument, CashFlows, Discounting, coupon_periods
 from varhouse.market.market import Market
 
-FIXED_SPREAD = Caveat(
+FIXED_SPREAD = Finding(
     "fixed_spread",
-    "the credit spread does not move, so its risk is in no figure. Name a series of spreads as 'spread'",
+    "the credit spread does not move, so its risk is in no figure",
+    remedy="Name a series of spreads as 'spread'",
 )
 NEWTON_STEPS = 30
 LOWEST_SPREAD = -0.1  # a price that needs less is mistyped, or is that of a convertible
@@ -48,7 +50,7 @@ class Bond(Position):
         return self.price is not None
 
     @property
-    def caveat(self) -> Caveat | None:
+    def caveat(self) -> Finding | None:
         return FIXED_SPREAD if (self.spread or self.price) and not isinstance(self.spread, str) else None
 
     @property

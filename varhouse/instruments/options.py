@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from varhouse.arrays import Floats
-from varhouse.config.positions import Caveat, Position, number_or_name
+from varhouse.config.positions import Position, number_or_name
 from varhouse.config.section import Day, Number, Symbol, fraction, one_of
 from varhouse.errors import ConfigError
+from varhouse.findings import Finding
 from varhouse.instruments import occ
 from varhouse.instruments.base import Derivatives, Instrument, PricingContext, RiskFactors, refusal
 from varhouse.market.market import Market
@@ -18,10 +19,10 @@ from varhouse.market.market import Market
 if TYPE_CHECKING:
     from varhouse.instruments.option_contracts import Contracts
 
-FIXED_VOLATILITY = Caveat(
+FIXED_VOLATILITY = Finding(
     "fixed_volatility",
-    "the volatility that the price implies does not move, so its risk is in no figure. "
-    "Name a series of volatilities as 'volatility' instead",
+    "the volatility that the price implies does not move, so its risk is in no figure",
+    remedy="Name a series of volatilities as 'volatility' instead",
 )
 Positive = Annotated[Number, Field(gt=0)]
 
@@ -61,7 +62,7 @@ class Option(Position):
         return self.price is not None and self.volatility is None
 
     @property
-    def caveat(self) -> Caveat | None:
+    def caveat(self) -> Finding | None:
         return FIXED_VOLATILITY if self.price else None
 
     @model_validator(mode="before")

@@ -1,16 +1,16 @@
 """What a portfolio's models had to assume: their rows of `data_issues`."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import polars as pl
 
 from varhouse.arrays import Dates
-from varhouse.books.gaps import finding
 from varhouse.books.history import History
 from varhouse.config.model import Model
 from varhouse.config.registry import METHODS
+from varhouse.findings import Finding
 from varhouse.market.column import LONGEST_PAUSE
 from varhouse.models.forecasting import risk_of
 from varhouse.models.risk import Request
@@ -24,7 +24,7 @@ PLAIN_AUTOCORRELATION, STANDARD_ERRORS = 0.1, 3.0
 RECENT_DAYS = 1000  # whose autocorrelation is judged
 
 
-def model_findings(history: History, models: Mapping[str, Model], request: Request) -> list[pl.DataFrame]:
+def model_findings(history: History, models: Mapping[str, Model], request: Request) -> list[Finding]:
     return [
         *_short_histories(history, models),
         *_halts(history, models),
@@ -34,7 +34,7 @@ def model_findings(history: History, models: Mapping[str, Model], request: Reque
     ]
 
 
-def _short_histories(history: History, models: Mapping[str, Model]) -> Iterator[pl.DataFrame]:
+def _short_histories(history: History, models: Mapping[str, Model]) -> Iterator[Finding]:
     filled: dict[str, list[Dates]] = defaultdict(list)  # by symbol
     forecasting = dict.fromkeys(models, False)  # on the last day of the period before
     for period in (
@@ -43,8 +43,10 @@ def _short_histories(history: History, models: Mapping[str, Model]) -> Iterator[
         for name, model in models.items():
             lookback = Lookback(history, period, model)
             if forecasting[name] and len(lookback.rows) < len(period.rows):
-                detail = f"model {name}: there is no forecast until a holding has prices for its whole window"
-                yield finding(None, period.dates[0], "too_little_history", "skipped", detail)
+                detail = "there is no forecast until a holding has prices for its whole window"
+                yield Finding(
+                    "too_little_history", detail, date=period.dates[0].item(), place=f"model {name}"
+                )
             forecasting[name] = len(lookback.rows) > 0
             for symbol, dates in _younger_than_window(lookback):
                 filled[symbol].append(dates)
@@ -55,7 +57,7 @@ def _short_histories(history: History, models: Mapping[str, Model]) -> Iterator[
             "days come from a regression on the book's older factors of its kind; with none of those its "
             f"own days are repeated, and with fewer than {FEWEST_OWN_SHOCKS} of those there is no forecast"
         )
-        yield finding(symbol, days.min(), "short_history", "filled", detail)
+        yield Finding("short_history", detail, symbol, days.min().item())
 
 
 def _younger_than_window(lookback: Lookback) -> Iterator[tuple[str, Dates]]:
@@ -68,35 +70,37 @@ def _younger_than_window(lookback: Lookback) -> Iterator[tuple[str, Dates]]:
                 yield market.youngest_symbol(column.factor), lookback.period.calendar[short]
 
 
-def _one_factor_rates(history: History, models: Mapping[str, Model]) -> Iterator[pl.DataFrame]:
+def _one_factor_rates(history: History, models: Mapping[str, Model]) -> Iterator[Finding]:
     for name in (name for name, model in models.items() if model.rates == "vasicek_short"):
         if any(factor.tenor for period in history.periods for factor in period.holdings.factors):
             detail = (
-                f"model {name}: vasicek_short moves a whole curve with its shortest tenor, and badly "
-                'understates the risk of long bonds. Prefer rates = "vasicek"'
+                "vasicek_short moves a whole curve with its shortest tenor, and badly "
+                "understates the risk of long bonds"
             )
-            yield finding(None, None, "one_factor_rates", "kept", detail)
+            yield Finding(
+                "one_factor_rates", detail, remedy='Prefer rates = "vasicek"', place=f"model {name}"
+            )
 
 
-def _halts(history: History, models: Mapping[str, Model]) -> Iterator[pl.DataFrame]:
+def _halts(history: History, models: Mapping[str, Model]) -> Iterator[Finding]:
     if not (filters := [model for model in models.values() if model.filters]):
         return
-    longest, first = max(model.fewest_returns for model in filters), dict[str, np.datetime64]()
+    longest, first = max(model.fewest_returns for model in filters), dict[str, dt.date]()
     for period in history.periods:
         for column in history.panel(period).columns:
             if len(rows := column.halted):
                 seen = rows[(rows > period.rows.start - longest) & (rows < period.rows.stop)]
                 if len(seen):
-                    first.setdefault(column.factor.name, period.calendar[seen[0]])
+                    first.setdefault(column.factor.name, period.calendar[seen[0]].item())
     for symbol, date in first.items():
         detail = (
             f"its price stands still for more than {LONGEST_PAUSE} days. Filters and GARCH take the moves "
             "before each such halt in place of its later days; the other models count them as riskless"
         )
-        yield finding(symbol, date, "halted_price", "filled", detail)
+        yield Finding("halted_price", detail, symbol, date)
 
 
-def _unseen_gamma(history: History, models: Mapping[str, Model], request: Request) -> Iterator[pl.DataFrame]:
+def _unseen_gamma(history: History, models: Mapping[str, Model], request: Request) -> Iterator[Finding]:
     """Compares each delta-only model with the same model that also reads gamma."""
     held = [one.days(np.array(one.rows)) for one in history.periods if one.holdings.convex]
     for name, model in models.items() if held else ():
@@ -113,16 +117,14 @@ def _unseen_gamma(history: History, models: Mapping[str, Model], request: Reques
             if (np.abs(by_gamma - by_delta) > MATERIAL_GAMMA * np.maximum(by_delta, by_gamma)).any():
                 detail = (
                     f"model {name} reads delta alone, but the gamma of this book's options changes its VaR "
-                    f'by more than {MATERIAL_GAMMA:.0%}. Add approximation = "delta_gamma", or use a method '
-                    "that revalues the book"
+                    f"by more than {MATERIAL_GAMMA:.0%}"
                 )
-                yield finding(None, None, "material_gamma", "kept", detail)
+                remedy = 'Add approximation = "delta_gamma", or use a method that revalues the book'
+                yield Finding("material_gamma", detail, remedy=remedy)
                 break
 
 
-def _autocorrelated(
-    history: History, models: Mapping[str, Model], request: Request
-) -> Iterator[pl.DataFrame]:
+def _autocorrelated(history: History, models: Mapping[str, Model], request: Request) -> Iterator[Finding]:
     """Judges the latest book, with a standard error that allows for changing volatility."""
     names = [
         name
@@ -142,7 +144,6 @@ def _autocorrelated(
     ):
         detail = (
             "its daily P&L is autocorrelated, as when its markets close hours apart, so √h makes the longer "
-            f"horizons of {', '.join(names)} too {'low' if products.sum() > 0 else 'high'}. "
-            'Add scaling = "autocorrelation"'
+            f"horizons of {', '.join(names)} too {'low' if products.sum() > 0 else 'high'}"
         )
-        yield finding(None, None, "autocorrelated_pnl", "kept", detail)
+        yield Finding("autocorrelated_pnl", detail, remedy='Add scaling = "autocorrelation"')

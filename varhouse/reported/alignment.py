@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from varhouse.config.reported import Reported
-from varhouse.data.frames import FINDINGS
+from varhouse.findings import Finding
 from varhouse.reported.file import PNL_FIELDS, fields_of, risk_field
 
 FORECASTS = pl.Schema(
@@ -47,7 +47,7 @@ def reported_forecasts(closes: pl.DataFrame, portfolio: Reported) -> pl.DataFram
     return pl.concat([FORECASTS.to_frame(), *forecasts], how="diagonal").drop_nulls("var")
 
 
-def missing_days(closes: pl.DataFrame, portfolio: Reported) -> pl.DataFrame:
+def missing_days(closes: pl.DataFrame, portfolio: Reported) -> list[Finding]:
     """A finding for each day that lacks a P&L or a VaR, once the file has begun to give it."""
     titles = {"pnl": "P&L", "actual_pnl": "actual P&L"}
     titles |= {risk_field(one.var): f"'{one.var}'" for one in portfolio.forecasts}
@@ -56,9 +56,9 @@ def missing_days(closes: pl.DataFrame, portfolio: Reported) -> pl.DataFrame:
         for field, title in titles.items()
     )
     days = closes.select("date", what=lacking.list.drop_nulls().list.join(" or "))
-    detail = "there is no {}, which supervisors count as an exception. If it is a holiday, remove its row"
-    found = [
-        (None, date, "missing_figure", "skipped", detail.format(what))
+    detail = "there is no {}, which supervisors count as an exception"
+    remedy = "If it is a holiday, remove its row"
+    return [
+        Finding("missing_figure", detail.format(what), date=date, remedy=remedy)
         for date, what in days.drop_nulls().filter(pl.col("what") != "").iter_rows()
     ]
-    return pl.DataFrame(found, FINDINGS, orient="row")

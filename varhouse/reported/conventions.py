@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from varhouse.arrays import Floats
 from varhouse.errors import DataError
+from varhouse.findings import Finding
 
 CLEAR_MAJORITY = 2 / 3
 SAME_UNIT = 8  # a VaR this many times too large or too small is more likely in another unit than wrong
@@ -32,8 +33,8 @@ def is_quantile(values: Floats, sign: str | None, name: str) -> bool:
     return sign == "quantile" if sign else negative > positive
 
 
-def mismatches(pnl: Floats, var: Floats, confidence: float, horizon: int = 1) -> Iterator[tuple[str, str]]:
-    """Signs that a VaR is not for the P&L beside it, each as a rule and a sentence. NaN is a missing value.
+def mismatches(pnl: Floats, var: Floats, confidence: float, horizon: int = 1) -> Iterator[Finding]:
+    """Signs that a VaR is not for the P&L beside it. NaN is a missing value.
 
     The tests would blame the model for any of these, or flatter it.
     """
@@ -44,30 +45,31 @@ def mismatches(pnl: Floats, var: Floats, confidence: float, horizon: int = 1) ->
     ratio = np.abs(var).mean() / (ndtri(confidence) * np.sqrt(np.mean(pnl**2)))  # 1 for a normal P&L
     moves = pnl[np.append(True, np.diff(pnl) != 0)]  # a P&L that stands still is no running total
     if horizon == 1 and len(moves) >= FEWEST_DAYS and _rank_correlation(moves[1:], moves[:-1]) > OVERLAPPING:
-        yield (
+        yield Finding(
             "not_one_day",
-            "Each P&L is close to the one before, as running totals and ten-day sums are. "
-            "It is tested as one day's, so give each day's own P&L",
+            "Each P&L is close to the one before, as running totals and ten-day sums are",
+            remedy="It is tested as one day's, so give each day's own P&L",
         )
     elif not 1 / SAME_UNIT < ratio < SAME_UNIT:
-        yield (
+        yield Finding(
             "different_units",
             f"VaR is about {max(ratio, 1 / ratio):,.0f} times too {'large' if ratio > 1 else 'small'} for "
             "the P&L. They look to be in different units, such as percent and fractions, or thousands",
         )
     elif horizon == 1 and len(pnl) >= FEWEST_DAYS and ratio > SAME_HORIZON:
-        yield (
+        yield Finding(
             "not_one_day",
-            f"VaR is {ratio:.1f} times what the P&L suggests. If it is a ten-day or a stressed VaR, "
+            f"VaR is {ratio:.1f} times what the P&L suggests",
+            remedy="If it is a ten-day or a stressed VaR, "
             "give the ordinary one-day VaR, which is what the tests take it for",
         )
     # A forecast cannot know whether its own day will be large for it. A VaR made at that day's close does.
     pnl, var = pnl[var > 0], var[var > 0]
     if len(pnl) >= FEWEST_DAYS and _rank_correlation(var[1:] / var[:-1], abs(pnl / var)[1:]) > SEES_ITS_PNL:
-        yield (
+        yield Finding(
             "look_ahead",
-            "VaR rises with the very P&L that it is tested against, which hides breaches. If it was made "
-            "at that day's close, set lag = 1, or in a frame shift it down by one row",
+            "VaR rises with the very P&L that it is tested against, which hides breaches",
+            remedy="If it was made at that day's close, set lag = 1, or in a frame shift it down by one row",
         )
 
 

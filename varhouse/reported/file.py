@@ -1,7 +1,7 @@
 """Reads a reported portfolio's file into one row a day."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,12 +16,11 @@ from varhouse.data.files.numbers import Notation, read_numbers, readings
 from varhouse.data.files.paths import display_name, matching_files
 from varhouse.data.files.table import NoTableError, Table, cell, too_many_cells
 from varhouse.data.files.vocabulary import CURRENCY_CODES, normalised
-from varhouse.data.frames import FINDINGS
 from varhouse.errors import DataError, did_you_mean
+from varhouse.findings import Finding
 
 PNL_FIELDS = ("pnl", "actual_pnl", "theoretical_pnl")
 RISK_USE = "VaR or ES"
-Finding = tuple[object, str, str, str]  # date, rule, action and detail
 
 # The plain headers of each P&L, normalised. The first pattern that any header matches decides.
 _PNL = "(daily)?(pnl|pl|pandl|profit(and)?loss)"
@@ -46,7 +45,7 @@ _RISK = re.compile(r"(?<![a-z])([cs]?var|es)(?![a-z])|at.risk|shortfall|quantile
 @dataclass(frozen=True)
 class ReportedFile:
     rows: pl.DataFrame  # `date`, rising, and each of `fields_of`; NULL where a value is missing
-    findings: pl.DataFrame  # FINDINGS
+    findings: list[Finding]
 
 
 def risk_field(header: str) -> str:
@@ -73,7 +72,7 @@ def read_reported(portfolio: Reported, folder: Path) -> ReportedFile:
     rows = _one_row_a_day(cells, fields_of(portfolio))
     if rows["pnl"].is_null().all():
         raise DataError(f"{portfolio.reported} has no P&L that is a number. Check 'columns' and 'decimal'")
-    return ReportedFile(rows, findings_of(_unread(cells)))
+    return ReportedFile(rows, list(_unread(cells)))
 
 
 def reported_columns(path: Path) -> dict[str, str]:
@@ -94,10 +93,6 @@ def reported_columns(path: Path) -> dict[str, str]:
     uses = {titles[header.dates]: "date"} | {titles[column]: field for field, column in columns.items()}
     uses |= {title: RISK_USE for title, signs in risks.items() if signs and title not in uses}
     return uses | {title: "not used" for title in titles if title and title not in uses}
-
-
-def findings_of(found: Iterable[Finding]) -> pl.DataFrame:
-    return pl.DataFrame([(None, *one) for one in found], FINDINGS, orient="row")
 
 
 def says_loss(header: str) -> bool:
@@ -276,9 +271,5 @@ def _one_row_a_day(cells: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
 
 def _unread(cells: pl.DataFrame) -> Iterator[Finding]:
     for date, place, text in cells.filter("unread").select("date", "place", "text").iter_rows():
-        yield (
-            date,
-            "unreadable",
-            "set_aside",
-            f"{place}: {text!r:.40} is not a number, so it counts as missing",
-        )
+        detail = f"{text!r:.40} is not a number, so it counts as missing"
+        yield Finding("unreadable", detail, date=date, place=place)

@@ -6,6 +6,7 @@ An export of the latest days could mislead about each of these, so it is first j
 import datetime as dt
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import permutations
 from typing import NamedTuple
 
@@ -13,15 +14,9 @@ import polars as pl
 
 from varhouse.config.reported import Reported
 from varhouse.errors import DataError
+from varhouse.findings import Finding
 from varhouse.reported.conventions import is_quantile, mismatches
-from varhouse.reported.file import (
-    PNL_FIELDS,
-    Finding,
-    findings_of,
-    risk_field,
-    risk_headers,
-    says_loss,
-)
+from varhouse.reported.file import PNL_FIELDS, risk_field, risk_headers, says_loss
 
 _MANY_DAYS = re.compile(r"(?<![\d.])(10|20|ten)[ _-]?(d|days?)(?![a-z])", re.IGNORECASE)
 LONGEST_HOLIDAY = 14  # days from one row to the next
@@ -29,7 +24,7 @@ LONGEST_HOLIDAY = 14  # days from one row to the next
 
 class Review(NamedTuple):
     rows: pl.DataFrame  # those that are days, with VaR and ES positive for a loss
-    findings: pl.DataFrame  # FINDINGS
+    findings: list[Finding]
     reading: str  # the signs and the padding: when new rows change these, they change the older rows too
 
 
@@ -60,7 +55,7 @@ def reviewed(written: pl.DataFrame, portfolio: Reported) -> Review:
     found = [*padding, *_odd_figures(portfolio, rows), *_swapped_levels(portfolio, rows)]
     found += _odd_dates(portfolio, rows["date"])
     weekend = sorted(set(rows["date"].dt.weekday()) & {6, 7})
-    return Review(rows, findings_of(found), repr((turned, weekend)))
+    return Review(rows, found, repr((turned, weekend)))
 
 
 def _without_padding(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
@@ -75,35 +70,35 @@ def _without_padding(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
     if dates.is_empty() or kept.is_empty():
         return rows, []
     detail = f"{len(dates):,} weekend rows have no P&L, so they are not counted as days"
-    return kept, [(dates[0], "padded_weekend", "set_aside", detail)]
+    return kept, [Finding("padded_weekend", detail, date=dates[0])]
 
 
 def _odd_figures(portfolio: Reported, rows: pl.DataFrame) -> Iterator[Finding]:
     if (title := portfolio.columns.pnl) and says_loss(title):
-        detail = "it is read as P&L. If its losses are positive, change its sign. If not, rename it"
-        yield None, "loss_as_pnl", "kept", f"{portfolio.reported}, column '{title}': {detail}"
+        remedy = "If its losses are positive, change its sign. If not, rename it"
+        place = f"{portfolio.reported}, column '{title}'"
+        yield Finding("loss_as_pnl", "it is read as P&L", remedy=remedy, place=place)
     for one in portfolio.forecasts:
         var, name = rows[risk_field(one.var)], f"{portfolio.reported}, column '{one.var}'"
         if var.is_null().all():
             raise DataError(f"{name} has no number. Check the header that 'var' names")
-        doubts = dict(mismatches(rows["pnl"].to_numpy(), var.shift(portfolio.lag).to_numpy(), one.confidence))
+        forecast = var.shift(portfolio.lag)
+        doubts = {
+            doubt.rule: doubt
+            for doubt in mismatches(rows["pnl"].to_numpy(), forecast.to_numpy(), one.confidence)
+        }
         if _MANY_DAYS.search(one.var):
-            doubts["not_one_day"] = (
-                "It is named as a VaR of many days, and tested on one. Give the one-day VaR"
-            )
-        for rule, sentence in doubts.items():
-            yield None, rule, "kept", f"{name}: {sentence}"
+            detail = "It is named as a VaR of many days, and tested on one"
+            doubts["not_one_day"] = Finding("not_one_day", detail, remedy="Give the one-day VaR")
+        yield from (replace(doubt, place=name) for doubt in doubts.values())
         if one.es and (days := rows["date"].filter(rows[risk_field(one.es)] < var)).len():
-            detail = (
-                f"{name}: ES is below this VaR on {len(days):,} days. Check that both have the same level"
-            )
-            yield days[0], "es_below_var", "kept", detail
-        if (days := rows["date"].filter((var.shift(portfolio.lag) == 0) & (rows["pnl"] != 0))).len():
-            detail = (
-                f"{name}: VaR is 0 on {len(days):,} of the days with a P&L, so any loss is a breach. "
-                "If it is missing, leave the cell empty"
-            )
-            yield days[0], "zero_var", "kept", detail
+            detail = f"ES is below this VaR on {len(days):,} days"
+            remedy = "Check that both have the same level"
+            yield Finding("es_below_var", detail, date=days[0], remedy=remedy, place=name)
+        if (days := rows["date"].filter((forecast == 0) & (rows["pnl"] != 0))).len():
+            detail = f"VaR is 0 on {len(days):,} of the days with a P&L, so any loss is a breach"
+            remedy = "If it is missing, leave the cell empty"
+            yield Finding("zero_var", detail, date=days[0], remedy=remedy, place=name)
 
 
 def _swapped_levels(portfolio: Reported, rows: pl.DataFrame) -> Iterator[Finding]:
@@ -112,19 +107,21 @@ def _swapped_levels(portfolio: Reported, rows: pl.DataFrame) -> Iterator[Finding
             excess = (rows[risk_field(low.var)] - rows[risk_field(high.var)]).drop_nulls()
             if (days := (excess > 0).sum()) > len(excess) / 2:
                 detail = (
-                    f"{portfolio.reported}: '{low.var}' at {low.confidence} is above '{high.var}' at "
-                    f"{high.confidence} on {days:,} of {len(excess):,} days. Check each 'confidence'"
+                    f"'{low.var}' at {low.confidence} is above '{high.var}' at "
+                    f"{high.confidence} on {days:,} of {len(excess):,} days"
                 )
-                yield None, "swapped_levels", "kept", detail
+                yield Finding(
+                    "swapped_levels", detail, remedy="Check each 'confidence'", place=portfolio.reported
+                )
 
 
 def _odd_dates(portfolio: Reported, dates: pl.Series) -> Iterator[Finding]:
     steps = dates.diff().dt.total_days()
     if len(dates) > 10 and (step := steps.quantile(0.5) or 0) > 4:
-        detail = f"{portfolio.reported}: its rows are {step:.0f} days apart, and each is counted as one day"
-        yield None, "not_daily", "kept", detail
+        detail = f"its rows are {step:.0f} days apart, and each is counted as one day"
+        yield Finding("not_daily", detail, place=portfolio.reported)
         return
     for date, step in zip(dates, steps.fill_null(0), strict=True):
         if step > LONGEST_HOLIDAY:
             detail = f"{step} days pass without a row. No test counts them, though supervisors would"
-            yield date, "gap", "kept", f"{portfolio.reported}: {detail}"
+            yield Finding("gap", detail, date=date, place=portfolio.reported)

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from varhouse.reported import DOUBTS
-from varhouse.staleness import STALE_RULE
+from varhouse.findings import SERIOUS
 from warehouse import breach_causes
 from warehouse.status import Rows
 from warehouse.store import Store, among, literal
 
 KEY = "portfolio, model, confidence, horizon"
-SERIOUS = f"({among('rule', [STALE_RULE, *DOUBTS])} OR action = 'failed')"
+IS_SERIOUS = f"({among('rule', SERIOUS)} OR action = 'failed')"
 
 
 def active_portfolios(store: Store) -> Rows:
@@ -51,7 +50,9 @@ def latest_with_previous(store: Store, names: Sequence[str]) -> Rows:
 
 
 def serious_findings(store: Store) -> Rows:
-    return store.rows(f"SELECT portfolio, symbol, rule, detail FROM data_issues WHERE {SERIOUS} ORDER BY ALL")
+    return store.rows(
+        f"SELECT portfolio, symbol, rule, detail FROM data_issues WHERE {IS_SERIOUS} ORDER BY ALL"
+    )
 
 
 def findings_by_rule(store: Store, names: Sequence[str]) -> Rows:
@@ -67,7 +68,7 @@ def findings_by_rule(store: Store, names: Sequence[str]) -> Rows:
             FROM data_issues AS i JOIN held USING (symbol) WHERE i.portfolio IS NULL
         )
         SELECT
-            portfolio, rule, action, {SERIOUS} AS serious, count(*) AS findings, max(date) AS date,
+            portfolio, rule, action, {IS_SERIOUS} AS serious, count(*) AS findings, max(date) AS date,
             first(concat_ws(': ', symbol, detail) ORDER BY date DESC, symbol, detail) AS detail
         FROM found GROUP BY ALL ORDER BY portfolio, serious DESC, date DESC, rule, action
     """)

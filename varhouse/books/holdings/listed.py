@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from varhouse.books.holdings.snapshots import ResolvedHoldings, resolve
-from varhouse.books.holdings.unpriced import Finding
 from varhouse.config.loading import Project
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position
@@ -18,6 +17,7 @@ from varhouse.data.holdings.lines import HoldingsFile, Line, Security
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.holdings.tickers import yahoo_symbol
 from varhouse.errors import SEE_INSPECT, ConfigError, DataError
+from varhouse.findings import Finding
 from varhouse.market.market import Market
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-2]\d|3[01])(?!\d)")
@@ -47,7 +47,7 @@ def holdings_of(
     with _pointing_to_inspect(portfolio.file is not None):
         holdings = resolve(listed.lines, portfolio, market, listed.currency)
     holdings.findings += listed.doubts
-    holdings.notes += [f"{doubt[-1]}." for doubt in listed.doubts[:3]]
+    holdings.notes += [f"{doubt.text}." for doubt in listed.doubts[:3]]
     return holdings
 
 
@@ -69,8 +69,8 @@ def listed_in(portfolio: Portfolio, project: Project) -> Listed:
     if None in books and len(books) > 1:
         raise DataError(f"{books[None][0].place}: the date is missing. Give every file its snapshot's date.")
     _check_no_copies(files)
-    doubts: list[Finding] = [
-        (None, None, "file_reading", "kept", f"{file.name}, line {doubt.line}: {doubt.reason}")
+    doubts = [
+        Finding("file_reading", doubt.reason, place=f"{file.name}, line {doubt.line}")
         for file in files
         for doubt in file.doubts
     ]

@@ -11,13 +11,14 @@ from varhouse.books.holdings import terms
 from varhouse.books.holdings.close import Close, Shares
 from varhouse.books.holdings.symbols import Symbols
 from varhouse.books.holdings.terms import Terms
-from varhouse.books.holdings.unpriced import Finding, Unpriced, no_prices, stand_in_findings, stand_in_note
+from varhouse.books.holdings.unpriced import Unpriced, no_prices, stand_in_findings, stand_in_note
 from varhouse.config.loading import explain
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight, named, position
 from varhouse.data.holdings.lines import Line, Security
 from varhouse.data.holdings.tickers import exchange_of
 from varhouse.errors import DataError
+from varhouse.findings import Finding
 from varhouse.instruments.cash import HomeCash
 from varhouse.market.market import Market
 
@@ -114,7 +115,7 @@ class _Resolver:
         security = line.security
         kind, symbol = self._priced_as(security)
         if not security.own_keys and not any((line.quantity, line.market_value, line.weight, line.notional)):
-            self._remark(line, "empty_position", "skipped", "its size is zero, so it is left out")
+            self._remark(line, "empty_position", "its size is zero, so it is left out")
         elif kind in ("stock", "future") and not symbol:
             yield from self._without_prices(line, close, shares)
         elif self._as_weights:
@@ -133,7 +134,7 @@ class _Resolver:
             if len(made) > 1:
                 legs = " and ".join(f"{one['quantity']:,.0f} {one['currency']}" for one in made)
                 detail = f"with no maturity or no curves, the forward is held as the balances {legs}"
-                self._remark(line, "forward_as_balances", "filled", detail)
+                self._remark(line, "forward_as_balances", detail)
 
     def _priced_as(self, security: Security) -> tuple[str, str | None]:
         """Its type and symbol. Whatever else `symbols` names is held as a stock."""
@@ -243,9 +244,7 @@ class _Resolver:
             and not line.weight
             and line.number
         ):
-            self._remark(
-                line, "empty_position", "skipped", "it has no prices and no value, so it is left out"
-            )
+            self._remark(line, "empty_position", "it has no prices and no value, so it is left out")
         elif proxy and not self._symbols.given(security) and (worth is not None or self._as_weights):
             yield from self._stand_in(line, close, shares, self._symbols.named(proxy))
         else:
@@ -267,10 +266,10 @@ class _Resolver:
         self._stood_in[line.security.label] = Unpriced(line, symbol, shares.gross_share(line))
         yield self._position(line, terms.stand_in(value, close, symbol) | {"type": kind})
 
-    def _remark(self, line: Line, rule: str, action: str, detail: str) -> None:
+    def _remark(self, line: Line, rule: str, detail: str) -> None:
         """One finding a holding, however many snapshots list it."""
         label = line.security.label
-        self._remarks.setdefault((label, rule), (label, line.date, rule, action, f"{line.place}: {detail}"))
+        self._remarks.setdefault((label, rule), Finding(rule, detail, label, line.date, place=line.place))
 
 
 def _begun(lines: Lines, portfolio: Portfolio, market: Market) -> Lines:

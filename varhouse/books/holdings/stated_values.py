@@ -5,8 +5,8 @@ import numpy as np
 from varhouse.books.history import History
 from varhouse.books.holdings.close import Close
 from varhouse.books.holdings.snapshots import ResolvedHoldings
-from varhouse.books.holdings.unpriced import Finding
 from varhouse.data.holdings.lines import Line
+from varhouse.findings import Finding
 from varhouse.instruments.futures import Future
 from varhouse.staleness import STALE
 
@@ -32,12 +32,16 @@ def value_findings(holdings: ResolvedHoldings, history: History) -> list[Finding
             timely = close.date and abs(day - period.calendar[row]) <= np.timedelta64(STALE)
             limit = FAR_OFF if timely else FAR_OFF_ON_ANOTHER_DAY
             for name in lines.keys() & ours.keys():
-                if detail := _mismatch(lines[name], ours[name], close, limit, NEGLIGIBLE * book.scale):
-                    found[name] = name, close.date, "value_mismatch", "kept", detail
+                if mismatch := _mismatch(
+                    name, lines[name], ours[name], close, limit, NEGLIGIBLE * book.scale
+                ):
+                    found[name] = mismatch
     return [found[name] for name in sorted(found)]
 
 
-def _mismatch(line: Line, ours: float, close: Close, limit: float, negligible: float) -> str | None:
+def _mismatch(
+    name: str, line: Line, ours: float, close: Close, limit: float, negligible: float
+) -> Finding | None:
     security = line.security
     stated = close.exposure(line) if security.type == "future" else close.value(line)
     if not stated or security.type == "fx_forward" or abs(ours - stated) < negligible:
@@ -45,17 +49,15 @@ def _mismatch(line: Line, ours: float, close: Close, limit: float, negligible: f
     if 1 / limit <= (ratio := ours / stated) <= limit:
         return None
     if 70 < ratio < 140 or 70 < 1 / (ratio or 1) < 140:
-        cause = "Check whether its prices are in pence or cents, and its multiplier"
+        remedy = "Check whether its prices are in pence or cents, and its multiplier"
     else:
-        cause = "Check its symbol, its currency, splits, and the date of the file"
-    return (
-        f"{line.place}: the file values it at {stated:,.2f} and we at {ours:,.2f}, "
-        f"{ratio:.3g} times as much. {cause}"
-    )
+        remedy = "Check its symbol, its currency, splits, and the date of the file"
+    detail = f"the file values it at {stated:,.2f} and we at {ours:,.2f}, {ratio:.3g} times as much"
+    return Finding("value_mismatch", detail, name, close.date, remedy, line.place)
 
 
 def value_note(findings: list[Finding]) -> str:
-    names = ", ".join(f"'{finding[0]}'" for finding in findings[:10]) + ", ..." * (len(findings) > 10)
+    names = ", ".join(f"'{finding.subject}'" for finding in findings[:10]) + ", ..." * (len(findings) > 10)
     return (
         f"our value is far from the file's on {len(findings):,} of its lines: {names}. "
         "See data_issues, where the rule is 'value_mismatch'."

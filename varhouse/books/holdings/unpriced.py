@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 from varhouse.data.holdings.lines import Line
 from varhouse.errors import did_you_mean
+from varhouse.findings import Finding
 from varhouse.market.market import UnknownSymbol
-
-Finding = tuple[str | None, dt.date | None, str, str, str]  # a row of FINDINGS
 
 
 class Unpriced(NamedTuple):
@@ -39,7 +38,7 @@ def no_prices(missing: Sequence[Unpriced], known: Iterable[str], proxy: str | No
 
 def stand_in_findings(stood_in: Sequence[Unpriced]) -> list[Finding]:
     detail = "it has no prices, and '{}' stands in for it at the same value"
-    return [(one.line.security.label, None, "proxy", "filled", detail.format(one.symbol)) for one in stood_in]
+    return [Finding("proxy", detail.format(one.symbol), one.line.security.label) for one in stood_in]
 
 
 def stand_in_note(stood_in: Sequence[Unpriced]) -> str:

@@ -19,20 +19,12 @@ from varhouse.data.checks.splits import with_adj_close, with_inferred_splits, wi
 from varhouse.data.checks.trading_days import in_local_dates, note_missing_days, note_spacing
 from varhouse.data.checks.units import in_one_unit, in_percent
 from varhouse.data.frames import FINDINGS, PRICES, as_quotes
+from varhouse.findings import ALOUD
 
 __all__ = ["Checked", "check_dates", "check_quotes", "checks_state", "symbols_after", "within"]
 
 # Raise it when the checks come to store other prices for the same quotes. Every file is then read again.
 CHECKS_VERSION = 2
-# Findings that put every figure of their series in doubt, so that a run also says them aloud.
-WARNINGS = (
-    "not_daily",
-    "shifted_dates",
-    "start_of_day_rate",
-    "sunday_to_thursday",
-    "suspected_unit",
-    "yields_as_prices",
-)
 
 
 @dataclass(frozen=True)
@@ -42,9 +34,9 @@ class Checked:
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for each rule of WARNINGS that some series breaks."""
+        """A sentence for each rule that is said aloud and that some series breaks."""
         sentences = []
-        for rule in WARNINGS:
+        for rule in ALOUD:
             found = self.findings.filter(rule=rule).unique("symbol", keep="first", maintain_order=True)
             if len(found):
                 others = f" and {len(found) - 1:,} more" if len(found) > 1 else ""
@@ -90,12 +82,11 @@ def check_dates(prices: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
 
     Gives the frame with its dates put right, and a sentence for each doubt about them.
     """
-    review = Review(Source(file="frame"), as_quotes(prices))
+    review = Review(Source(file="frame"), as_quotes(prices), configured=False)
     review.quotes = in_local_dates(review)
     note_spacing(in_order(review.quotes, review.symbols, review.source), review)
     doubts = Checked(PRICES.to_frame(), findings_of(review)).warnings
-    # What follows "If" is advice about a source's keys, which a frame does not have.
-    return review.quotes.select(prices.columns), [doubt.split(". If th")[0] for doubt in doubts]
+    return review.quotes.select(prices.columns), doubts
 
 
 def checks_state(source: Source, folder: Path, held_in: Sequence[str]) -> object:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from varhouse.data.checks.order import either_way, move
-from varhouse.data.checks.review import Review, Rule
+from varhouse.data.checks.review import Check, Review
 
 # How far a day's two returns may differ, as a ratio. Vendors round their dividends.
 AGREEMENT = 1.002
@@ -24,9 +24,8 @@ def _percent(ratio: pl.Expr) -> pl.Expr:
 
 # Where they disagree, the adjusted close may also know of a spin-off or a dividend that is not listed.
 # That would make its return the smaller, so only a larger one is replaced, or one that forgot a dividend.
-WRONG_ADJ_CLOSE = Rule(
+WRONG_ADJ_CLOSE = Check(
     "wrong_adj_close",
-    "rescaled",
     _DISAGREE & ((either_way(_GIVEN) > either_way(_COMPUTED)) | _FORGOTTEN),
     pl.format(
         "the adjusted close moves {}%, but the close with its dividends and splits {}%, which is used",
@@ -34,9 +33,8 @@ WRONG_ADJ_CLOSE = Rule(
         _percent(_COMPUTED),
     ),
 )
-DOUBTFUL_ADJ_CLOSE = Rule(
+DOUBTFUL_ADJ_CLOSE = Check(
     "doubtful_adj_close",
-    "kept",
     _DISAGREE | ((_PAID > LARGE_DIVIDEND) & (_PAID ** (2 / 3) < _COMPUTED)),
     pl.format(
         "the adjusted close moves {}%, which is used, but the close {}%, with a dividend of {}% of the price",

@@ -3,7 +3,7 @@
 import polars as pl
 
 from varhouse.data.checks.order import either_way, previous
-from varhouse.data.checks.review import Review, Rule
+from varhouse.data.checks.review import Check, Review
 from varhouse.data.checks.splits import nearest_split
 from varhouse.data.kinds import like_yields
 
@@ -19,40 +19,37 @@ _PERCENT = ((_MOVE - 1) * 100).round(1)
 _DIFFERENCE = pl.col("adj_close") - pl.col("before")
 _BASIS_POINTS = _DIFFERENCE * 100
 
-SUSPECTED_SPLIT = Rule(
+SUSPECTED_SPLIT = Check(
     "suspected_split",
-    "kept",
     (either_way(pl.col("ratio")) >= 1.5) & (either_way(_MOVE * pl.col("ratio")) <= 1.05),
     pl.format(
-        "a move of {}% looks like an unadjusted split of {} for 1. If it is one, supply adjusted closes",
+        "a move of {}% looks like an unadjusted split of {} for 1",
         _PERCENT,
         pl.col("ratio").round(3),
     ),
+    "If it is one, supply adjusted closes",
 )
-LARGE_YIELD_MOVE = Rule(
+LARGE_YIELD_MOVE = Check(
     "large_move",
-    "kept",
     _BASIS_POINTS.abs() > LARGEST_YIELD_MOVE * (1 + _NOISE),
     pl.format("a move of {} basis points", _BASIS_POINTS.round(1)),
 )
-LARGE_DIFFERENCE = Rule(
+LARGE_DIFFERENCE = Check(
     "large_move",
-    "kept",
     (pl.col("usual") > 0) & (_DIFFERENCE.abs() > LARGEST_DIFFERENCE * pl.col("usual")),
     pl.format(
         "a move of {}, where {} is usual", _DIFFERENCE.round_sig_figs(4), pl.col("usual").round_sig_figs(2)
     ),
 )
-YIELDS_AS_PRICES = Rule(
+YIELDS_AS_PRICES = Check(
     "yields_as_prices",
-    "kept",
     pl.lit(True),
-    pl.lit('this looks like an interest rate, but is loaded as a price. Set kind = "yield" on its source'),
+    pl.lit("this looks like an interest rate, but is loaded as a price"),
+    'Set kind = "yield" on its source',
     dated=False,
 )
-REPEATED_PRICE = Rule(
+REPEATED_PRICE = Check(
     "repeated_price",
-    "kept",
     pl.col("run") == LONGEST_RUN + 1,
     pl.format("the close has been {} for {} days in a row", "close", "run"),
 )
@@ -85,7 +82,7 @@ def _note_moves(rows: pl.DataFrame, review: Review) -> None:
         review.apply(rows.with_columns(usual=usual), LARGE_DIFFERENCE)
         return
     is_large = either_way(_MOVE) > LARGEST_RATIO[kind] + _NOISE
-    large = review.apply(rows, Rule("large_move", "kept", is_large, pl.format("a move of {}%", _PERCENT)))
+    large = review.apply(rows, Check("large_move", is_large, pl.format("a move of {}%", _PERCENT)))
     if review.source.is_price:
         review.apply(rows.filter(large).with_columns(ratio=nearest_split(1 / _MOVE)), SUSPECTED_SPLIT)
 

@@ -15,7 +15,7 @@ from varhouse.data.checks.order import (
     WEEKDAY,
     previous,
 )
-from varhouse.data.checks.review import Review, Rule
+from varhouse.data.checks.review import Check, Review
 
 # A day of the weekend counts as padded while it was idle on most of the last few weekends.
 WEEKENDS = 8
@@ -36,9 +36,8 @@ _IDLE_SHARE = (
     .otherwise(pl.col("fridays") + pl.col("sundays"))
 )
 
-PADDED_WEEKEND = Rule(
+PADDED_WEEKEND = Check(
     "padded_weekend",
-    "set_aside",
     pl.col("idle_share") > 0.505,
     pl.lit("repeats the last close on a weekend, in a series that is padded to every calendar day"),
 )

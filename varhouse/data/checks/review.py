@@ -1,16 +1,14 @@
-"""A rule about prices, the record of the rows that broke each, and what the user reads of that record."""
+"""A check of prices, the record of the rows that failed each, and the findings made from that record."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import polars as pl
 
 from varhouse.config.source import REPAIRS, Source
-from varhouse.data.frames import FINDINGS, currencies_of
+from varhouse.data.frames import FINDINGS, currencies_of, finding_text
 from varhouse.errors import SEE_INSPECT, DataError
-
-Action = Literal["set_aside", "rescaled", "kept"]
+from varhouse.findings import RULES
 
 # A file is refused when more than this share of its rows fails, unless they are only a few.
 REFUSED_SHARE = 0.25
@@ -19,58 +17,72 @@ FEW_ROWS = 4
 ROWS_NAMED = 20
 
 _FILE = pl.col("file").cast(pl.String)
-_PLACE = pl.concat_str(_FILE, pl.format("line {}", "line"), separator=", ", ignore_nulls=True)
+_PLACE = pl.concat_str(_FILE, pl.format("line {}", "line"), separator=", ", ignore_nulls=True).replace(
+    "", None
+)
 _QUOTED = pl.format("'{}'", pl.col("unread").str.slice(0, 60))
-_DETAIL = pl.concat_str(_PLACE.replace("", None), "detail", _QUOTED, separator=": ", ignore_nulls=True)
+_DETAIL = finding_text(
+    _PLACE, pl.concat_str("detail", _QUOTED, separator=": ", ignore_nulls=True), pl.col("remedy")
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
-    """Both expressions read the working frame. A row where `broken` is NULL does not break the rule."""
+class Check:
+    """How a rule of the catalogue is applied to prices.
 
-    name: str
-    action: Action
+    Both expressions read the working frame. A row where `broken` is NULL does not break the rule.
+    """
+
+    rule: str
     broken: pl.Expr
     detail: pl.Expr
+    remedy: str | None = None
+    remedy_is_a_key: bool = False  # of the source, which a frame given to the library does not have
     dated: bool = True  # False if the finding is about a whole series, and its row only an example
 
 
 class Review:
     """Applies rules to one source's batch, as far as the source does not overrule them."""
 
-    def __init__(self, source: Source, quotes: pl.DataFrame) -> None:
-        self.source, self.quotes = source, quotes
+    def __init__(self, source: Source, quotes: pl.DataFrame, configured: bool = True) -> None:
+        """`configured` is false for quotes that come from no config, so that no remedy names a key."""
+        self.source, self.quotes, self._configured = source, quotes, configured
         self.symbols = quotes["symbol"].unique().fill_null("").unique().sort()  # `series` indexes them
-        self.failures: list[pl.DataFrame] = []  # row, rule, action, detail, dated, on
+        self.failures: list[pl.DataFrame] = []  # row, rule, action, detail, remedy, dated, on
 
-    def apply(self, rows: pl.DataFrame, *rules: Rule) -> pl.Series:
+    def apply(self, rows: pl.DataFrame, *checks: Check) -> pl.Series:
         """Which rows break a rule. One that breaks several is recorded under the first."""
         failed = pl.repeat(False, rows.height, eager=True)
-        for rule in rules:
-            broken = rule.broken.fill_null(False) & ~self.overruled(rule.name)
+        for check in checks:
+            broken = check.broken.fill_null(False) & ~self.overruled(check.rule)
             fails = rows.with_columns(broken=broken)["broken"] & ~failed
-            self.record(rows.filter(fails), rule)
+            self.record(rows.filter(fails), check)
             failed |= fails
         return failed
 
-    def record(self, failing: pl.DataFrame, rule: Rule, on: pl.Expr | None = None) -> None:
+    def record(self, failing: pl.DataFrame, check: Check, on: pl.Expr | None = None) -> None:
         """Note rows that are known to break a rule. The finding of a repair says how to prevent it.
 
         `on` is the date of the finding, if that is not the row's own.
         """
         if failing.is_empty():
             return
-        remedy = f'. If that is wrong, set overrule = ["{rule.name}"]' if rule.name in REPAIRS else ""
         self.failures.append(
             failing.select(
                 "row",
-                rule=pl.lit(rule.name),
-                action=pl.lit(rule.action),
-                detail=rule.detail + remedy,
-                dated=pl.lit(rule.dated),
+                rule=pl.lit(check.rule),
+                action=pl.lit(RULES[check.rule].action),
+                detail=check.detail,
+                remedy=pl.lit(self._remedy(check), pl.String),
+                dated=pl.lit(check.dated),
                 on=pl.lit(None, pl.Date) if on is None else on,
             )
         )
+
+    def _remedy(self, check: Check) -> str | None:
+        if not self._configured:
+            return None if check.remedy_is_a_key else check.remedy
+        return f'If that is wrong, set overrule = ["{check.rule}"]' if check.rule in REPAIRS else check.remedy
 
     def overruled(self, rule: str) -> pl.Expr:
         """Whether the source forbids a repair on a row."""
@@ -99,9 +111,9 @@ def findings_of(review: Review) -> pl.DataFrame:
     unnamed = pl.when(pl.col("rows") > ROWS_NAMED).then(pl.format("and {} more", pl.col("rows") - ROWS_NAMED))
     return (
         _failures(review)
-        .with_columns(detail=_DETAIL)
+        .with_columns(detail=_DETAIL, place=_PLACE)
         .group_by("symbol", "date", "rule", "action")
-        .agg(pl.col("detail").head(ROWS_NAMED), rows=pl.len())
+        .agg(pl.col("detail").head(ROWS_NAMED), pl.col("remedy", "place").first(), rows=pl.len())
         .with_columns(
             detail=pl.concat_str(pl.col("detail").list.join("; "), unnamed, separator="; ", ignore_nulls=True)
         )

@@ -10,7 +10,7 @@ import polars as pl
 from varhouse.config.source import Source
 from varhouse.data.checks.expectations import quote_suite, read_suite, validate
 from varhouse.data.checks.order import DAY, KEY
-from varhouse.data.checks.review import Review, Rule
+from varhouse.data.checks.review import Check, Review
 from varhouse.errors import DataError
 
 # Great Expectations takes 0.4 s for a million rows, so a larger batch than this first sends its extremes.
@@ -25,32 +25,27 @@ _SHOWN = pl.concat_str(
 )
 
 # Each reads the column that says which rows failed an expectation of `quote_suite`.
-UNREADABLE = Rule(
+UNREADABLE = Check(
     "unreadable",
-    "set_aside",
     pl.col("unreadable"),
     pl.when(pl.col("date").is_null()).then(pl.lit("not a date")).otherwise(pl.lit("not a price")),
 )
-NOT_FINITE = Rule(
+NOT_FINITE = Check(
     "not_finite",
-    "set_aside",
     pl.col("out_of_range") & ~pl.all_horizontal(_PRICES.is_finite()),
     pl.format("a price is not finite ({})", _SHOWN),
 )
-NOT_POSITIVE = Rule(
-    "not_positive", "set_aside", pl.col("out_of_range"), pl.format("a price is not above zero ({})", _SHOWN)
+NOT_POSITIVE = Check(
+    "not_positive", pl.col("out_of_range"), pl.format("a price is not above zero ({})", _SHOWN)
 )
-FUTURE_DATE = Rule("future_date", "set_aside", pl.col("future_date"), pl.lit("the date is in the future"))
+FUTURE_DATE = Check("future_date", pl.col("future_date"), pl.lit("the date is in the future"))
 
-CONFLICTING_DUPLICATE = Rule(
+CONFLICTING_DUPLICATE = Check(
     "conflicting_duplicate",
-    "set_aside",
     pl.col("versions") > 1,
     pl.format("one of {} different prices for the day ({})", "versions", _SHOWN),
 )
-DUPLICATE = Rule(
-    "duplicate", "set_aside", pl.col("copy") > 1, pl.lit("repeats an earlier row, which is kept")
-)
+DUPLICATE = Check("duplicate", pl.col("copy") > 1, pl.lit("repeats an earlier row, which is kept"))
 
 
 def usable_rows(rows: pl.DataFrame, today: dt.date, review: Review) -> pl.DataFrame:
@@ -110,9 +105,8 @@ def meeting_expectations(rows: pl.DataFrame, folder: Path, review: Review) -> pl
                 f"{review.source.name}: {'every row ' if failure.rows else ''}{detail}. Mend the prices or "
                 'the expectation, or give it "severity": "warning".'
             )
-        rule = Rule(
+        rule = Check(
             "failed_expectation" if critical else "doubted_by_expectation",
-            "set_aside" if critical else "kept",
             pl.lit(True),
             pl.lit(detail),
             dated=bool(failure.rows),

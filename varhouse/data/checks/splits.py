@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from varhouse.data.checks.order import KEY, either_way, move
-from varhouse.data.checks.review import Review, Rule
+from varhouse.data.checks.review import Check, Review
 
 # New shares for one old, or old for one new, that are usual enough to be recognised through some noise.
 RATIOS = np.array(
@@ -25,15 +25,13 @@ _SPLIT, _CLOSE, _ADJUSTED = pl.col("split"), pl.col("close_move"), pl.col("adjus
 _JUMP = _ADJUSTED / _CLOSE  # new shares for one old, times what a dividend adds
 _RATIO = _SPLIT.round_sig_figs(6)
 
-MISSING_ADJ_CLOSE = Rule(
+MISSING_ADJ_CLOSE = Check(
     "missing_adj_close",
-    "rescaled",
     pl.col("adj_close").is_null() & pl.col("adjustment").is_not_null(),
     pl.lit("no adjusted close; the close was adjusted as on the last day that has one"),
 )
-MISPLACED_SPLIT = Rule(
+MISPLACED_SPLIT = Check(
     "misplaced_split",
-    "kept",
     ~pl.col("shown") & (pl.col("shown_at").is_not_null() | pl.col("contradicted")),
     pl.format(
         "the stated split of {} for 1 does not fit the closes of this day, so it is {}",
@@ -43,36 +41,32 @@ MISPLACED_SPLIT = Rule(
         .otherwise(pl.lit("taken to be on the nearby day that shows it")),
     ),
 )
-SPLIT_ALREADY_APPLIED = Rule(
+SPLIT_ALREADY_APPLIED = Check(
     "split_already_applied",
-    "rescaled",
     pl.col("applied"),
     pl.format(
         "the closes already allow for the stated split of {} for 1; earlier ones are put back as traded",
         _RATIO,
     ),
 )
-UNADJUSTED_SPLIT = Rule(
+UNADJUSTED_SPLIT = Check(
     "unadjusted_split",
-    "rescaled",
     ~pl.col("applied"),
     pl.format("the stated split of {} for 1 was not adjusted for; adj_close now allows for it", _RATIO),
 )
-INFERRED_SPLIT = Rule(
+INFERRED_SPLIT = Check(
     "inferred_split",
-    "kept",
     _SPLIT.is_not_null(),
     pl.format("the close jumps and the adjusted close does not: taken as a split of {} for 1", _RATIO),
 )
-LARGE_DIVIDEND = Rule(
+LARGE_DIVIDEND = Check(
     "large_dividend",
-    "kept",
     _SPLIT.is_null() & (_JUMP >= LARGE_FALL),
     pl.format(
-        "the close falls {}% against the adjusted close: taken as a dividend or a spin-off. If it is a "
-        "split, state it in a column 'split'",
+        "the close falls {}% against the adjusted close: taken as a dividend or a spin-off",
         (100 - 100 / _JUMP).round(1),
     ),
+    "If it is a split, state it in a column 'split'",
 )
 
 
@@ -104,7 +98,7 @@ def with_stated_splits(rows: pl.DataFrame, given: pl.DataFrame, review: Review) 
     rows = _with_splits_in_place(rows.with_columns(split=_on_next_price(given, rows)), review)
     events = _stated(rows).filter(~pl.col("in_adjustment"))
     # Overruling one reading of a split leaves the other, and overruling both leaves no split.
-    not_applied, not_unadjusted = map(review.overruled, (SPLIT_ALREADY_APPLIED.name, UNADJUSTED_SPLIT.name))
+    not_applied, not_unadjusted = map(review.overruled, (SPLIT_ALREADY_APPLIED.rule, UNADJUSTED_SPLIT.rule))
     events = events.with_columns(applied=(~pl.col("shown") | not_unadjusted) & ~not_applied)
     repaired = review.apply(events, SPLIT_ALREADY_APPLIED, UNADJUSTED_SPLIT)
     if events.is_empty():

@@ -14,7 +14,7 @@ from varhouse.data.checks.order import (
     WEEKDAY,
     previous,
 )
-from varhouse.data.checks.review import Review, Rule
+from varhouse.data.checks.review import Check, Review
 
 # The times of day in UTC, in hours, at which it is midnight somewhere to the east.
 EASTERN_MIDNIGHTS = [*map(float, range(10, 24)), 13.5, 14.5, 17.5, 18.25, 18.5, 19.5, 20.5]
@@ -38,58 +38,55 @@ LONGEST_GAP = 14  # calendar days; the Lunar New Year closes Taipei for up to 13
 # A series is not daily once this many prices in a row each come at least SPARSE days after the one before.
 SPARSE_ROWS, SPARSE = 8, 4
 
-SHIFTED_DATES = Rule(
+SHIFTED_DATES = Check(
     "shifted_dates",
-    "kept",
     pl.lit(True),
     pl.lit("the times are a market's midnights written in UTC, a day early, so each is dated a day later"),
     dated=False,
 )
-SUNDAY_TO_THURSDAY = Rule(
+SUNDAY_TO_THURSDAY = Check(
     "sunday_to_thursday",
-    "kept",
     pl.lit(True),
     pl.lit(
         "its weeks run from Sunday to Thursday. Unless its market's do, the dates were converted to UTC and "
-        "are a day early: export them in local time. If they are right, set the source's currency"
+        "are a day early: export them in local time"
     ),
+    "If they are right, set the source's currency",
+    remedy_is_a_key=True,
     dated=False,
 )
-NOT_DAILY = Rule(
+NOT_DAILY = Check(
     "not_daily",
-    "kept",
     pl.col("run") == SPARSE_ROWS,
     pl.format(
         "these closes are {}, not daily. Each step counts as one day, so a one-day VaR on them is that of "
-        "the whole step. Supply daily closes",
+        "the whole step",
         pl.when(pl.col("step").is_between(6, 8))
         .then(pl.lit("weekly"))
         .when(pl.col("step").is_between(27, 33))
         .then(pl.lit("monthly"))
         .otherwise(pl.format("about {} days apart", pl.col("step").round().cast(pl.Int64))),
     ),
+    "Supply daily closes",
 )
-START_OF_DAY_RATE = Rule(
+START_OF_DAY_RATE = Check(
     "start_of_day_rate",
-    "kept",
     pl.lit(True),
     pl.lit(
         "Yahoo's close for a currency pair is the rate at the start of its day, so it is nearly a day behind "
-        "a stock's close, and their joint risk is misstated. Use a central bank's rates, such as the ECB's "
-        "or the Federal Reserve's"
+        "a stock's close, and their joint risk is misstated"
     ),
+    "Use a central bank's rates, such as the ECB's or the Federal Reserve's",
     dated=False,
 )
-GAP = Rule(
+GAP = Check(
     "gap",
-    "kept",
     (pl.col("gap") > LONGEST_GAP) & (pl.col("run") < SPARSE_ROWS),
     pl.format("the first price for {} calendar days", "gap"),
 )
 
-MISSING_DAY = Rule(
+MISSING_DAY = Check(
     "missing_day",
-    "kept",
     pl.lit(True),
     pl.format("comes after a session of {} with no price, so its return spans both days", "exchange"),
 )
@@ -108,7 +105,7 @@ def _a_day_early(review: Review) -> pl.Series:
         symbol
         for symbol, sundays, saturdays in weeks.rows()
         if (saturdays or (sundays and review.currencies.get(symbol) not in SUNDAY_CURRENCIES))
-        and not review.source.overrules(SHIFTED_DATES.name, symbol)
+        and not review.source.overrules(SHIFTED_DATES.rule, symbol)
     ]
     return quotes.select(stamped & pl.col("symbol").is_in(early).fill_null(False)).to_series()
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from varhouse.data.checks.order import either_way, move, previous
 from varhouse.data.checks.padding import trading_all_week
-from varhouse.data.checks.review import Review, Rule
+from varhouse.data.checks.review import Check, Review
 from varhouse.errors import DataError
 
 # A price that jumps by a factor in this range may have changed its unit.
@@ -51,9 +51,8 @@ def _change(column: str, level: str) -> pl.Expr:
     )
 
 
-UNIT_SWITCH = Rule(
+UNIT_SWITCH = Check(
     "unit_switch",
-    "rescaled",
     pl.any_horizontal(_LEVELS != 0),
     pl.format(
         "not in the unit that the series began in, as with pence and pounds: {}",
@@ -99,7 +98,7 @@ def _switches(rows: pl.DataFrame, review: Review, held_in: Sequence[str]) -> pl.
         rows.with_row_index("at")
         .with_columns(adjusted_step=_step(move("adj_close"), UNIT_JUMP), size=either_way(move("adj_close")))
         .with_columns(close_step=adjusted_step + _step(adjustment, UNIT_JUMP_IN_ADJUSTMENT))
-        .filter((close_step != 0) | (adjusted_step != 0), ~review.overruled(UNIT_SWITCH.name))
+        .filter((close_step != 0) | (adjusted_step != 0), ~review.overruled(UNIT_SWITCH.rule))
     )
     fall = (close_step < 0) & (adjusted_step < 0)
     unlike_pence = ~pl.col("size").is_between(*PLAIN_UNIT_JUMP) | trading_all_week(rows)
@@ -174,12 +173,11 @@ def _check_unit(rows: pl.DataFrame, review: Review) -> None:
     )
 
 
-def _suspected(unit: str, words: str, broken: pl.Expr) -> Rule:
-    detail = f'is read in percent, but looks like {words}. Set unit = "{unit}", or unit = "percent"'
-    return Rule(
+def _suspected(unit: str, words: str, broken: pl.Expr) -> Check:
+    return Check(
         "suspected_unit",
-        "kept",
         broken,
-        pl.format(f"{{}} {detail}", pl.col("close").round_sig_figs(6)),
+        pl.format(f"{{}} is read in percent, but looks like {words}", pl.col("close").round_sig_figs(6)),
+        f'Set unit = "{unit}", or unit = "percent"',
         dated=False,
     )

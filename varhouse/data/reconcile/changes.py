@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from varhouse.data.frames import FINDINGS, PRICES
+from varhouse.data.frames import PRICES, bulk_findings
 from varhouse.data.reconcile.merge import Merged
 from varhouse.data.reconcile.versions import Version
 
@@ -73,23 +73,17 @@ def _revisions(stored: pl.DataFrame, rewritten: pl.DataFrame, withdrawn: pl.Data
 def _disputes(merged: Mapping[str, Merged], stored: pl.DataFrame, batch: pl.DataFrame) -> pl.DataFrame:
     theirs = _rows(stored, (one.disputed[0] for one in merged.values()))
     ours = _rows(batch, (one.disputed[1] for one in merged.values()))
-    detail = pl.format(
-        "{}: close {} differs from {} in {}, which is listed first", "source", "close", "kept", "winner"
-    )
+    detail = pl.format("close {} differs from {} in {}, which is listed first", "close", "kept", "winner")
     both = ours.with_columns(kept=theirs["close"], winner=theirs["source"])
-    return _findings(both, "sources_disagree", "set_aside", detail)
+    return bulk_findings(both, "sources_disagree", detail, place=pl.col("source"))
 
 
 def _unit_switches(merged: Mapping[str, Merged], written: pl.DataFrame) -> pl.DataFrame:
     units = {symbol: one.unit for symbol, one in merged.items() if one.unit != 1}
     detail = pl.format(
-        "{}: not in the unit of the stored prices, as with pence and pounds: multiplied by {}. "
-        'If that is wrong, set overrule = ["unit_mismatch"]',
-        "source",
+        "not in the unit of the stored prices, as with pence and pounds: multiplied by {}",
         pl.col("symbol").replace_strict(units, default=None, return_dtype=pl.Float64),
     )
-    return _findings(written.filter(pl.col("symbol").is_in(list(units))), "unit_mismatch", "rescaled", detail)
-
-
-def _findings(rows: pl.DataFrame, rule: str, action: str, detail: pl.Expr) -> pl.DataFrame:
-    return rows.with_columns(rule=pl.lit(rule), action=pl.lit(action), detail=detail).select(FINDINGS.names())
+    switched = written.filter(pl.col("symbol").is_in(list(units)))
+    remedy = 'If that is wrong, set overrule = ["unit_mismatch"]'
+    return bulk_findings(switched, "unit_mismatch", detail, remedy, pl.col("source"))

@@ -1,0 +1,48 @@
+"""The catalogue of rules keeps in step with the code and the manual."""
+
+import datetime as dt
+import re
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from tests.rule_tables import PAGES, TABLE, with_tables
+from varhouse.data.frames import findings_frame
+from varhouse.findings import CATALOGUE, RULES, Action, Finding
+
+ROOT = Path(__file__).parents[1]
+CODE = "".join(
+    file.read_text(encoding="utf-8")
+    for package in ("flows", "tasks", "varhouse", "warehouse")
+    for file in (ROOT / package).rglob("*.py")
+)
+
+
+def test_the_manual_has_each_table_of_the_catalogue_once():
+    texts = [page.read_text(encoding="utf-8") for page in PAGES]
+    assert sorted(name for text in texts for name in TABLE.findall(text)) == sorted(
+        {rule.table for rule in CATALOGUE}
+    )
+    for text in texts:
+        assert text == with_tables(text), "Run: python -m tests.rule_tables"
+
+
+def test_the_code_makes_each_rule_of_the_catalogue_and_no_other():
+    assert [name for name in RULES if f'"{name}"' not in CODE] == []
+    assert set(re.findall(r'(?:\bFinding|\bCheck|\.fail)\(\s*"(\w+)"', CODE)) <= set(RULES)
+    assert {rule.action for rule in CATALOGUE} <= set(get_args(Action))
+
+
+def test_a_finding_becomes_a_row_with_its_whole_message_and_its_parts():
+    day = dt.date(2024, 1, 2)
+    found = Finding("empty_position", "its size is zero", "IBM", day, "Remove it", "a.csv, line 3")
+    message = "a.csv, line 3: its size is zero. Remove it"
+    assert findings_frame([found]).rows() == [
+        ("IBM", day, "empty_position", "skipped", message, "Remove it", "a.csv, line 3")
+    ]
+
+
+def test_a_rule_that_is_not_in_the_catalogue_is_refused():
+    with pytest.raises(KeyError, match="no_such_rule"):
+        Finding("no_such_rule", "anything")
