@@ -95,8 +95,9 @@ def _admit(name: str, history: History, run: Run, valued: Valued, faults: "_Faul
         with faults.caught("model_failed", f"portfolios.{name}, model {model_name}", name):
             check_model(model, run.config.portfolio(name), history)
             models[model_name] = model
-    drivers = [symbol for model in models.values() for symbol in model.factors]
-    valued.histories[name] = replace(history, market=history.market.only([*history.symbols, *drivers]))
+    needed = [*history.symbols, *(symbol for model in models.values() for symbol in model.factors)]
+    needed += [symbol for driver in history.drivers for symbol in history.market.symbols(driver)]
+    valued.histories[name] = replace(history, market=history.market.only(needed))
     valued.models[name] = models
     return True
 

@@ -106,6 +106,7 @@ def _expected_symbols(store: Store, config: Config, name: str, trades: Sequence[
     held = store.frame(f"SELECT unnest(symbols) FROM portfolios WHERE {among('portfolio', names)}")
     symbols = {*held.to_series(), *keys.symbols.values()}
     symbols.update(symbol for model in config.models.values() for symbol in model.factors)
+    symbols.update(driver for portfolio in config.portfolios.values() for driver in portfolio.drivers or ())
     for one in (line.security for line in trades):
         symbols |= {one.ticker, one.symbol, *one.aliases, *map(str, one.terms.values())}
     return symbols

@@ -1,4 +1,4 @@
-"""`yahoo = "held"`: whatever the portfolios hold and no other source gives."""
+"""`yahoo = "held"`: the portfolios' holdings and drivers that no other source gives."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -34,7 +34,9 @@ def held_source(
     for rows in quotes:
         given |= dict.fromkeys(rows["symbol"].drop_nulls().unique()) | currencies_of(rows)
     held = {name for one in project.config.portfolios.values() for name in _held(one, project, given)}
-    wanted = sorted((held | set(project.config.fx.values())) - given.keys())
+    drivers = {name for portfolio in project.config.portfolios.values() for name in portfolio.drivers or ()}
+    named = (drivers - project.config.fx.keys()) | set(project.config.fx.values())
+    wanted = sorted((held | named) - given.keys())
     listed = YahooSource(source.config.model_copy(update={"yahoo": tuple(wanted)}), project)
     listed.guessed = held - set(stored["symbol"])  # the portfolio names those that are missing, all at once
     return listed

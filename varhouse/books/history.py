@@ -14,17 +14,18 @@ from varhouse.books.ageing import AgeingPositions
 from varhouse.books.book import Book, Compounding, Holdings
 from varhouse.books.calibration import calibrated, caveats_of
 from varhouse.books.positions import Positions, risk_factors_of
+from varhouse.books.trading_days import calendar_of
 from varhouse.books.weights import Weights, weights_of
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight
 from varhouse.errors import ConfigError
 from varhouse.findings import Finding
 from varhouse.instruments.base import Terms
+from varhouse.market.calendars import NEGLIGIBLE
 from varhouse.market.market import Market
 from varhouse.market.panel import Panel, Panels
 from varhouse.market.series import NO_QUOTES, Factor
 
-NEGLIGIBLE = 0.01  # of a book's gross size, for all the holdings that are left out until they have a price
 ALWAYS = np.array([dt.date.min, dt.date.max], "datetime64[D]")
 
 Held = tuple[Holdings, Dates]  # with the date from which they are held, and that on which they no longer are
@@ -38,6 +39,9 @@ class HoldingPeriod:
     calendar: Dates
     rows: range  # of the calendar
     first_day: int  # the portfolio's day number of the first row
+    long_calendar: (
+        Dates  # the calendar, after the earlier days of its drivers and older holdings, for past crises
+    )
 
     @property
     def dates(self) -> Dates:
@@ -65,6 +69,7 @@ class History:
     left_out: Sequence[Factor] = ()  # of negligible holdings, on the days before their first price
     caveats: Sequence[Finding] = ()  # the risks that its positions' terms leave out
     held: Sequence[Held] = ()  # as they were laid out, whether or not they have a day
+    drivers: Sequence[Factor] = ()  # the markets that explain its factors, held or not
 
     @cached_property
     def panels(self) -> Panels:
@@ -101,7 +106,7 @@ class History:
 
     def alternative(self, dates: Dates, periods: Sequence[HoldingPeriod]) -> "History":
         """Other holdings on the same market. It shares this one's panels, which are slow to make."""
-        other = History(self.market, self.currency, dates, periods)
+        other = History(self.market, self.currency, dates, periods, drivers=self.drivers)
         vars(other)["panels"] = self.panels
         return other
 
@@ -176,15 +181,20 @@ def laid_out(
     market: Market,
     since: np.datetime64 = ALWAYS[0],
 ) -> History:
-    """Gives successive holdings their days. No window reaches back before `since`."""
-    panels, calendar = Panels(market), NO_QUOTES.dates
+    """Gives successive holdings their days. Only a fixed window reaches back before `since`."""
+    panels, drivers = Panels(market), market.drivers(portfolio.drivers or ())
+    calendar = uncut = drivers_days = NO_QUOTES.dates
+    if drivers:
+        drivers_days = panels.calendar(
+            [market.series(driver).dates for driver in drivers], portfolio.calendar
+        )
     held, dates, unpriced, day = list(held), [], [], 0
     periods: list[HoldingPeriod] = []
     for holdings, bounds in held:
         before = calendar
         if holdings.own:  # a book with no price of its own keeps the days of the one before
-            calendar = panels.calendar(holdings.own, portfolio.calendar)
-            calendar = calendar if (calendar[:1] >= since).all() else calendar[calendar >= since]
+            uncut = calendar_of(holdings, bounds, portfolio.calendar, panels, market)
+            calendar = uncut if (uncut[:1] >= since).all() else uncut[uncut >= since]
         first, stop = map(int, np.searchsorted(calendar, bounds))
         youngest, priced_from = _youngest(holdings, market)
         valued = min(max(first, int(np.searchsorted(calendar, priced_from))), stop)
@@ -196,13 +206,14 @@ def laid_out(
                 dates.append(waiting)
                 day += len(waiting)
         if valued < stop:
-            periods.append(HoldingPeriod(holdings, calendar, range(valued, stop), day))
+            long_calendar = panels.extended(uncut, drivers_days)
+            periods.append(HoldingPeriod(holdings, calendar, range(valued, stop), day, long_calendar))
             dates.append(calendar[valued:stop])
             day += stop - valued
     days = np.concatenate([NO_QUOTES.dates, *dates])
     # Factors are aligned once for each array of dates, so equal ones should be the same one.
     days = calendar if np.array_equal(days, calendar) else days
-    return History(market, currency, days, periods, unpriced, held=held)
+    return History(market, currency, days, periods, unpriced, held=held, drivers=drivers)
 
 
 def _as_they_are_priced(

@@ -121,6 +121,7 @@ class Portfolio(Section):
     currency: WholeCurrency | None = None
     calendar: Annotated[str, one_of(("weekdays", "all"))] | None = None
     time_passes: Annotated[bool, Field(strict=True)] = False
+    drivers: Annotated[tuple[Symbol, ...], listed] | None = None  # the config's, unless it names its own
     models: Annotated[tuple[str, ...], listed] | None = None
     contributions: Annotated[str, one_of(("latest", "all"))] = "latest"
     limit: Limit | None = None
@@ -132,7 +133,16 @@ class Portfolio(Section):
     @property
     def definition(self) -> str:
         """The keys that its P&L depends on."""
-        others = {"models", "contributions", "limit", "benchmark", "rules", "net_assets", "closed_end"}
+        others = {
+            "drivers",
+            "models",
+            "contributions",
+            "limit",
+            "benchmark",
+            "rules",
+            "net_assets",
+            "closed_end",
+        }
         others |= {"same_date", "max_age", "max_change"}
         left_out: dict[str, Any] = dict.fromkeys(others, True)
         if isinstance(self.positions, tuple):

@@ -91,6 +91,7 @@ class Config(Section):
     reported: Annotated[dict[Name, Reported], _only(reported=True)] = Field({}, validation_alias="portfolios")
     fx: dict[Pair, Symbol] = {}
     curves: dict[Name, Curve] = {}
+    drivers: Annotated[tuple[Symbol, ...], listed] = ()
     scenarios: dict[Name, Scenario] = {}
     models: Annotated[dict[Name, Model], Field(min_length=1)] = Field(default_factory=_default_models)
 
@@ -141,6 +142,13 @@ class Config(Section):
         return (
             tuple(sorted({one.confidence for one in self.reported[portfolio].forecasts})) or self.confidence
         )
+
+    @model_validator(mode="after")
+    def _portfolios_take_the_drivers(self) -> Self:
+        for name, portfolio in self.portfolios.items():
+            if self.drivers and portfolio.drivers is None:
+                self.portfolios[name] = portfolio.model_copy(update={"drivers": self.drivers})
+        return self
 
     @model_validator(mode="after")
     def _models_exist(self) -> Self:

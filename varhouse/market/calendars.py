@@ -1,6 +1,7 @@
 """Which days are a portfolio's days."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,24 +9,43 @@ from varhouse.arrays import Bools, Dates, Ints
 from varhouse.market.series import union
 
 SATURDAY, SUNDAY = 5, 6
+NEGLIGIBLE = (
+    0.01  # holdings that together are this share of a book's gross size neither add nor cost it a day
+)
 
 
-def trading_days(calendars: Sequence[Dates], rule: str | None) -> Dates:
-    """The days on which any holding has a price, from each one's own dates.
+def trading_days(
+    calendars: Sequence[Dates],
+    rule: str | None,
+    shares: Sequence[float] | None = None,
+    candidates: Dates | None = None,
+) -> Dates:
+    """Give the days on which more than a negligible part of a book has a price.
+
+    `calendars` are the holdings' own dates, and `shares` the part of the book that has each. With no shares,
+    no holding is negligible. `candidates` is the union of the calendars, if that is at hand.
 
     `rule` is the portfolio's `calendar`: "all" keeps every weekend, and "weekdays" none. By default a
-    Saturday or a Sunday counts only if every holding trades on that day of the week.
+    Saturday or a Sunday counts only if all but a negligible part of the book trades on that day of the week.
     """
-    dates = union(calendars)
-    weekdays = _weekday(dates)
-    if rule == "all" or weekdays.max() < SATURDAY:
-        return dates
-    kept = weekdays < SATURDAY
-    for weekday in (SATURDAY, SUNDAY) if rule is None else ():
-        days = np.flatnonzero(weekdays == weekday)
-        for own in {id(own): own for own in calendars}.values():
-            days = days[_trades_on(weekday, own, dates[days])]
-        kept[days] = True
+    dates = union(calendars) if candidates is None else candidates
+    held = zip(calendars, [1.0] * len(calendars) if shares is None else shares, strict=True)
+    largest_first = sorted(held, key=lambda pair: -pair[1])
+
+    def is_material(applies: Callable[[Dates, Dates], Bools], days: Dates) -> Bools:
+        """For each day, whether the holdings to which something applies are more than negligible."""
+        total, undecided = np.zeros(len(days)), np.arange(len(days))
+        for own, share in largest_first:
+            if not len(undecided):
+                break
+            total[undecided] += share * applies(own, days[undecided])
+            undecided = undecided[total[undecided] <= NEGLIGIBLE]
+        return total > NEGLIGIBLE
+
+    kept, weekdays = is_material(_has_price, dates), _weekday(dates)
+    for weekday in () if rule == "all" else (SATURDAY, SUNDAY):
+        days = kept & (weekdays == weekday)
+        kept[days] = False if rule else ~is_material(partial(_is_closed, weekday), dates[days])
     return dates if kept.all() else dates[kept]
 
 
@@ -40,8 +60,13 @@ def days_ahead(calendar: Dates, as_of: np.datetime64, count: int) -> Dates:
     return np.busday_offset(as_of, np.arange(1, count + 1), "backward", week.tolist())
 
 
-def _trades_on(weekday: int, own: Dates, dates: Dates) -> Bools:
-    """Whether a series had a price on that day of the week in the fortnight up to its latest price.
+def _has_price(own: Dates, dates: Dates) -> Bools:
+    own_days, days = own.view(np.int64), dates.view(np.int64)  # far quicker to search than dates
+    return own_days.take(own_days.searchsorted(days), mode="clip") == days
+
+
+def _is_closed(weekday: int, own: Dates, dates: Dates) -> Bools:
+    """Whether a series had no price on that day of the week in the fortnight up to its latest price.
 
     So one missing price, or a halt, changes nothing. Before it begins, its first week speaks for it.
     """
@@ -50,7 +75,7 @@ def _trades_on(weekday: int, own: Dates, dates: Dates) -> Bools:
     on_that_day = own[_weekday(own) == weekday]
     before, since = np.searchsorted(on_that_day, [latest - np.timedelta64(14, "D"), latest], side="right")
     too_new_to_tell = (dates < own[0]) & (own[-1] < first_week_ends)
-    return (since > before) | too_new_to_tell
+    return (since == before) & ~too_new_to_tell
 
 
 def _weekday(dates: Dates) -> Ints:

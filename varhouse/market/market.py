@@ -100,6 +100,24 @@ class Market:
             return Factor("absolute_price", symbol)
         return Factor("volatility" if kind == "volatility" else "price", symbol)
 
+    def drivers(self, names: Iterable[str]) -> list[Factor]:
+        """Give the factors of a config's `drivers`: symbols, or currency pairs under `[fx]`.
+
+        One whose prices all come after the last day that is loaded is left out.
+        """
+        pair_of = {symbol: pair for pair, symbol in self.pairs.items()} | {pair: pair for pair in self.pairs}
+        factors = set()
+        for name in names:
+            if self._is_to_come(self.pairs.get(name, name)):
+                continue
+            try:
+                pair = pair_of.get(name)
+                factors.add(self.conversion(pair[:3], pair[3:]) if pair else self.factor(name))
+            except ConfigError as error:
+                error.args = (f"drivers: {error}",)
+                raise
+        return sorted(factors)
+
     def quoted_in(self, symbol: str) -> str | None:
         """The currency that its source states; else, for a symbol under `[fx]`, the second of its pair."""
         seconds = (pair[3:] for pair, one in self.pairs.items() if one == symbol)

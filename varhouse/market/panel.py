@@ -13,7 +13,7 @@ from varhouse.digests import Digests
 from varhouse.market.calendars import trading_days
 from varhouse.market.column import Column
 from varhouse.market.market import Market
-from varhouse.market.series import Factor, move
+from varhouse.market.series import Factor, move, union
 
 
 @dataclass(frozen=True)
@@ -103,16 +103,26 @@ class Panels:
 
         self._by_id, self._panel = by_id, panel
 
-    def calendar(self, factors: Iterable[Factor], rule: str | None = None) -> Dates:
-        """The trading days of a book with these factors. One `Panels` serves one `rule`."""
-        calendars = [self._market.series(factor).dates for factor in factors]
+    def calendar(
+        self, calendars: Sequence[Dates], rule: str | None, shares: Sequence[float] | None = None
+    ) -> Dates:
+        """Give the `trading_days` of some series of the market. Equal results are one array."""
         key = frozenset(map(id, calendars))
         if key not in self._unions:
-            dates = trading_days(calendars, rule)
-            self._unions[key] = self._calendars.setdefault(dates.tobytes(), dates)
-        return self._unions[key]
+            self._unions[key] = union(calendars)
+        return self._shared(trading_days(calendars, rule, shares, self._unions[key]))
+
+    def extended(self, calendar: Dates, earlier: Dates) -> Dates:
+        """Give a calendar that begins with those of the `earlier` dates that precede it."""
+        before = earlier[: earlier.searchsorted(calendar[0])]
+        return self._shared(np.concatenate([before, calendar])) if len(before) else calendar
+
+    def _shared(self, dates: Dates) -> Dates:
+        """Factors are aligned once for each array of dates, so equal ones should be the same one."""
+        return self._calendars.setdefault(dates.tobytes(), dates)
 
     def on(self, dates: Dates, factors: Iterable[Factor]) -> Panel:
+        """Lay factors on a calendar, each carried over the days on which it has no value."""
         if id(dates) not in self._by_id:
             self._by_id[id(dates)] = dates, cache(lambda: _days_digest(dates))
         return self._panel(id(dates), tuple(factors))
