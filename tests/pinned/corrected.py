@@ -3,4 +3,8 @@
 Each key is a regular expression for the whole of a key "book | model | figure" in `0.2.0.json`.
 """
 
-CORRECTED = {}
+CORRECTED = {
+    r"(bonds|swap and forward|options among others|ageing) \| parametric .*": (
+        "Cash flows take their key-rate deltas. The map that keeps their variance misjudged hedges."
+    ),
+}

@@ -69,6 +69,7 @@ class Model(Section):
     quantile: Annotated[str, one_of(QUANTILES)] = "linear"
     age_decay: Decay | None = None
     approximation: Annotated[str, one_of(("delta", "delta_gamma", "delta_gamma_delta"))] = "delta"
+    mapping: Annotated[str, one_of(("key_rate", "variance"))] = "key_rate"
     factors: Annotated[tuple[Symbol, ...], listed] = ()
     draws: Annotated[Count, Field(ge=100, le=1_000_000)] = 5000
     shocks: Annotated[str, one_of(("joint", "independent"))] = "joint"

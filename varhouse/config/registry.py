@@ -26,7 +26,7 @@ METHODS = {
     ),
     "parametric": Part(
         "models.methods.parametric:Parametric",
-        ("distribution", "mean", "approximation", "factors", "scaling"),
+        ("distribution", "mean", "approximation", "mapping", "factors", "scaling"),
     ),
     "monte_carlo": Part(
         "models.methods.monte_carlo:MonteCarlo", ("distribution", "mean", "draws", "shocks", "rates")

@@ -1,4 +1,7 @@
-"""Cash-flow mapping: each flow goes to its two neighbouring tenors, keeping its value and its variance."""
+"""`mapping = "variance"`: each cash flow goes to its two neighbouring tenors, keeping its value and variance.
+
+This is the textbook's map. It does not keep a flow's covariance with other flows, so it misjudges a hedge.
+"""
 
 import numpy as np
 
@@ -6,10 +9,11 @@ from varhouse.arrays import Floats
 
 
 def map_flows(times: Floats, tenors: Floats, covariance: Floats) -> Floats:
-    """The share of each flow's present value at each tenor, tenors × times.
+    """Give the share of each flow's present value that goes to each tenor, tenors × times.
 
-    `covariance` is that of the returns of zero-coupon bonds at the tenors. A flow's volatility is
-    interpolated between its neighbours'. A flow outside the tenors goes wholly to the nearest.
+    `times` and `tenors` are in years, and `covariance` is that of the returns of zero-coupon bonds at the
+    tenors. A flow's volatility σ is interpolated between its neighbours' σ₁ and σ₂. The first one's share w
+    solves σ² = w²σ₁² + (1 − w)²σ₂² + 2w(1 − w)σ₁₂. A flow outside the tenors goes wholly to the nearest.
     """
     place = np.interp(times, tenors, np.arange(len(tenors)))
     near, far = np.floor(place).astype(int), np.ceil(place).astype(int)

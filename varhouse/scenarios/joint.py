@@ -3,7 +3,7 @@
 A covariance is held as a root: Σ = root′·root, which is never indefinite, whatever its shape.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +12,8 @@ import numpy as np
 
 from varhouse.arrays import Floats
 from varhouse.config.model import Model
+from varhouse.market.regression import regress
+from varhouse.market.series import Factor
 from varhouse.scenarios.distributions import Distribution, ShapeSample, distribution_of
 from varhouse.scenarios.sample import Sample
 from varhouse.scenarios.volatility import estimator_of
@@ -101,7 +103,15 @@ def _triangle(root: Floats) -> Floats:
     return factor * np.where(factor.diagonal() < 0, -1, 1)[:, None]
 
 
-def factor_model(root: Floats, drivers: Floats) -> Floats:
-    """The root of BΣ_fB′ + the diagonal of residual variances, from the roots of both sets of shocks."""
-    explained = drivers @ np.linalg.lstsq(drivers, root)[0]
-    return np.vstack([explained, np.diag(np.linalg.norm(root - explained, axis=0))])
+def factor_model(root: Floats, indices: Floats, factors: Sequence[Factor]) -> Floats:
+    """Give the root of BΣ_fB′ + the diagonal of residual variances (Sharpe's diagonal model).
+
+    `root` is that of the `factors`' covariance and `indices` that of Σ_f, on the same days. A factor that
+    stands in several columns has one residual, so a stock on two lines does not diversify itself.
+    """
+    explained = indices @ regress(root, indices)
+    row_of = {factor: row for row, factor in enumerate(dict.fromkeys(factors))}
+    residuals = np.zeros((len(row_of), len(factors)))
+    rows = [row_of[factor] for factor in factors]
+    residuals[rows, np.arange(len(factors))] = np.linalg.norm(root - explained, axis=0)
+    return np.vstack([explained, residuals])

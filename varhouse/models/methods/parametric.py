@@ -70,8 +70,13 @@ class Parametric(Method):
     def covariance(self, joint: Joint, row: int, day: Day) -> Covariance:
         mean, root = joint.covariance(row, day.shocks)
         if self.model.factors and day.is_complete:
-            root = factor_model(root, joint.estimator.covariance(day.drivers).root)
+            indices = joint.estimator.covariance(day.drivers).root
+            root = factor_model(root, indices, day.book.holdings.factors)
         return Covariance(mean, root)
+
+    def mapping_root(self, root: Floats) -> Floats | None:
+        """The root of Σ if cash flows are mapped by their variance, and None for their key-rate deltas."""
+        return root if self.model.mapping == "variance" else None
 
     def ratios(self, joint: Joint) -> Floats:
         """The variance of each horizon over tomorrow's, days × horizons."""
@@ -120,7 +125,7 @@ class Parametric(Method):
         mean, root = self.covariance(joint, row, day)
         if not np.isfinite(root[0]).all():
             return None
-        delta = day.book.delta(root)
+        delta = day.book.delta(self.mapping_root(root))
         return float(mean @ delta), _quadratic(day.book, root, root @ delta, self.approximation(joint.sample))
 
     def _by_moments(
@@ -161,7 +166,8 @@ class BySensitivities:
         [self._day] = self.joint.sample
         self._book, self._approximation = self._day.book, self.method.approximation(self.joint.sample)
         mean, self._root = self.method.covariance(self.joint, 0, self._day)
-        self._deltas, self._ratios = self._book.deltas(self._root), self.method.ratios(self.joint)
+        self._deltas = self._book.deltas(self.method.mapping_root(self._root))
+        self._ratios = self.method.ratios(self.joint)
         self._drifts, self._loadings = self._linear(mean[None]), self._linear(self._root)
 
     def components(self, whole: Risk) -> Risk:
