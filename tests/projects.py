@@ -62,6 +62,7 @@ class Folder:
 
     def sql(self, query):
         with published(self.warehouse) as store:
+            store.as_analyst()
             return store.frame(query)
 
     def forecasts(self):

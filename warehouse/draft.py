@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 
 from varhouse.errors import ConfigError, VarhouseError
-from warehouse.schema import check_format, upgrade
+from warehouse.schema import check_format, prefer_ours, upgrade
 from warehouse.store import Store, attach, interruptible, literal, read_only
 from warehouse.workspace import Workspace, flush, move
 
@@ -144,6 +144,7 @@ def drafting(workspace: Workspace) -> Iterator[Draft]:
                 if not draft.is_copy:
                     check_format(draft.connection, workspace.warehouse)
                 draft.migrated = upgrade(draft.connection)
+                prefer_ours(draft.connection)
                 yield draft
             finally:
                 with suppress(duckdb.Error):

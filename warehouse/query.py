@@ -14,6 +14,7 @@ Row = tuple[Any, ...]
 def answer(path: Path, query: str) -> Iterator[tuple[list[str], Iterator[Row]]]:
     """The columns and rows of its last statement. It can reach no other file, and no network."""
     with published(path) as store:
+        store.as_analyst()
         store.connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         result = store.connection.execute(query)
         if result is None or result.description is None:

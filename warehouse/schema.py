@@ -1,10 +1,14 @@
-"""Brings a DuckDB file up to this version's tables, macros, views and comments."""
+"""Brings a DuckDB file up to this version's tables, macros, views and comments.
+
+Public views and macros go in the schema `main`. Where an analyst's own object has the name, theirs stays, and
+ours goes in the schema `_varhouse`, where our other views and our own connections then look for it.
+"""
 
 import hashlib
 import re
 import secrets
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
@@ -20,11 +24,17 @@ _GLOSSARY = _SQL / "views" / "columns.toml"
 _MIGRATIONS = {int(file.name.split("_")[0]): file for file in sorted(_SQL.glob("migrations/*.sql"))}
 
 FORMAT_VERSION = max(_MIGRATIONS)
+ASIDE = "_varhouse"  # the schema of our public objects whose names an analyst has taken
 
 _STAMP = "$stamp"  # see sql/macros/same_warehouse.sql
-_CREATES = re.compile(r"^CREATE OR REPLACE (?:VIEW|MACRO) ([\w.]+)", re.MULTILINE)
-_COMMENTS_AND_STRINGS = re.compile(r"--.*|'[^']*'")
-_RELATIONS_AND_CALLS = re.compile(r"(?:FROM|JOIN)\s+([\w.]+)|([\w.]+)\(")
+_CREATES = re.compile(r"^CREATE OR REPLACE (VIEW|MACRO) ([\w.]+)", re.MULTILINE)
+# A name that SQL reads or calls is in the group `used`, and that of the object that it creates or comments
+# on is in `own`. Comments and strings are matched so that they are passed over.
+_NAMES = re.compile(
+    r"--.*|'[^']*'"
+    r"|(?P<verb>(?:REPLACE|ON) (?:VIEW|MACRO TABLE|MACRO|COLUMN)\s+)(?P<own>\w+)"
+    r"|(?P<clause>(?:FROM|JOIN)\s+|(?=[\w.]+\())(?P<used>[\w.]+)"
+)
 
 # DuckDB's names ignore case. Those in the schema `main` are given bare, as our SQL writes them.
 _CATALOG = """
@@ -58,27 +68,63 @@ class _Entry:
     comment: str | None
 
 
+@dataclass(frozen=True)
+class _Manifest:
+    """What varhouse last defined in a file."""
+
+    names: Collection[str] = ()  # those in `main` are bare
+    fingerprint: str = ""
+
+    def owns(self, entry: _Entry) -> bool:
+        """Whether an object is one that varhouse made, or a view or macro that has replaced it."""
+        return entry.kind != "table" and entry.name in self.names
+
+
 def check_format(connection: DuckDBPyConnection, path: Path) -> None:
     """Refuses, without writing, a file that `upgrade` would misread or damage."""
-    if path.name.split(".")[0].lower() == "_store":
-        raise VarhouseError(f"{path} is named like the warehouse's private schema. Give it another name.")
+    if path.name.split(".")[0].lower() in ("_store", ASIDE):
+        raise VarhouseError(f"{path} is named like one of the warehouse's schemas. Give it another name.")
     version = _version(connection)
     if version > FORMAT_VERSION:
         raise VarhouseError(
             f"{path} was written by a newer varhouse (format {version}; this one reads up to "
             f"{FORMAT_VERSION}). Upgrade varhouse. The file is untouched."
         )
-    if taken := ", ".join(_names_taken(connection, version)):
-        cause = "holds objects of its own" if version else "is not a varhouse warehouse, and holds objects"
+    if not version and _has_schema(connection, "_store"):
         raise VarhouseError(
-            f"{path} {cause} under names that varhouse needs: {taken}. Rename them, also in the views "
-            "that read them, or set `warehouse` in the config to another file. The file is untouched."
+            f"{path} is not a varhouse warehouse, and has a schema under a name that varhouse needs: _store. "
+            "Rename it, or set `warehouse` in the config to another file. The file is untouched."
         )
 
 
 def is_outdated(connection: DuckDBPyConnection) -> bool:
-    """Whether the file is a warehouse of an earlier format."""
-    return 0 < _version(connection) < FORMAT_VERSION
+    """Whether the file is a warehouse that must be upgraded before it is read.
+
+    It is then of an earlier format, or an analyst has replaced one of our objects since its last run.
+    """
+    version = _version(connection)
+    if version < FORMAT_VERSION:
+        return version > 0
+    catalog = _catalog(connection)
+    manifest = _manifest(connection, catalog)
+    public = [entry for entry in _namesakes(catalog) if entry.name in manifest.names]
+    return any(
+        entry.kind == "table" or entry.comment is None for entry in public
+    )  # replacing erases a comment
+
+
+def names_taken(connection: DuckDBPyConnection) -> list[str]:
+    """The names of our public views and macros that belong to an analyst's objects in this file."""
+    if not _has_schema(connection, ASIDE):
+        return []
+    catalog = _catalog(connection)
+    return _taken(catalog, _manifest(connection, catalog))
+
+
+def prefer_ours(connection: DuckDBPyConnection) -> None:
+    """Makes each public name mean our object on this connection, even where an analyst has taken it."""
+    if _has_schema(connection, ASIDE):
+        connection.execute(f"SET search_path = '{ASIDE},main'")
 
 
 def upgrade(connection: DuckDBPyConnection) -> bool:
@@ -93,10 +139,12 @@ def upgrade(connection: DuckDBPyConnection) -> bool:
             connection.execute(file.read_text(encoding="utf-8"))
             connection.execute(f"INSERT INTO _store.migrations VALUES ({number})")
     catalog = _catalog(connection)
-    if _manifest(connection, catalog)[1] != _fingerprint(catalog):
-        _define(connection)
+    manifest = _manifest(connection, catalog)
+    placed = _placed(catalog, _taken(catalog, manifest))
+    if manifest.fingerprint != _fingerprint(catalog, placed):
+        _define(connection, placed)
     else:
-        _create(connection, [sql for sql in _definitions().values() if _STAMP in sql])
+        _create(connection, [sql for sql in placed.values() if _STAMP in sql])
     return version < FORMAT_VERSION
 
 
@@ -111,26 +159,29 @@ def _version(connection: DuckDBPyConnection) -> int:
     return connection.execute("SELECT coalesce(max(version), 0) FROM _store.migrations").fetchall()[0][0]
 
 
-def _manifest(connection: DuckDBPyConnection, catalog: list[_Entry]) -> tuple[list[str], str]:
-    """The names that varhouse last defined in this file, and their fingerprint at the time."""
+def _has_schema(connection: DuckDBPyConnection, name: str) -> bool:
+    schemas = "FROM duckdb_schemas() WHERE database_name = current_database() AND lower(schema_name) = ?"
+    return bool(connection.execute(schemas, [name]).fetchall())
+
+
+def _manifest(connection: DuckDBPyConnection, catalog: list[_Entry]) -> _Manifest:
     if all(entry.name != "_store.manifest" for entry in catalog):
-        return [], ""
-    return connection.execute("SELECT names, fingerprint FROM _store.manifest").fetchall()[0]
+        return _Manifest()
+    return _Manifest(*connection.execute("FROM _store.manifest").fetchall()[0])
 
 
-def _names_taken(connection: DuckDBPyConnection, version: int) -> list[str]:
-    """Someone else's objects that stand where ours go."""
-    catalog = _catalog(connection)
-    defined_by_us = _manifest(connection, catalog)[0]
-    taken = {
-        entry.name
+def _namesakes(catalog: list[_Entry]) -> list[_Entry]:
+    """The objects that stand where our public ones go. A macro and a view can share a name."""
+    is_macro = {name: _CREATES.findall(sql)[0][0] == "MACRO" for name, sql in _definitions().items()}
+    return [
+        entry
         for entry in catalog
-        if entry.name in _definitions() and (entry.kind == "table" or entry.name not in defined_by_us)
-    }
-    store = "FROM duckdb_schemas() WHERE database_name = current_database() AND lower(schema_name) = '_store'"
-    if not version and connection.execute(store).fetchall():
-        taken.add("_store")
-    return sorted(taken)
+        if "." not in entry.name and is_macro.get(entry.name) == (entry.kind == "macro")
+    ]
+
+
+def _taken(catalog: list[_Entry], manifest: _Manifest) -> list[str]:
+    return sorted({entry.name for entry in _namesakes(catalog) if not manifest.owns(entry)})
 
 
 @cache
@@ -138,23 +189,51 @@ def _definitions() -> dict[str, str]:
     """The SQL of each macro and view by name, each after all that it uses."""
     files = sorted([*_SQL.glob("macros/*.sql"), *_SQL.glob("views/**/*.sql")])
     texts = [file.read_text(encoding="utf-8") for file in files]
-    by_name = {_CREATES.findall(text)[0]: text for text in texts}
-    uses = {name: sorted(_names_in(text) & by_name.keys() - {name}) for name, text in by_name.items()}
+    by_name = {_CREATES.findall(text)[0][1]: text for text in texts}
+    uses = {name: sorted(_names_used(text) & by_name.keys() - {name}) for name, text in by_name.items()}
     return {name: by_name[name] for name in TopologicalSorter(uses).static_order()}
 
 
-def _names_in(sql: str) -> set[str]:
-    code = _COMMENTS_AND_STRINGS.sub("", sql)
-    return {relation or call for relation, call in _RELATIONS_AND_CALLS.findall(code)}
+def _names_used(sql: str) -> set[str]:
+    """The relations that some SQL reads, apart from its own CTEs, and the functions that it calls."""
+    used = {found["used"] for found in _NAMES.finditer(sql) if found["used"]}
+    return used - set(re.findall(r"(\w+) AS (?:MATERIALIZED )?\(", sql))
 
 
-def _fingerprint(catalog: list[_Entry]) -> str:
+def _placed(catalog: list[_Entry], taken: Collection[str]) -> dict[str, str]:
+    """Our definitions as this file needs them, by the name that each object has in it.
+
+    An object that was put aside stays there too once its name is free again, for the queries that read it.
+    """
+    in_file = {entry.name for entry in catalog}
+    placed = {}
+    for name, sql in _definitions().items():
+        if name not in taken:
+            placed[name] = _redirected(sql, taken, put_aside=False) if taken else sql
+        if name in taken or f"{ASIDE}.{name}" in in_file:
+            placed[f"{ASIDE}.{name}"] = _redirected(sql, taken, put_aside=True)
+    return placed
+
+
+def _redirected(sql: str, taken: Collection[str], put_aside: bool) -> str:
+    """A definition that reads the `taken` names in the schema ASIDE, and if `put_aside` is created there."""
+    redirected = _names_used(sql).intersection(taken)
+
+    def qualified(found: re.Match[str]) -> str:
+        if found["own"] and put_aside:
+            return f"{found['verb']}{ASIDE}.{found['own']}"
+        return f"{found['clause']}{ASIDE}.{found['used']}" if found["used"] in redirected else found[0]
+
+    return _NAMES.sub(qualified, sql)
+
+
+def _fingerprint(catalog: list[_Entry], placed: dict[str, str]) -> str:
     """Changes with our SQL, and when one of our objects is dropped, or a public one replaced.
 
     Replacing erases the comment. The stored SQL would not do: its text changes when the file is reopened.
     """
-    in_file = [entry for entry in catalog if entry.name in _definitions()]
-    state = (FORMAT_VERSION, _definitions(), _GLOSSARY.read_bytes(), in_file)
+    in_file = [entry for entry in catalog if entry.name in placed]
+    state = (FORMAT_VERSION, placed, _GLOSSARY.read_bytes(), in_file)
     return hashlib.sha256(repr(state).encode()).hexdigest()
 
 
@@ -165,23 +244,25 @@ def _create(connection: DuckDBPyConnection, definitions: Iterable[str]) -> None:
         connection.execute(sql.replace(_STAMP, stamp))
 
 
-def _define(connection: DuckDBPyConnection) -> None:
-    _create(connection, _definitions().values())
-    _comment_columns(connection)
+def _define(connection: DuckDBPyConnection, placed: dict[str, str]) -> None:
+    if any(name.startswith(f"{ASIDE}.") for name in placed):
+        connection.execute(f"CREATE SCHEMA IF NOT EXISTS {ASIDE}")
+    _create(connection, placed.values())
+    _comment_columns(connection, placed)
     connection.execute(
         "CREATE OR REPLACE VIEW _store.manifest AS "
-        f"SELECT {list(_definitions())} AS names, '{_fingerprint(_catalog(connection))}' AS fingerprint"
+        f"SELECT {list(placed)} AS names, '{_fingerprint(_catalog(connection), placed)}' AS fingerprint"
     )
 
 
-def _comment_columns(connection: DuckDBPyConnection) -> None:
+def _comment_columns(connection: DuckDBPyConnection, views: Collection[str]) -> None:
     """Gives the glossary's comment to each public column on which its view's own file has none."""
     glossary = tomllib.loads(_GLOSSARY.read_text(encoding="utf-8"))
     uncommented = connection.execute(
-        "SELECT table_name, column_name FROM duckdb_columns() "
-        "WHERE database_name = current_database() AND schema_name = 'main' AND comment IS NULL"
+        "SELECT schema_name, table_name, column_name FROM duckdb_columns() "
+        f"WHERE database_name = current_database() AND schema_name IN ('main', '{ASIDE}') AND comment IS NULL"
     ).fetchall()
-    for view, column in uncommented:
-        if view in _definitions():
+    for schema, view, column in uncommented:
+        if (name := f"{schema}.{view}".removeprefix("main.")) in views:
             comment = glossary[column].replace("'", "''")
-            connection.execute(f"COMMENT ON COLUMN {view}.\"{column}\" IS '{comment}'")
+            connection.execute(f"COMMENT ON COLUMN {name}.\"{column}\" IS '{comment}'")

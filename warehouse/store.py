@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from varhouse.errors import VarhouseError
-from warehouse.schema import check_format, is_outdated, upgrade
+from warehouse.schema import check_format, is_outdated, prefer_ours, upgrade
 
 if TYPE_CHECKING:
     import polars as pl
@@ -52,11 +52,16 @@ class Store:
         self.delete(table, frame.select(keys).unique())
         self.insert(table, frame)
 
+    def as_analyst(self) -> None:
+        """Makes each name mean what it does in any client: an analyst's object, if they have taken it."""
+        self.execute("USE warehouse.main")
+
     @contextmanager
     def second_connection(self) -> Iterator["Store"]:
         """For another thread."""
         with self.connection.cursor() as cursor:
             cursor.execute("USE warehouse; SET enable_progress_bar = false")
+            prefer_ours(cursor)
             yield Store(cursor)
 
     @contextmanager
@@ -117,6 +122,7 @@ def read_only(path: Path) -> Iterator[Store]:
         raise VarhouseError(f"{path} does not exist yet. Run `varhouse backfill` to build it.")
     with interruptible(), attach(path, "READ_ONLY") as connection:
         check_format(connection, path)
+        prefer_ours(connection)
         try:
             yield Store(connection)
         except duckdb.Error as error:
@@ -125,7 +131,7 @@ def read_only(path: Path) -> Iterator[Store]:
 
 @contextmanager
 def published(path: Path) -> Iterator[Store]:
-    """The last complete run, read-only. A file of an earlier format is read through an upgraded copy."""
+    """The last complete run, read-only. An outdated file is read through an upgraded copy."""
     with read_only(path) as store:
         if not is_outdated(store.connection):
             yield store
@@ -139,7 +145,7 @@ def _upgraded_copy(path: Path, folder: Path) -> Path:
         copy = Path(shutil.copyfile(path, folder / path.name))
     except OSError as error:
         raise VarhouseError(
-            f"{path} is of an earlier format, and no copy could be made to read it: {error.strerror}. "
+            f"{path} needs an upgrade, and no copy could be made to read it: {error.strerror}. "
             "Run `varhouse nightly`, which upgrades it."
         ) from None
     with attach(copy) as connection:

@@ -138,6 +138,25 @@ def test_an_empty_warehouse_has_empty_views(store):
         assert store.rows(f"FROM {name}") == [], name
 
 
+def test_ours_give_the_same_rows_when_an_analyst_has_every_name(warehouse, rows, tmp_path):
+    path = shutil.copy(warehouse, tmp_path)
+    ours = [name for name in rows if name != COMMENTS]
+    with duckdb.connect(path) as connection:
+        connection.execute("DROP VIEW _store.manifest")  # as if all these names were new in this version
+        for number, name in enumerate(ours):
+            if name in MACRO_CALLS:
+                connection.execute(f"CREATE OR REPLACE MACRO {name.split('(')[0]}() AS TABLE SELECT 7")
+            else:
+                kind = "TABLE" if number % 2 else "VIEW"
+                connection.execute(f"DROP VIEW {name}; CREATE {kind} {name} AS SELECT 7")
+        upgrade(connection)
+        for name in ours:
+            theirs = name.split("(")[0] + "()" * (name in MACRO_CALLS)
+            assert connection.execute(f"FROM {theirs}").fetchall() == [(7,)]
+        found = {name: connection.execute(f"FROM _varhouse.{name} ORDER BY ALL").fetchall() for name in ours}
+    assert_same(found, {name: rows[name] for name in ours})
+
+
 def test_duckdb_1_4_gives_the_same_rows(warehouse, rows):
     python = os.environ.get("VARHOUSE_OLD_DUCKDB_PYTHON")
     if not python:

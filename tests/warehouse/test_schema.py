@@ -59,9 +59,6 @@ def test_a_newer_file_is_refused_untouched(path):
 @pytest.mark.parametrize(
     ("sql", "name"),
     [
-        ("CREATE TABLE Prices (x INTEGER)", "prices"),
-        ("CREATE VIEW runs AS SELECT 1", "runs"),
-        ("CREATE MACRO lr_tests_between(a, b) AS a + b", "lr_tests_between"),
         ("CREATE SCHEMA _store", "_store"),
         ("CREATE SCHEMA _store; CREATE TABLE _store.migrations (name VARCHAR)", "_store"),
     ],
@@ -80,20 +77,19 @@ def test_a_database_without_collisions_becomes_a_warehouse(tmp_path):
     assert run(path, "FROM notes, desk.prices, (SELECT count(*) FROM main.prices)") == [(7, 8, 0)]
 
 
-def test_a_table_in_the_place_of_a_view_is_not_overwritten(path):
-    run(path, "DROP VIEW breaches; CREATE TABLE breaches AS SELECT 1")
-    with pytest.raises(
-        VarhouseError, match="holds objects of its own under names that varhouse needs: breaches"
-    ):
-        check(path)
+def test_an_analyst_may_take_a_name_and_give_it_back(path):
+    run(path, "DROP VIEW outcomes; CREATE TABLE Outcomes AS SELECT 7; CREATE MACRO prices(x) AS x + 1")
+    for _ in range(2):
+        check_and_upgrade(path)
+        assert run(path, "SELECT *, prices(1) FROM outcomes") == [(7, 2)]
+        assert run(path, "FROM breaches, _varhouse.outcomes, prices") == []
+    run(path, "DROP TABLE outcomes")
+    check_and_upgrade(path)
+    assert run(path, "SELECT ours.pnl FROM outcomes AS ours, _varhouse.outcomes") == []
 
 
 @pytest.mark.parametrize(
-    "damage",
-    [
-        "DROP MACRO _store.erfc",
-        "CREATE OR REPLACE VIEW lr_tests AS SELECT 1 AS mine",
-    ],
+    "damage", ["DROP MACRO _store.erfc", "CREATE OR REPLACE VIEW lr_tests AS SELECT 1 AS mine"]
 )
 def test_our_objects_are_restored_and_an_analysts_are_kept(path, damage):
     run(
@@ -131,8 +127,9 @@ def test_a_later_version_migrates_the_rows(path, next_version):
 
 def test_a_later_version_does_not_take_an_analysts_name(path, next_version):
     run(path, "CREATE VIEW source_notes AS SELECT 1")
-    with pytest.raises(VarhouseError, match="source_notes"):
-        check(path)
+    check_and_upgrade(path)
+    assert run(path, "FROM source_notes") == [(1,)]
+    assert run(path, "SELECT note FROM _varhouse.source_notes") == []
 
 
 @pytest.mark.parametrize("stem", ["main", "my risk.2024"])
