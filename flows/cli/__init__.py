@@ -4,8 +4,10 @@ The command NAME is `run(**options)` in `flows/cli/NAME.py`, which gives the exi
 """
 
 import argparse
+import atexit
 import datetime as dt
 import errno
+import gc
 import io
 import os
 import sys
@@ -14,12 +16,14 @@ from importlib import import_module
 from pathlib import Path
 
 from flows.cli import signals
+from tasks import collector
 from varhouse.errors import ConfigError, VarhouseError
 
 FAILED, WRONG_USE = 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    atexit.register(gc.freeze)  # or Python takes seconds to collect the libraries as it exits
     status = _run(**vars(_parser().parse_args(arguments)))
     if signals.exit_at_once.is_set():
         os._exit(status)
@@ -35,7 +39,8 @@ def _run(command: str, **options: object) -> int:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")  # on Windows too
     try:
         with signals.interrupting() as stop_if_signalled:
-            module = import_module(f"flows.cli.{command.replace('-', '_')}")
+            with collector.importing():
+                module = import_module(f"flows.cli.{command.replace('-', '_')}")
             stop_if_signalled()
             status = module.run(**options)
             sys.stdout.flush()

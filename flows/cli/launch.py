@@ -8,7 +8,7 @@ from flows import pipeline
 from flows.cli import temporary_server
 from flows.cli.connection import connected
 from flows.cli.terminal import showing_progress
-from tasks import progress
+from tasks import collector, progress
 from tasks.compute.engines import check_engine
 from tasks.ingest import check_sources
 from tasks.publish import Summary
@@ -32,7 +32,8 @@ def launch(project: Project, scope: Scope) -> Summary:
                 check_engine(project.config.compute)
                 if not project.warehouse.exists():
                     check_sources(project)
-                stack.enter_context(connected(stack.enter_context(temporary_server.api_address())))
+                with collector.importing():  # Prefect's client
+                    stack.enter_context(connected(stack.enter_context(temporary_server.api_address())))
                 Journal(Workspace(project.warehouse)).withdraw(entry)
             return _run_flow(str(project.path), scope)
     except (VarhouseError, KeyboardInterrupt) as error:
@@ -46,9 +47,10 @@ def launch(project: Project, scope: Scope) -> Summary:
 
 
 def _run_flow(config: str, scope: Scope) -> Summary:
-    from flows.backfill import backfill
-    from flows.nightly import nightly
-    from flows.notify import PartlyFailed
+    with collector.importing():
+        from flows.backfill import backfill
+        from flows.nightly import nightly
+        from flows.notify import PartlyFailed
 
     try:
         return (

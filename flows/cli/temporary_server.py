@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
+from tasks import collector
 from varhouse.errors import VarhouseError
 
 STOP_SECONDS = 10
@@ -90,14 +91,17 @@ def _not_started(log: IO[str]) -> VarhouseError:
 
 def _serve(writing: threading.Lock, stop: threading.Event) -> None:
     """Holds `writing` from when it first touches Prefect's database."""
-    from prefect.settings import get_current_settings
+    with collector.importing():
+        from prefect.settings import get_current_settings
 
     if configured := get_current_settings().api.url:
         print(configured, flush=True)
         return
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with collector.importing():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
+        application = create_app(ephemeral=sys.argv[1] == "ephemeral")
     listener = socket.create_server(("127.0.0.1", 0))
 
     class Server(uvicorn.Server):
@@ -110,7 +114,6 @@ def _serve(writing: threading.Lock, stop: threading.Event) -> None:
         async def on_tick(self, counter: int) -> bool:
             return stop.is_set() or await super().on_tick(counter)
 
-    application = create_app(ephemeral=sys.argv[1] == "ephemeral")
     server = Server(
         uvicorn.Config(application, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
     )
