@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.figure import Figure, in_turns
 from varhouse.books.positions import Positions
+from varhouse.books.resolved import resolved
 from varhouse.config.market import Curve
 from varhouse.config.positions import named, position
 from varhouse.market.market import Listing, Market
@@ -141,7 +142,7 @@ class Peer:
 def figure(kind: str, make: Callable[[Peer], Priced], tolerance: float) -> Figure:
     peer, market = Peer(), our_market()
     terms, values = zip(*(make(peer) for _ in range(COUNT)), strict=True)
-    holdings = Positions(named(list(map(position, terms))), None, "USD", market)
+    holdings = Positions(resolved(named(list(map(position, terms))), None, "USD", market), "USD", market)
     symbols = [market.symbols(factor)[0] for factor in holdings.factors]
     close = np.array([LEVELS[symbol] for symbol in symbols])
     sizes = [{"STOCK": 0.015, "VOL": 0.07, "EURUSD": 0.005}.get(symbol, 0.0006) for symbol in symbols]

@@ -9,13 +9,13 @@ from tasks.issues import Issues
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.store_prices import Loaded
-from varhouse.books.active import active_history
 from varhouse.books.history import History, history_of
 from varhouse.books.holdings.listed import holdings_of
 from varhouse.books.holdings.snapshots import ResolvedHoldings
 from varhouse.books.holdings.stated_values import value_findings, value_note
 from varhouse.books.outcomes import check_log_returns
 from varhouse.books.stress import Stress
+from varhouse.books.sums import summed_history
 from varhouse.config.fund_rules import check_sees_options
 from varhouse.config.model import Model
 from varhouse.config.portfolio import Portfolio
@@ -54,17 +54,26 @@ def value_portfolios(loaded: Loaded, run: Run, draft: Store) -> Valued:
             if _admit(name, history, run, valued, faults):
                 _report(name, holdings, history, faults.issues)
     _check_currencies(valued, faults)
-    for name, active in config.active_portfolios.items():
-        fund, benchmark = valued.histories.get(active.fund), valued.histories.get(active.benchmark)
-        if fund and benchmark:  # or else the one that failed has said why
-            with faults.caught("portfolio_failed", f"portfolios.{name}", name):
-                _admit(name, active_history(fund, benchmark, active, market), run, valued, faults)
-    if config.active_portfolios:
-        _check_currencies(valued, faults)
+    needless = _value_sums(market, run, valued, faults)
     _check_windows(run, valued, faults)
-    configured = len(config.portfolios) + len(config.active_portfolios)
-    log(f"Valued {len(valued.histories):,} of {configured:,} portfolios.")
+    log(f"Valued {len(valued.histories):,} of {len(config.with_holdings) - needless:,} portfolios.")
     return valued
+
+
+def _value_sums(market: Market, run: Run, valued: Valued, faults: "_Faults") -> int:
+    """Adds the portfolios that are sums of others to `valued`. Gives the number that are not needed."""
+    histories, needless = valued.histories, 0
+    for name, keys in run.config.sums.items():
+        if not histories.keys() >= set(keys.sources):
+            continue  # the one that failed has said why
+        if not keys.is_needed({source: histories[source].currency for source in keys.sources}):
+            needless += 1
+            continue
+        with faults.caught("portfolio_failed", f"portfolios.{name}", name), _collector_paused():
+            _admit(name, summed_history(keys, histories, market), run, valued, faults)
+    if run.config.sums:
+        _check_currencies(valued, faults)
+    return needless
 
 
 @contextmanager

@@ -12,12 +12,11 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from tasks.value_portfolios import check_model
-from varhouse.books.active import active_history
 from varhouse.books.history import History, history_of
 from varhouse.books.holdings.listed import holdings_of
+from varhouse.books.sums import summed_history
 from varhouse.books.trades import booked
 from varhouse.config.loading import Project
-from varhouse.config.portfolio import ActivePortfolio
 from varhouse.config.positions import Snapshot
 from varhouse.config.root import Config
 from varhouse.data.holdings.blotter import read_trades
@@ -69,7 +68,7 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
 def _check_name(config: Config, name: str) -> None:
     if name in config.reported:
         raise ConfigError(f"'{name}' is reported by somebody else, and has no holdings to trade.")
-    if name not in (names := [*config.portfolios, *config.active_portfolios]):
+    if name not in (names := config.with_holdings):
         raise ConfigError(f"The config has no portfolio '{name}'. {did_you_mean(name, names)}")
 
 
@@ -100,7 +99,7 @@ def _from_store(store: Store, project: Project, name: str, trades: Sequence[Line
 def _expected_symbols(store: Store, config: Config, name: str, trades: Sequence[Line]) -> set[str] | None:
     """Those of the last run and of the trades. None if a proxy would stand in for any that these miss."""
     keys = config.portfolio(name)
-    names = [keys.fund, keys.benchmark] if isinstance(keys, ActivePortfolio) else [name]
+    names = config.sums[name].sources if name in config.sums else [name]
     if any(config.portfolios[one].proxy for one in names):
         return None
     held = store.frame(f"SELECT unnest(symbols) FROM portfolios WHERE {among('portfolio', names)}")
@@ -128,14 +127,14 @@ def _books(project: Project, name: str, trades: Sequence[Line], market: Market, 
         history = history_of(keys, holdings.snapshots, market, holdings.currency)
         return holdings.snapshots, with_a_day(history, name)
 
-    keys = project.config.portfolio(name)
-    traded = keys.fund if isinstance(keys, ActivePortfolio) else name
+    total = project.config.sums.get(name)
+    traded = total.summands[0].portfolio if total else name
     fund, (snapshots, before) = project.config.portfolios[traded], valued(traded)
     snapshots, notes = booked(trades, fund, snapshots, before)
     after = history_of(fund.model_copy(update={"weights": None}), snapshots, market, before.currency)
-    if isinstance(keys, ActivePortfolio):
-        _, benchmark = valued(keys.benchmark)
-        before, after = (active_history(one, benchmark, keys, market) for one in (before, after))
+    if total:
+        others = {source: valued(source)[1] for source in total.sources if source != traded}
+        before, after = (summed_history(total, others | {traded: book}, market) for book in (before, after))
     return with_a_day(before, name), after, notes
 
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from varhouse.config.fund_rules import RULES
 from varhouse.config.model import Model
-from varhouse.config.portfolio import ActivePortfolio, Portfolio
+from varhouse.config.portfolio import Portfolio, SummedPortfolio
 from varhouse.config.reported import Reported
 from varhouse.config.root import Config
 from warehouse.store import Store
@@ -29,8 +29,10 @@ def define(store: Store, config: Config, valued: Mapping[str, tuple[str | None, 
     if portfolios:
         store.replace("portfolios", pl.DataFrame(portfolios, infer_schema_length=None), "portfolio")
     replace_models(store, models)
-    _mark_active(store, config)
-    _define_funds(store, config)
+    currencies = dict(store.frame("SELECT portfolio, currency FROM _store.portfolios").rows())
+    sums = [name for name, keys in config.sums.items() if keys.is_needed(currencies)]
+    _mark_active(store, config, [*config.portfolios, *sums, *config.reported])
+    _define_funds(store, config, sums)
 
 
 def portfolio_row(
@@ -44,7 +46,7 @@ def portfolio_row(
         "currency": currency,
         "symbols": symbols,
         "definition": keys.definition,
-        "active_against": keys.benchmark if isinstance(keys, ActivePortfolio) else None,
+        "active_against": keys.active_against if isinstance(keys, SummedPortfolio) else None,
         **{f"limit_{key}": value for key, value in (keys.limit or {})},
     }
 
@@ -58,8 +60,7 @@ def replace_models(store: Store, rows: list[ModelRow]) -> None:
     store.replace("models", pl.DataFrame(rows, schema=columns, orient="row"), "portfolio", "model")
 
 
-def _mark_active(store: Store, config: Config) -> None:
-    names = [*config.portfolios, *config.active_portfolios, *config.reported]
+def _mark_active(store: Store, config: Config, names: list[str]) -> None:
     pairs = [(name, model) for name in names for model in [*config.models_of(name), ""]]
     pairs += [(name, one.model) for name, keys in config.reported.items() for one in keys.forecasts]
     configured = pl.DataFrame(pairs, schema={"portfolio": pl.String, "model": pl.String}, orient="row")
@@ -69,13 +70,14 @@ def _mark_active(store: Store, config: Config) -> None:
     store.execute("UPDATE _store.models SET active = (portfolio, model) IN (FROM _now)", _now=configured)
 
 
-def _define_funds(store: Store, config: Config) -> None:
+def _define_funds(store: Store, config: Config, sums: list[str]) -> None:
     """As with `limit`, the rules now in the config apply to the whole history."""
     store.execute("DELETE FROM _store.fund_rules; DELETE FROM _store.net_assets")
     for name, fund in config.portfolios.items():
         if fund.rules:
             ratio = RULES[fund.rules].limit_ratio(fund.benchmark is not None, fund.closed_end)
             row = {"portfolio": name, "rules": fund.rules, "benchmark": fund.benchmark, "limit_ratio": ratio}
+            row["reference"] = f"{name}/reference" if f"{name}/reference" in sums else None
             store.insert(
                 "fund_rules", pl.DataFrame([row | {"model": one} for one in config.fund_models_of(name)])
             )

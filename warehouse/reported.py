@@ -93,10 +93,9 @@ def define(store: Store, config: Config, name: str) -> None:
 
 def forget_those_of_another_kind(store: Store, config: Config, run_id: int) -> None:
     """A name that has passed between a reported portfolio and one with holdings starts afresh."""
-    with_holdings = [*config.portfolios, *config.active_portfolios]
     changed = store.rows(f"""
         SELECT portfolio FROM _store.portfolios
-        WHERE CASE kind WHEN 'reported' THEN {among("portfolio", with_holdings)}
+        WHERE CASE kind WHEN 'reported' THEN {among("portfolio", config.with_holdings)}
             ELSE {among("portfolio", list(config.reported))} END
     """)
     if changed:

@@ -8,6 +8,7 @@ WITH monthly AS (
 fund_var AS (
     SELECT
         v.portfolio, v.model, v.as_of, v.var, r.rules, r.benchmark, r.limit_ratio,
+        coalesce(r.reference, r.benchmark) AS reference,
         coalesce(n.net_assets, v.value) AS net_assets
     FROM _store.fund_rules AS r
     INNER JOIN monthly AS v USING (portfolio, model)
@@ -24,7 +25,7 @@ ratios AS (
             WHEN b.var > 0 AND b.value > 0 AND f.as_of - b.as_of <= 10 THEN (f.var / f.net_assets) / (b.var / b.value)
         END AS ratio
     FROM fund_var AS f
-    ASOF LEFT JOIN monthly AS b ON f.benchmark = b.portfolio AND f.model = b.model AND f.as_of >= b.as_of
+    ASOF LEFT JOIN monthly AS b ON f.reference = b.portfolio AND f.model = b.model AND f.as_of >= b.as_of
 ),
 
 backtests AS (

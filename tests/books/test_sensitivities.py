@@ -9,6 +9,7 @@ import pytest
 from tests.market.samples import listing
 from varhouse.books.book import Compounding
 from varhouse.books.positions import Positions
+from varhouse.books.resolved import resolved
 from varhouse.books.weights import Weights, weights_of
 from varhouse.config.market import Curve
 from varhouse.config.positions import TYPES, named, position
@@ -56,7 +57,7 @@ def book_of(holdings):
 
 @pytest.mark.parametrize("place", [*range(len(TERMS)), None])
 def test_positions_alone_and_together(place):
-    holdings = Positions(named(list(map(position, TERMS))), None, "USD", MARKET)
+    holdings = Positions(resolved(named(list(map(position, TERMS))), None, "USD", MARKET), "USD", MARKET)
     book, unit = book_of(holdings)
     held = np.ones(len(TERMS)) if place is None else np.eye(len(TERMS))[place]
     step = 1e-4

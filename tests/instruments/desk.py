@@ -8,7 +8,7 @@ import numpy as np
 from tests.instruments import oracle
 from tests.market.samples import listing
 from varhouse.books.calibration import calibrated
-from varhouse.books.positions import risk_factors_of
+from varhouse.books.resolved import risk_factors_of
 from varhouse.config.market import Curve
 from varhouse.config.positions import Snapshot, instrument_of, named, position
 from varhouse.instruments.base import PricingContext

@@ -6,6 +6,7 @@ import pytest
 from tests.instruments import oracle
 from tests.market.samples import listing
 from varhouse.books.positions import Positions
+from varhouse.books.resolved import resolved
 from varhouse.config.market import Curve
 from varhouse.instruments.bonds import Bond
 from varhouse.instruments.mapping import map_flows
@@ -17,7 +18,8 @@ MARKET = Market({"Y": listing(0.0, "yield")}, curves={"c": CURVE})
 
 
 def book(bond, rates, as_of):
-    return Positions([bond], None, None, MARKET).book(MARKET, np.array(rates), np.datetime64(as_of))
+    holdings = Positions(resolved([bond], None, None, MARKET), None, MARKET)
+    return holdings.book(MARKET, np.array(rates), np.datetime64(as_of))
 
 
 @pytest.mark.parametrize("rates", [[0.01, 0.02, 0.035, 0.04], [-0.008, -0.007, -0.003, 0.001]])

@@ -7,14 +7,14 @@ sooner is revalued on its own last day, under the move up to then, and takes no 
 import datetime as dt
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from copy import copy
+from itertools import compress
 from math import sqrt
 
 import numpy as np
 
-from varhouse import digests
-from varhouse.arrays import Dates, Floats, Ints
+from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.books.positions import Positions, PositionsBook
-from varhouse.config.positions import Position
+from varhouse.books.resolved import ResolvedPosition
 from varhouse.instruments.base import Derivatives
 from varhouse.market.calendars import days_ahead, trading_days
 from varhouse.market.market import Market
@@ -24,26 +24,20 @@ class AgeingPositions(Positions):
     """`calendar` is the portfolio's rule for weekends."""
 
     def __init__(
-        self,
-        positions: Sequence[Position],
-        shares_as_of: dt.date | None,
-        currency: str | None,
-        market: Market,
-        calendar: str | None,
+        self, lines: Sequence[ResolvedPosition], currency: str | None, market: Market, calendar: str | None
     ) -> None:
-        super().__init__(positions, shares_as_of, currency, market)
+        super().__init__(lines, currency, market)
         self.ages, self._weekends = not self.spot_only and bool(self.own), calendar
         if self.ages:
-            self.ends = np.array([one.ends or dt.date.max for one in positions], "datetime64[D]")
+            self.ends = np.array([one.ends or dt.date.max for one in self.positions], "datetime64[D]")
             self.calendar = trading_days([market.series(factor).dates for factor in self.own], calendar)
-            self.digest = digests.chain(self.digest, digests.of_text("ages"))
 
     def book(self, market: Market, levels: Floats, as_of: np.datetime64) -> PositionsBook:
         kind = AgeingBook if self.ages else PositionsBook
         return kind(self, self._legs(market, as_of), levels, as_of)
 
-    def _only(self, positions: Sequence[Position], market: Market) -> Positions:
-        return AgeingPositions(positions, self.shares_as_of, self._currency, market, self._weekends)
+    def only(self, kept: Bools, market: Market) -> Positions:
+        return AgeingPositions(list(compress(self.lines, kept)), self.currency, market, self._weekends)
 
 
 class AgeingBook(PositionsBook):

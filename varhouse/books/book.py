@@ -10,7 +10,6 @@ import numpy as np
 
 from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.config.positions import Position
-from varhouse.digests import Digests
 from varhouse.instruments.base import Derivatives
 from varhouse.market.market import Market
 from varhouse.market.series import Factor
@@ -49,7 +48,6 @@ class Holdings(Protocol):
     own: list[Factor]  # those whose days are the portfolio's days
     factors_of: list[list[Factor]]  # each position
     assumed: dict[str, str]  # the currency taken for each symbol whose source states none
-    digest: Digests  # of all that its P&L depends on, which tags are not
     compounding: Compounding
     constant: bool  # the book is the same on every day, whatever the levels
     linear: bool  # P&L is delta × shocks, before any logarithm
@@ -57,6 +55,10 @@ class Holdings(Protocol):
     spot_only: bool  # it is linear but for exchange rates
     convex: bool  # it holds an option
     ages: bool  # time passes, and it holds something whose value depends on the date
+
+    @property
+    def definition(self) -> object:
+        """All that its P&L depends on, which tags are not, as plain values that compare and print."""
 
     def __hash__(self) -> int:
         """By identity, so that what is derived from them can be cached."""
@@ -67,11 +69,11 @@ class Holdings(Protocol):
     def quantities(self, market: Market, date: dt.date) -> Floats:
         """Of each position, in the shares of a date; NaN for one that has none."""
 
-    def surviving(self, market: Market, date: dt.date) -> "Holdings":
-        """These holdings, less the positions that have matured or expired by the close of a date."""
+    def only(self, kept: Bools, market: Market) -> "Holdings":
+        """Gives these holdings with just the positions for which `kept` is true."""
 
-    def fixings(self, market: Market, dates: Dates) -> list[Digests]:
-        """Digests of the earlier rates, such as a swap's, that the books of some ascending dates rest on."""
+    def fixings(self, market: Market, dates: Dates) -> list[Floats]:
+        """Gives the earlier rates, such as swaps', in force on some ascending dates: dates × positions."""
 
 
 class Book(ABC):
@@ -158,6 +160,12 @@ class Book(ABC):
         """Sets to zero, in place, what is only the rounding of offsetting positions."""
         figures[np.abs(figures) < ROUNDING * self.sizes.sum()] = 0
         return figures
+
+
+def surviving(holdings: Holdings, market: Market, date: dt.date) -> Holdings:
+    """Gives the holdings less the positions that have matured or expired by the close of a date."""
+    alive = np.array([(position.ends or dt.date.max) > date for position in holdings.positions], bool)
+    return holdings if alive.all() else holdings.only(alive, market)
 
 
 def by_ratio(factors: Sequence[Factor]) -> Bools:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from varhouse.books.positions import risk_factors_of
+from varhouse.books.resolved import risk_factors_of
 from varhouse.config.positions import Position, Snapshot, instrument_of
 from varhouse.findings import Finding
 from varhouse.instruments.base import grouped, refusal

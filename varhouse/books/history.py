@@ -1,11 +1,11 @@
 """A portfolio's days, and what it holds on each."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import compress, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,14 +13,16 @@ from varhouse.arrays import Dates, Ints
 from varhouse.books.ageing import AgeingPositions
 from varhouse.books.book import Book, Compounding, Holdings
 from varhouse.books.calibration import calibrated, caveats_of
-from varhouse.books.positions import Positions, risk_factors_of
+from varhouse.books.fingerprints import holdings_digest
+from varhouse.books.positions import Positions
+from varhouse.books.resolved import resolved, risk_factors_of
 from varhouse.books.trading_days import calendar_of
 from varhouse.books.weights import Weights, weights_of
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight
+from varhouse.digests import Digests
 from varhouse.errors import ConfigError
 from varhouse.findings import Finding
-from varhouse.instruments.base import Terms
 from varhouse.market.calendars import NEGLIGIBLE
 from varhouse.market.market import Market
 from varhouse.market.panel import Panel, Panels
@@ -47,7 +49,12 @@ class HoldingPeriod:
     def dates(self) -> Dates:
         return self.calendar[self.rows.start : self.rows.stop]
 
+    @cached_property
+    def digest(self) -> Digests:
+        return holdings_digest(self.holdings)
+
     def days(self, rows: Ints) -> Ints:
+        """Gives the portfolio's day numbers of some rows of the calendar."""
         return rows - self.rows.start + self.first_day
 
 
@@ -70,6 +77,7 @@ class History:
     caveats: Sequence[Finding] = ()  # the risks that its positions' terms leave out
     held: Sequence[Held] = ()  # as they were laid out, whether or not they have a day
     drivers: Sequence[Factor] = ()  # the markets that explain its factors, held or not
+    is_sum: bool = False  # of other portfolios
 
     @cached_property
     def panels(self) -> Panels:
@@ -160,18 +168,12 @@ def _weights(
     left_out: dict[Factor, None],
 ) -> Iterator[Held]:
     """Each set of weights until the next. What is in the portfolio's own currency as cash has no risk."""
-    holding = partial(
-        Weights,
-        value=portfolio.value,
-        compounding=Compounding(portfolio.returns),
-        currency=currency,
-        market=market,
-    )
     bounds = np.array([*(snapshot.start for snapshot in snapshots), dt.date.max], "datetime64[D]")
     for at, snapshot in enumerate(snapshots):
         weights = (one for one in snapshot.positions if isinstance(one, Weight))
         risky = [one for one in weights if one.symbol or one.currency not in (currency, None)]
-        yield from _as_they_are_priced(holding, risky, bounds[at : at + 2], market, left_out)
+        holdings = Weights(risky, portfolio.value, Compounding(portfolio.returns), currency, market)
+        yield from as_they_are_priced(holdings, bounds[at : at + 2], market, left_out)
 
 
 def laid_out(
@@ -216,18 +218,13 @@ def laid_out(
     return History(market, currency, days, periods, unpriced, held=held, drivers=drivers)
 
 
-def _as_they_are_priced(
-    holding: Callable[[list[Terms]], Holdings],
-    positions: list[Terms],
-    bounds: Dates,
-    market: Market,
-    left_out: dict[Factor, None],
+def as_they_are_priced(
+    whole: Holdings, bounds: Dates, market: Market, left_out: dict[Factor, None]
 ) -> Iterator[Held]:
     """Leaves negligible holdings out until they have a price, so that they cost a book none of its days.
 
-    `holding` makes the holdings of some of the `positions`. `left_out` gains their factors.
+    `whole` is held from `bounds[0]` until before `bounds[1]`. `left_out` gains the factors of those left out.
     """
-    whole = holding(positions)
     begins = {factor: market.series(factor).dates[0] for factor in whole.factors}
     complete = max(begins.values(), default=bounds[0])
     if complete <= max(bounds[0], min(begins.values(), default=complete)):
@@ -243,7 +240,7 @@ def _as_they_are_priced(
     left_out |= {factor: None for factor, date in begins.items() if date > start}
     entries = np.unique(priced[(start < priced) & (priced < bounds[1])])
     for since, until in pairwise([bounds[0], *entries, bounds[1]]):
-        yield holding(list(compress(positions, priced <= max(since, start)))), np.array([since, until])
+        yield whole.only(priced <= max(since, start), market), np.array([since, until])
 
 
 def _youngest(holdings: Holdings, market: Market) -> tuple[Factor | None, np.datetime64]:
@@ -263,15 +260,19 @@ def _holdings(
     kind = partial(AgeingPositions, calendar=portfolio.calendar) if portfolio.time_passes else Positions
     bounds = [snapshot.start for snapshot in snapshots] + [dt.date.max]
     for snapshot, (start, stop) in zip(snapshots, pairwise(bounds), strict=True):
-        holding = partial(kind, shares_as_of=snapshot.date, currency=currency, market=market)
         with _citing_lines(snapshot):
-            held = [(one, one.ends or dt.date.max) for one in calibrated(snapshot, market, currency)]
-        held = [(one, end) for one, end in held if end >= (snapshot.date or start)]  # also in a backcast
-        ends = sorted({end for _, end in held if start < end < stop and end <= market.last_day})
-        for since, until in pairwise([start, *ends, stop]):
-            live, dates = [one for one, end in held if end > since], np.array([since, until], "datetime64[D]")
-            with _citing_lines(snapshot):
-                yield from _as_they_are_priced(holding, live, dates, market, left_out)
+            held = [  # one that had ended before the snapshot is not held in a backcast either
+                position
+                for position in calibrated(snapshot, market, currency)
+                if not position.ends or (position.ends > start and position.ends >= (snapshot.date or start))
+            ]
+            lines = resolved(held, snapshot.date, currency, market)
+            ends = {position.ends for position in held if position.ends}
+            changes = sorted(end for end in ends if end < stop and end <= market.last_day)
+            for since, until in pairwise([start, *changes, stop]):
+                alive = [line for line in lines if (line.position.ends or dt.date.max) > since]
+                dates = np.array([since, until], "datetime64[D]")
+                yield from as_they_are_priced(kind(alive, currency, market), dates, market, left_out)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from varhouse.arrays import Floats, Ints
 from varhouse.blocks import Block
 from varhouse.books.ageing import AgeingBook
 from varhouse.books.book import Book, Compounding
+from varhouse.books.fingerprints import fixing_digests
 from varhouse.books.history import History, HoldingPeriod
 from varhouse.digests import Digests
 from varhouse.errors import DataError
@@ -24,10 +25,9 @@ def outcome_digests(history: History, period: HoldingPeriod, horizons: Sequence[
     state = (
         digests.of_dates(history.dates[days]) if period.holdings.constant else ahead.digest_of_levels(days)
     )
-    fixings = period.holdings.fixings(history.market, period.dates)
-    return digests.chain(
-        period.holdings.digest, digests.of_text(horizons), days.view(np.uint64), state, shocks, *fixings
-    )
+    fixings = fixing_digests(period.holdings, history.market, period.dates)
+    settings = digests.of_text(horizons)
+    return digests.chain(period.digest, settings, days.view(np.uint64), state, shocks, *fixings)
 
 
 def outcomes(history: History, days: Ints, horizons: Sequence[int]) -> Block:

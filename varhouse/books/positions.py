@@ -2,147 +2,114 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any, Self
 
 import numpy as np
 
-from varhouse import digests
-from varhouse.arrays import Dates, Floats, Ints
+from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.books.book import Book, Compounding, by_ratio
-from varhouse.config.positions import REMARKS, TYPES, Position, instrument_of
-from varhouse.digests import Digests
+from varhouse.books.resolved import ResolvedPosition
+from varhouse.config.positions import TYPES, Position, instrument_of
 from varhouse.errors import ConfigError
-from varhouse.instruments.base import Derivatives, Instrument, PricingContext, RiskFactors
+from varhouse.instruments.base import Derivatives, Instrument, PricingContext, grouped
 from varhouse.market.market import Market
-from varhouse.market.series import Factor
 
-Leg = tuple[Ints, Instrument[Any]]  # the places of a book's positions of one type, and what prices them
-
-
-@contextmanager
-def naming(position: Position) -> Iterator[None]:
-    try:
-        yield
-    except ConfigError as error:
-        error.args = (f"position '{position.id}': {error}",)
-        raise
-
-
-def risk_factors_of(position: Position, market: Market, currency: str | None) -> RiskFactors:
-    with naming(position):
-        needs = instrument_of(position.type).risk_factors(position, market, currency)
-        if position.currency and needs.currency and position.currency != needs.currency:
-            raise ConfigError(f"it is quoted in {needs.currency}, not {position.currency}. Correct one.")
-    return needs
+# The places of a book's positions of one type and one snapshot's date, and the instrument that prices them.
+Leg = tuple[Ints, Instrument[Any]]
 
 
 class Positions:
-    """The holdings of one snapshot, until one of them ends."""
+    """Fixed quantities of instruments, until one of them ends. See `Holdings` for the attributes.
+
+    `lines` must have been resolved for `currency`. They may come from snapshots of different dates.
+    """
 
     compounding, constant, ages = Compounding.NONE, False, False
 
-    def __init__(
-        self,
-        positions: Sequence[Position],
-        shares_as_of: dt.date | None,
-        currency: str | None,
-        market: Market,
-    ) -> None:
-        self.positions, self.names = positions, [position.id for position in positions]
-        self.currencies: list[str | None] = []
-        self.spot_only = all(instrument_of(position.type).linear for position in positions)
-        self._resets = any(instrument_of(position.type).resets for position in positions)
-        self.convex = any(position.convex for position in positions)
-        self.assumed: dict[str, str] = {}
-        own: set[Factor] = set()
-        carried: set[Factor] = set()
-        conversions: dict[int, Factor] = {}
-        needed = [(position, risk_factors_of(position, market, currency)) for position in positions]
-        stated = {
-            needs.own[0]: one.currency
-            for one, needs in needed
-            if one.currency and needs.own and not needs.currency
-        }
-        for place, (position, needs) in enumerate(needed):
-            alike = stated.get(needs.own[0]) if needs.own else None  # by another position in the same thing
-            quoted_in = position.currency or needs.currency or alike or currency
-            self.currencies.append(quoted_in)
-            if quoted_in and needs.own and not needs.currency:
-                self._assume(needs.own[0].name, quoted_in, position)
-            if quoted_in and currency and quoted_in != currency:
-                with naming(position):
-                    conversions[place] = market.conversion(quoted_in, currency)
-                (carried if needs.own else own).add(conversions[place])  # a balance's own price is its rate
-            own.update(needs.own)
-            carried.update(needs.carried)
+    def __init__(self, lines: Sequence[ResolvedPosition], currency: str | None, market: Market) -> None:
+        self.lines, self.currency = lines, currency
+        self.positions: Sequence[Position] = [line.position for line in lines]
+        self.names = [position.id for position in self.positions]
+        self.currencies = [line.quoted_in for line in lines]
+        self.assumed = _assumed_currencies(lines)
 
-        self.own, self.factors = sorted(own), sorted(own | carried)
+        self.factors_of = [line.factors for line in lines]
+        # A balance has no price of its own but its exchange rate.
+        self.own = sorted({factor for line in lines for factor in line.needs.own or line.factors})
+        self.factors = sorted({factor for factors in self.factors_of for factor in factors})
         self.by_ratio = by_ratio(self.factors)
-        self._columns = {factor: column for column, factor in enumerate(self.factors)}
-        self.conversion = np.full(len(positions), -1)  # each position's column, if it is foreign
-        self.conversion[list(conversions)] = [self._columns[one] for one in conversions.values()]
-        self.linear = self.proportional = self.spot_only and not conversions
-        self.factors_of = [[*needs.own, *needs.carried] for _, needs in needed]
-        for place, conversion in conversions.items():
-            self.factors_of[place].append(conversion)
-        self._currency, self.shares_as_of = currency, shares_as_of
-        self._priced: tuple[np.datetime64, list[Leg]] | None = None
+        self.columns = {factor: column for column, factor in enumerate(self.factors)}
+        # The column of each position's exchange rate, or -1 if it needs none.
+        self.conversion = np.array(
+            [self.columns[line.conversion] if line.conversion else -1 for line in lines], np.int64
+        )
 
-        shares = [market.shares(factor.name, shares_as_of) for factor in self.own if factor.kind == "price"]
-        terms = [position.model_dump_json(exclude=REMARKS, exclude_defaults=True) for position in positions]
-        self.digest = digests.of_text(terms, shares, conversions)
+        instruments = [instrument_of(name) for name in {position.type for position in self.positions}]
+        self._resets = any(instrument.resets for instrument in instruments)
+        self.spot_only = all(instrument.linear for instrument in instruments)
+        self.convex = any(position.convex for position in self.positions)
+        self.linear = self.proportional = self.spot_only and not any(line.conversion for line in lines)
+        self._priced: tuple[np.datetime64, list[Leg]] | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_priced": None}  # instruments refer to the whole market
+
+    @property
+    def definition(self) -> object:
+        return self.ages, [(line.position.id, line.definition, line.conversion) for line in self.lines]
 
     def book(self, market: Market, levels: Floats, as_of: np.datetime64) -> "PositionsBook":
         return PositionsBook(self, self._legs(market, as_of), levels, as_of)
 
     def quantities(self, market: Market, date: dt.date) -> Floats:
-        quantities = np.array([getattr(one, one.quantity_term, np.nan) for one in self.positions], float)
-        for place, one in enumerate(self.positions):
-            if symbol := getattr(one, one.symbol_term, None):
-                quantities[place] *= market.shares(symbol, date) / market.shares(symbol, self.shares_as_of)
+        quantities = np.empty(len(self.lines))
+        for place, (position, snapshot_date, *_) in enumerate(self.lines):
+            quantities[place] = getattr(position, position.quantity_term, np.nan)
+            if symbol := getattr(position, position.symbol_term, None):
+                quantities[place] *= market.shares(symbol, date) / market.shares(symbol, snapshot_date)
         return quantities
 
-    def surviving(self, market: Market, date: dt.date) -> "Positions":
-        live = [one for one in self.positions if (one.ends or dt.date.max) > date]
-        return self if len(live) == len(self.positions) else self._only(live, market)
+    def only(self, kept: Bools, market: Market) -> "Positions":
+        return Positions(list(compress(self.lines, kept)), self.currency, market)
 
-    def fixings(self, market: Market, dates: Dates) -> list[Digests]:
+    def fixings(self, market: Market, dates: Dates) -> list[Floats]:
         if not (self._resets and len(dates)):
             return []
-        return [one for _, leg in self._legs(market, dates[0]) for one in leg.fixings(dates)]
-
-    def _only(self, positions: Sequence[Position], market: Market) -> "Positions":
-        return Positions(positions, self.shares_as_of, self._currency, market)
-
-    def _assume(self, name: str, currency: str, position: Position) -> None:
-        if (other := self.assumed.setdefault(name, currency)) != currency:
-            raise ConfigError(
-                f"position '{position.id}' holds '{name}' in {currency}, and another in {other}. "
-                "Set 'currency' on its source or curve."
-            )
+        return [leg.fixings(dates) for _, leg in self._legs(market, dates[0]) if leg.resets]
 
     def _legs(self, market: Market, since: np.datetime64) -> list[Leg]:
-        """Made once, unless an earlier day is asked for."""
+        """The instruments, for the days from `since` on. They are made again only for an earlier day."""
         if (priced := self._priced) and priced[0] <= since:
             return priced[1]
-        context, legs = PricingContext(market, self._columns, self._currency, self.shares_as_of, since), []
-        for kind in TYPES:
-            if places := [place for place, one in enumerate(self.positions) if one.type == kind]:
-                legs.append(
-                    (np.array(places), instrument_of(kind)([self.positions[at] for at in places], context))
-                )
+        legs, order = [], list(TYPES)
+        groups = grouped((line.position.type, line.snapshot_date) for line in self.lines)
+        for (type_name, date), places in sorted(groups, key=lambda group: order.index(group[0][0])):
+            context = PricingContext(market, self.columns, self.currency, date, since)
+            legs.append((places, instrument_of(type_name)([self.positions[at] for at in places], context)))
         self._priced = since, legs
         return legs
 
 
+def _assumed_currencies(lines: Sequence[ResolvedPosition]) -> dict[str, str]:
+    """The currency taken for each symbol or curve whose source states none. Its holders must agree."""
+    assumed: dict[str, str] = {}
+    for line in lines:
+        if line.quoted_in and line.needs.own and not line.needs.currency:
+            name = line.needs.own[0].name
+            if (other := assumed.setdefault(name, line.quoted_in)) != line.quoted_in:
+                raise ConfigError(
+                    f"position '{line.position.id}' holds '{name}' in {line.quoted_in}, and another in "
+                    f"{other}. Set 'currency' on its source or curve."
+                )
+    return assumed
+
+
 class PositionsBook(Book):
+    """Positions at one close. Its scale is their gross size: absolute values, plus notionals."""
+
     holdings: Positions
     _multiples: Floats | None = None  # of each position's terms that are held; see `resized`
 

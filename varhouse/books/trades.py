@@ -13,6 +13,7 @@ from varhouse.books.history import History
 from varhouse.books.holdings.snapshots import resolve
 from varhouse.books.netting import restated, security_of, size_term
 from varhouse.books.positions import Positions
+from varhouse.books.resolved import resolved
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight, named
 from varhouse.data.holdings.lines import Line, Security
@@ -155,11 +156,11 @@ class _Desk:
                 f"'{one.id}' ({one.type}) cannot be held as a weight. Give the portfolio as 'positions'."
             )
         market, day = self._market, self._day
-        holdings = Positions(trades, day.item(), self._currency, market)
+        holdings = Positions(resolved(trades, day.item(), self._currency, market), self._currency, market)
         levels = np.array([market.level(one, day) for one in holdings.factors])
         shares = holdings.book(market, levels, day).values / self._book.value
         return [
-            Weight(weight=share, **one.model_dump(include={"id", "type", "symbol", "currency"}))
+            Weight(weight=share, **one.model_dump(include={"id", "type", "symbol", "currency", "pricing"}))
             for one, share in zip(trades, shares.tolist(), strict=True)
         ]
 

@@ -2,11 +2,11 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
-from varhouse import digests
-from varhouse.arrays import Dates, Floats
+from varhouse.arrays import Bools, Dates, Floats
 from varhouse.books.book import Book, Compounding, by_ratio, slopes
 from varhouse.config.positions import Position, Weight
 from varhouse.instruments.base import Derivatives
@@ -14,14 +14,18 @@ from varhouse.market.market import Market
 
 
 def weights_of(shares: Mapping[str, float]) -> tuple[Weight, ...]:
-    """The positions of a table of symbols and their weights."""
+    """Gives the positions of a table of symbols and their weights."""
     return tuple(Weight(id=symbol, symbol=symbol, weight=weight) for symbol, weight in shares.items())
 
 
 class Weights:
-    """The factors are one for each position, in order, and then the exchange rates of the foreign symbols.
+    """Shares of a fixed `value`. See `Holdings` for the attributes.
 
+    The factors are one for each position, in order, and then the exchange rates of the foreign symbols.
     So a symbol that is held twice is two columns. Foreign cash has its exchange rate for a price.
+
+    With a return r and a move x of its currency, a foreign holding returns r × (1 + x) + x. A future
+    returns only the first term: nothing is paid for it, so only its gain is in that currency.
     """
 
     constant = proportional = spot_only = True
@@ -35,35 +39,43 @@ class Weights:
         currency: str | None,
         market: Market,
     ) -> None:
+        self._lines = weights
         self.positions: Sequence[Position] = weights
-        self.names, self.weights = [one.id for one in weights], np.array([one.weight for one in weights])
-        self.value, self.compounding = value, compounding
+        self.names = [line.id for line in weights]
+        self.weights = np.array([line.weight for line in weights])
+        self.value, self.compounding, self.currency = value, compounding, currency
         prices = [
-            market.factor(one.symbol, "price", "volatility")
-            if one.symbol
-            else market.conversion(one.currency or "", currency or "")
-            for one in weights
+            market.factor(line.symbol, "price", "volatility")
+            if line.symbol
+            else market.conversion(line.currency or "", currency or "")
+            for line in weights
         ]
         self.own = [price for price, weight in zip(prices, self.weights, strict=True) if weight] or prices
-        listed_in = {one.symbol: market.listing(one.symbol).currency for one in weights if one.symbol}
-        self.currencies = [listed_in.get(one.symbol or "") or one.currency or currency for one in weights]
-        symbols = [(place, one.symbol, self.currencies[place]) for place, one in enumerate(weights)]
-        self.assumed = {symbol: own for _, symbol, own in symbols if symbol and own and not listed_in[symbol]}
-        conversions = {
-            place: market.conversion(own, currency)
-            for place, symbol, own in symbols
-            if symbol and own and currency and own != currency
-        }
+
+        self.currencies: list[str | None] = []
+        self.assumed: dict[str, str] = {}
+        conversions = {}
+        for place, line in enumerate(weights):
+            stated = _stated_currency(line, market)
+            quoted_in = stated or line.currency or currency
+            self.currencies.append(quoted_in)
+            if line.symbol and quoted_in and not stated:
+                self.assumed[line.symbol] = quoted_in
+            if line.symbol and quoted_in and currency and quoted_in != currency:
+                conversions[place] = market.conversion(quoted_in, currency)
         rates = sorted(set(conversions.values()))
         self.factors = prices + rates
         self.factors_of = [[price, conversions.get(place, price)] for place, price in enumerate(prices)]
         self.by_ratio, self.linear = by_ratio(self.factors), not conversions
-        self.foreign = np.array(list(conversions), dtype=np.int64)
-        self.conversions = np.array(
-            [len(prices) + rates.index(one) for one in conversions.values()], np.int64
-        )
-        terms = [(one.id, one.symbol or one.currency, one.weight) for one in weights]
-        self.digest = digests.of_text(terms, value, compounding.value, conversions)
+        # The places of the foreign symbols, the columns of their exchange rates, and which are paid for.
+        self.foreign = np.array(list(conversions), np.int64)
+        self.conversions = len(prices) + np.array(list(map(rates.index, conversions.values())), np.int64)
+        self.funded = np.array([weights[place].type != "future" for place in conversions], bool)
+
+    @property
+    def definition(self) -> object:
+        foreign = self.foreign.tolist(), self.conversions.tolist(), self.funded.tolist()
+        return self.names, self.factors, self.weights.tolist(), foreign, self.value, self.compounding.value
 
     def book(self, market: Market, levels: Floats, as_of: np.datetime64) -> "WeightsBook":
         return WeightsBook(self, levels)
@@ -71,14 +83,23 @@ class Weights:
     def quantities(self, market: Market, date: dt.date) -> Floats:
         return np.full(len(self.names), np.nan)
 
-    def surviving(self, market: Market, date: dt.date) -> "Weights":
-        return self
+    def only(self, kept: Bools, market: Market) -> "Weights":
+        return Weights(list(compress(self._lines, kept)), self.value, self.compounding, self.currency, market)
 
-    def fixings(self, market: Market, dates: Dates) -> list[digests.Digests]:
+    def fixings(self, market: Market, dates: Dates) -> list[Floats]:
         return []
 
 
+def _stated_currency(line: Weight, market: Market) -> str | None:
+    """That of the symbol's source. A proxy lends only its returns, so the holding's own comes first."""
+    if line.pricing == "proxy" and line.currency:
+        return line.currency
+    return market.listing(line.symbol).currency if line.symbol else None
+
+
 class WeightsBook(Book):
+    """Weights at one close. Its scale is their `value`, so its P&L is the portfolio's return."""
+
     holdings: Weights
 
     def __init__(self, holdings: Weights, levels: Floats) -> None:
@@ -111,8 +132,9 @@ class WeightsBook(Book):
 
     def deltas(self, root: Floats | None = None) -> Derivatives:
         held, own = self.holdings, np.arange(len(self.holdings.names))
-        positions = np.append(own, held.foreign)
-        return Derivatives(positions, np.append(own, held.conversions)[None], held.weights[positions])
+        positions = np.append(own, held.foreign[held.funded])
+        factors = np.append(own, held.conversions[held.funded])
+        return Derivatives(positions, factors[None], held.weights[positions])
 
     def stretched(self, shocks: Floats, scale: Floats, shift: Floats | None = None) -> Floats:
         """A holding's shock is here its return in the portfolio's currency, so the rates stay still."""
@@ -125,12 +147,12 @@ class WeightsBook(Book):
         return converted * scale[:, None] + np.outer(wanted - scale * simple, slopes(converted, simple))
 
     def _returns(self, shocks: Floats) -> Floats:
-        """Of each holding, in the portfolio's currency."""
+        """The return of each holding in the portfolio's currency, scenarios × positions."""
         held = self.holdings
         returns = shocks[:, : len(held.names)]
         if len(held.foreign):
             returns = returns.copy()
-            returns[:, held.foreign] += shocks[:, held.conversions] * (1 + returns[:, held.foreign])
+            returns[:, held.foreign] += shocks[:, held.conversions] * (held.funded + returns[:, held.foreign])
         return returns
 
     def _simple(self, shocks: Floats) -> Floats:

@@ -4,8 +4,8 @@ import datetime as dt
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
-from typing import Annotated, Any, Self
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import (
     AfterValidator,
@@ -205,17 +205,63 @@ class Portfolio(Section):
         return self
 
 
-class ActivePortfolio(Portfolio):
-    """`NAME/active`, which a portfolio's `benchmark` adds. It has the fund's keys, but no limit or rules."""
+class Summand(NamedTuple):
+    """One term of a sum of books: another portfolio, times a multiplier."""
 
-    fund: str
-    benchmark: str
-    against: str  # the benchmark's definition, which is thus part of this one's
+    portfolio: str
+    multiplier: float = 1.0
+    scaled: bool = False  # whether each close first scales it to the value of the terms that are not
+
+
+class SummedPortfolio(Portfolio):
+    """A portfolio that holds other portfolios, and has no holdings of its own.
+
+    One with a `fund` is added for the sake of that fund: it is in the fund's currency, and has no limit or
+    rules. One with none is a parent of its `summands`.
+    """
+
+    summands: tuple[Summand, ...]
+    fund: str | None = None
+    against: str = ""  # the definition of the fund's benchmark, which is thus part of this one's
 
     @classmethod
-    def of(cls, name: str, fund: Portfolio, benchmark: Portfolio, models: Iterable[str]) -> Self:
-        own: dict[str, Any] = {"fund": name, "against": benchmark.definition, "models": tuple(models)}
-        own |= {"limit": None, "rules": None, "net_assets": None, "closed_end": False}
+    def active(cls, name: str, fund: Portfolio, benchmark: Portfolio, models: Iterable[str]) -> Self:
+        """Gives `NAME/active`: the fund less its benchmark, which is scaled to the fund's value."""
+        summands = Summand(name), Summand(fund.benchmark or "", -1.0, scaled=True)
         if fund.weights and not benchmark.weights:
-            own |= {"returns": "simple", "time_passes": benchmark.time_passes}
-        return cls.model_construct(**dict(fund) | own)
+            fund = fund.model_copy(update={"returns": "simple", "time_passes": benchmark.time_passes})
+        return cls._for_fund(name, fund, models, summands=summands, against=benchmark.definition)
+
+    @classmethod
+    def reference(cls, name: str, fund: Portfolio, benchmark: Portfolio, models: Iterable[str]) -> Self:
+        """Gives `NAME/reference`: the benchmark in the fund's currency, for a relative limit.
+
+        Weights are scaled to their own `value`, so that they stay weights.
+        """
+        summand = Summand(fund.benchmark or "", scaled=bool(benchmark.weights))
+        own = {"summands": (summand,), "currency": fund.currency, "drivers": fund.drivers}
+        return cls._for_fund(name, benchmark, models, **own)
+
+    @classmethod
+    def _for_fund(cls, name: str, like: Portfolio, models: Iterable[str], **own: Any) -> Self:
+        own |= {"fund": name, "models": tuple(models), "benchmark": None}
+        own |= {"limit": None, "rules": None, "net_assets": None, "closed_end": False}
+        return cls.model_construct(**dict(like) | own)
+
+    @property
+    def sources(self) -> list[str]:
+        """The portfolios that must be valued before this one."""
+        return list(dict.fromkeys(filter(None, [self.fund, *(term.portfolio for term in self.summands)])))
+
+    @property
+    def active_against(self) -> str | None:
+        """The benchmark, if this is an active book."""
+        return next((term.portfolio for term in self.summands if term.multiplier < 0), None)
+
+    def is_needed(self, currencies: Mapping[str, str | None]) -> bool:
+        """Tells from the currencies of its `sources` whether it adds anything.
+
+        A reference portfolio does not if the benchmark is in the fund's currency already.
+        """
+        is_reference = self.fund is not None and len(self.summands) == 1
+        return not is_reference or len({currencies.get(name) for name in self.sources} - {None}) > 1

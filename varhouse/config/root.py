@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from varhouse.config import fund_rules
 from varhouse.config.market import Curve, Pair, Scenario
 from varhouse.config.model import DEFAULT_MODELS, Model
-from varhouse.config.portfolio import ActivePortfolio, Confidence, Horizon, Portfolio
+from varhouse.config.portfolio import Confidence, Horizon, Portfolio, SummedPortfolio
 from varhouse.config.reported import Reported
 from varhouse.config.section import Day, Section, Symbol, listed, one_of
 from varhouse.config.source import Source
@@ -96,15 +96,21 @@ class Config(Section):
     models: Annotated[dict[Name, Model], Field(min_length=1)] = Field(default_factory=_default_models)
 
     @cached_property
-    def active_portfolios(self) -> dict[str, ActivePortfolio]:
-        """One for each portfolio that has a benchmark."""
-        return {
-            f"{name}/active": ActivePortfolio.of(
-                name, fund, self.portfolios[fund.benchmark], self.models_of(name)
-            )
-            for name, fund in self.portfolios.items()
-            if fund.benchmark
-        }
+    def sums(self) -> dict[str, SummedPortfolio]:
+        """The portfolios that are sums of others, each after those that it is made from."""
+        sums = {}
+        for name, fund in self.portfolios.items():
+            if fund.benchmark:
+                pair = name, fund, self.portfolios[fund.benchmark], self.models_of(name)
+                sums[f"{name}/active"] = SummedPortfolio.active(*pair)
+                if fund.rules:
+                    sums[f"{name}/reference"] = SummedPortfolio.reference(*pair)
+        return sums
+
+    @property
+    def with_holdings(self) -> list[str]:
+        """The names of all the portfolios whose VaR is not reported by somebody else."""
+        return [*self.portfolios, *self.sums]
 
     @cached_property
     def currencies(self) -> list[str]:
@@ -114,8 +120,8 @@ class Config(Section):
         return sorted({*reporting, *converted}) if 0 < len(reporting) == len(self.portfolios) else []
 
     def portfolio(self, name: str) -> Portfolio:
-        """The keys of a portfolio with holdings, be it configured or active."""
-        return self.portfolios.get(name) or self.active_portfolios[name]
+        """The keys of a portfolio with holdings, be it configured or a sum."""
+        return self.portfolios.get(name) or self.sums[name]
 
     def models_of(self, portfolio: str) -> dict[str, Model]:
         """Those that it names, or else all.
@@ -199,9 +205,10 @@ class Config(Section):
                     f"portfolios.{name}.benchmark: '{portfolio.benchmark}' is not another portfolio of "
                     f"weights or positions. {did_you_mean(portfolio.benchmark, others)}"
                 )
-            if portfolio.benchmark and f"{name}/active" in (*self.portfolios, *self.reported):
+        for name, keys in self.sums.items():
+            if name in (*self.portfolios, *self.reported):
                 raise ValueError(
-                    f"portfolios.{name}.benchmark: it adds the portfolio '{name}/active', and another has "
+                    f"portfolios.{keys.fund}.benchmark: it adds the portfolio '{name}', and another has "
                     "that name. Rename the other"
                 )
         return self

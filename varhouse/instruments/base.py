@@ -11,7 +11,6 @@ import numpy as np
 
 from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.config.positions import Position
-from varhouse.digests import Digests
 from varhouse.errors import ConfigError
 from varhouse.market.market import Market
 from varhouse.market.series import Factor
@@ -122,9 +121,9 @@ class Instrument(ABC, Generic[Terms]):
         """The instrument for outcomes. If it `resets`, it knows the rates that were fixed after `as_of`."""
         return self
 
-    def fixings(self, dates: Dates) -> list[Digests]:
-        """If it `resets`, digests of the rates in force on each date, so that a correction is noticed."""
-        return []
+    def fixings(self, dates: Dates) -> Floats:
+        """If it `resets`, gives the rates in force on some ascending dates, as dates × positions."""
+        raise NotImplementedError
 
     def notionals(self, levels: Floats) -> Floats | float:
         """The size of each position beyond its value, where that can be next to nothing."""

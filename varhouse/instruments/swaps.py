@@ -14,11 +14,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, model_validator
 
-from varhouse import digests
 from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.config.positions import Position, check_frequency
 from varhouse.config.section import Day, Number, fraction, one_of
-from varhouse.digests import Digests
 from varhouse.instruments.base import PricingContext, RiskFactors, grouped, years_between
 from varhouse.instruments.cash_flows import CashFlowInstrument, CashFlows, Discounting, coupon_periods
 from varhouse.market.curves import interpolation
@@ -107,13 +105,11 @@ class _OnOneCurve:
             growth = np.log1p(self._floating_coupon[period]) if hindsight else whole
             values[:, self._position[period]] += self._notional[period] * np.expm1(growth - left)
 
-    def fixings(self, dates: Dates) -> Digests:
-        """For ascending dates. Each period's digest is added when it starts, and taken off when it ends."""
-        each = digests.chain(self._position.astype(np.uint64), digests.of_numbers(self._floating_coupon))
-        changes = np.zeros(len(dates) + 1, np.uint64)
-        np.add.at(changes, np.searchsorted(dates, self._start), each)
-        np.subtract.at(changes, np.searchsorted(dates, self._end), each)
-        return changes.cumsum()[:-1]
+    def fill_fixings(self, coupons: Floats, dates: Dates) -> None:
+        """Writes each period's floating coupon into `coupons`, which is ascending dates × positions."""
+        firsts, stops = np.searchsorted(dates, [self._start, self._end])
+        for period in np.flatnonzero(firsts < stops):
+            coupons[firsts[period] : stops[period], self._position[period]] = self._floating_coupon[period]
 
     def _running(self, date: np.datetime64) -> Bools:
         return (self._start <= date) & (date < self._end)
@@ -153,5 +149,8 @@ class Swaps(CashFlowInstrument[Swap]):
     def notionals(self, levels: Floats) -> Floats:
         return self._notionals
 
-    def fixings(self, dates: Dates) -> list[Digests]:
-        return [group.fixings(dates) for group in self._groups]
+    def fixings(self, dates: Dates) -> Floats:
+        coupons = np.zeros((len(dates), len(self._notionals)))
+        for group in self._groups:
+            group.fill_fixings(coupons, dates)
+        return coupons

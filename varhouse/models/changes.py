@@ -8,6 +8,7 @@ import numpy as np
 from varhouse import digests
 from varhouse.arrays import Ints
 from varhouse.blocks import Block
+from varhouse.books.book import surviving
 from varhouse.books.history import History
 from varhouse.config.model import Model
 from varhouse.digests import Digests
@@ -61,8 +62,8 @@ def _untraded(history: History, days: Ints) -> Iterator[tuple[int, History]]:
         day = period.first_day
         if day not in places or before.first_day + len(before.rows) != day:
             continue
-        kept = before.holdings.surviving(history.market, history.dates[day].item())
-        if not np.array_equal(kept.digest, period.holdings.digest):
+        kept = surviving(before.holdings, history.market, history.dates[day].item())
+        if kept.definition != period.holdings.definition:
             stop = int(before.calendar.searchsorted(history.dates[day], side="right"))
             longer = replace(before, holdings=kept, rows=range(before.rows.start, stop))
             dates = np.concatenate([history.dates[: before.first_day], longer.dates])

@@ -7,6 +7,7 @@ import numpy as np
 
 from varhouse import digests
 from varhouse.arrays import Ints
+from varhouse.books.fingerprints import fixing_digests
 from varhouse.books.history import History, HoldingPeriod
 from varhouse.config.model import Model
 from varhouse.config.section import Period
@@ -67,7 +68,7 @@ class Lookback:
         parts = [self._digests(self.rows)]
         if self.model.refit_every > 1 and len(self.rows):
             parts.append(self._digests(self.last_refit(self.rows)))
-        return digests.chain(settings, self.period.holdings.digest, *parts)
+        return digests.chain(settings, self.period.digest, *parts)
 
     def _digests(self, rows: Ints) -> Digests:
         origins, ends = self.bounds(rows)
@@ -76,7 +77,7 @@ class Lookback:
             parts.append(self.drivers.digest_of_shocks(origins, ends))
         if not self.period.holdings.constant:
             parts.append(self.panel.digest_of_levels(rows))
-            parts += self.period.holdings.fixings(self.history.market, self.period.calendar[rows])
+            parts += fixing_digests(self.period.holdings, self.history.market, self.period.calendar[rows])
         if self.model.rates != "covariance":
             parts.append(self.panel.digest_of_levels(origins))
         return digests.chain(digests.of_dates(self.period.calendar[rows]), *parts)
