@@ -78,11 +78,13 @@ def test_a_young_stock_without_peers_waits_for_twenty_returns(folder):
     assert found(folder, "no_peers", "short_history") == [("NEW", DAYS[LISTED])]
 
 
-def test_a_scenario_from_before_a_listing_takes_the_peers_move(folder):
+def test_a_scenario_from_before_a_listing_follows_the_peer_by_its_beta(folder):
     results = folder.sql(f"SELECT portfolio, pnl FROM stress_results WHERE as_of = '{DAYS[-1]}'")
-    move = world.CLOSE["US2"][20] / world.CLOSE["US2"][10] - 1
-    value = world.CLOSE["US2"][-1] + world.CLOSE["NEW"][-1]
-    assert results.filter(portfolio="early")["pnl"].item() == pytest.approx(value * move)
+    old, new = world.CLOSE["US2"], world.CLOSE["NEW"]
+    peer, own = old[1:] / old[:-1] - 1, new[LISTED + 1 :] / new[LISTED:-1] - 1
+    beta = peer[LISTED:] @ own / (peer[LISTED:] @ peer[LISTED:])
+    expected = old[-1] * (old[20] / old[10] - 1) + new[-1] * (np.prod(1 + beta * peer[10:20]) - 1)
+    assert results.filter(portfolio="early")["pnl"].item() == pytest.approx(expected)
     assert results.filter(portfolio="no_peers").is_empty()
     assert found(folder, "early", "scenario_gap") == [("NEW", DAYS[20])]
 

@@ -27,7 +27,7 @@ HEDGES = {
 BOOKS = {name: {DAYS[135]: book} for name, book in HEDGES.items()} | {
     "emptied": {DAYS[130]: [stock("US", 1)], DAYS[135]: []},
     "old": {DAYS[95]: [stock("US", 10)], DAYS[112]: []},
-    "buys_new": {DAYS[95]: [stock("US", 10)], DAYS[LISTED]: [stock("US", 1e-6), stock("NEW", 10)]},
+    "buys_new": {DAYS[95]: [stock("US", 10)], DAYS[LISTED]: [stock("US", 0.2), stock("NEW", 10)]},
     "straddle": {
         DAYS[-1]: [option("US2", one, SPOT, DAYS[-1] + dt.timedelta(7), -1, 0.2) for one in ("call", "put")]
     },

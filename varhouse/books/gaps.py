@@ -64,11 +64,12 @@ def _scenario_gaps(history: History, stresses: Mapping[str, Stress]) -> Iterator
             factors = sorted({factor for period in stressed for factor in period.holdings.factors})
             for column in np.flatnonzero(np.isnan(stress.recorded(factors, history.market))):
                 detail = (
-                    f"it has no prices for scenario '{name}', and moves like the mean of the book's other "
-                    "factors of its kind; with none of those, the scenario has no result"
+                    f"it has no prices for scenario '{name}', so its move comes from a regression on the "
+                    "book's older factors and its drivers. With nothing to go by, the scenario has no result"
                 )
+                remedy = "Name its market under 'drivers', unless the book holds older things like it"
                 symbol = history.market.youngest_symbol(factors[column])
-                yield Finding("scenario_gap", detail, symbol, stress.period[1].item())
+                yield Finding("scenario_gap", detail, symbol, stress.period[1].item(), remedy)
 
 
 def _carried(history: History, factor: Factor, dates: Dates) -> Iterator[pl.DataFrame]:

@@ -16,7 +16,6 @@ from varhouse.models.forecasting import risk_of
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import Lookback, with_full_window
 from varhouse.scenarios.sample import Sample
-from varhouse.scenarios.short_history import FEWEST_OWN_SHOCKS
 
 MATERIAL_GAMMA = 0.1  # of the VaR
 DAYS_TRIED = 12  # for gamma, spread over those on which options are held
@@ -37,9 +36,7 @@ def model_findings(history: History, models: Mapping[str, Model], request: Reque
 def _short_histories(history: History, models: Mapping[str, Model]) -> Iterator[Finding]:
     filled: dict[str, list[Dates]] = defaultdict(list)  # by symbol
     forecasting = dict.fromkeys(models, False)  # on the last day of the period before
-    for period in (
-        history.periods if len(history.periods) > 1 or not history.periods[0].holdings.constant else ()
-    ):
+    for period in history.periods:
         for name, model in models.items():
             lookback = Lookback(history, period, model)
             if forecasting[name] and len(lookback.rows) < len(period.rows):
@@ -54,8 +51,8 @@ def _short_histories(history: History, models: Mapping[str, Model]) -> Iterator[
         days = np.concatenate(runs)
         detail = (
             f"its history is shorter than a model's window from {days.min()} to {days.max()}. The missing "
-            "days come from a regression on the book's older factors of its kind; with none of those its "
-            f"own days are repeated, and with fewer than {FEWEST_OWN_SHOCKS} of those there is no forecast"
+            "days come from a regression on the book's older factors and its drivers. With nothing to go "
+            "by, there is no forecast"
         )
         yield Finding("short_history", detail, symbol, days.min().item())
 

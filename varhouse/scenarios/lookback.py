@@ -1,12 +1,15 @@
 """Which shocks a model sees on each day. This is the one place that could look ahead."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from varhouse import digests
-from varhouse.arrays import Ints
+from varhouse.arrays import Dates, Floats, Ints
+from varhouse.books.book import Book
+from varhouse.books.filling import Filler
 from varhouse.books.fingerprints import fixing_digests
 from varhouse.books.history import History, HoldingPeriod
 from varhouse.config.model import Model
@@ -19,7 +22,12 @@ from varhouse.staleness import STALE
 
 @dataclass(frozen=True)
 class Lookback:
-    """The windows of one model over one period, in rows of the period's calendar."""
+    """The windows of one model over one holding period.
+
+    A forecast's day is a *row* of the period's calendar. Its window holds the shocks after an *origin*, up to
+    and including an *end*, which are rows of `panel`. That lies on the same calendar, unless a fixed window
+    has to reach further back.
+    """
 
     history: History
     period: HoldingPeriod
@@ -27,69 +35,110 @@ class Lookback:
 
     @cached_property
     def panel(self) -> Panel:
-        panel = self.history.panel(self.period)
+        """The book's factors. For a model that filters, the days of a halt are filled in."""
+        panel = self.history.panels.on(self._calendar, self.period.holdings.factors)
         return panel.without_halts if self.model.filters else panel
 
     @cached_property
-    def drivers(self) -> Panel:
-        """The model's `factors`, which the book's own are regressed on."""
+    def model_factors(self) -> Panel:
+        """The indices that the model's `factors` names, on the days of `panel`."""
         factors = [self.history.market.factor(symbol) for symbol in self.model.factors]
-        return self.history.panels.on(self.period.calendar, factors)
+        return self.history.panels.on(self._calendar, factors)
 
     @cached_property
     def rows(self) -> Ints:
-        """Those with a full window."""
+        """The period's rows that have a full window, and so a forecast."""
         span, calendar = self.model.span, self.period.calendar
-        first = self.drivers.first_row + self.model.fewest_returns
+        first = self.model_factors.first_row + self.model.fewest_returns
         if isinstance(span, Period):
-            origin, end = self._period(span)
-            late = np.datetime64(span.start) + STALE.days < calendar[min(origin, len(calendar) - 1)]
-            covered = not late and end - origin >= self.model.fewest_returns
-            first = int(np.searchsorted(calendar, np.datetime64(span.end))) if covered else len(calendar)
+            origin, end = self._fixed_bounds(span)
+            is_full = end - origin >= self.model.fewest_returns and _covers(self._calendar[origin], span)
+            first = int(np.searchsorted(calendar, np.datetime64(span.end))) if is_full else len(calendar)
         return np.arange(max(first, self.period.rows.start), self.period.rows.stop)
 
     def bounds(self, rows: Ints) -> tuple[Ints, Ints]:
-        """Each row's window holds the shocks after its origin, up to and including its end.
+        """Give the origin and the end of each row's window.
 
-        A stressed model sees them all, and `Sample` keeps the worst 250.
+        With `window = "stressed"` that is the whole history, of which `Sample` keeps the worst 250 days.
         """
         span = self.model.span
         if isinstance(span, Period):
-            origin, end = self._period(span)
+            origin, end = self._fixed_bounds(span)
             return np.full(len(rows), origin), np.full(len(rows), end)
-        return (rows - span if isinstance(span, int) else np.full(len(rows), self.drivers.first_row)), rows
+        if isinstance(span, int):
+            return rows - span, rows
+        return np.full(len(rows), self.model_factors.first_row), rows
+
+    def shocks(self, rows: Ints, books: Sequence[Book]) -> Iterator[Floats]:
+        """Give the window of each of some ascending rows, days × factors, with short histories filled.
+
+        `books` are those of the rows. Windows that need no filling are views of one array.
+        """
+        origins, ends = self.bounds(rows)
+        short = np.count_nonzero(origins < self.panel.first_row)  # origins ascend, so these come first
+        if short:
+            todays = self._panel_rows(rows[:short])
+            yield from self._filler.windows(books[:short], origins[:short], ends[:short], todays)
+        if short < len(rows):
+            first = origins[short]
+            shocks = self.panel.shocks(first + 1, ends[-1] + 1)
+            for origin, end in zip(origins[short:], ends[short:], strict=True):
+                yield shocks[origin - first : end - first]
 
     def last_refit(self, rows: Ints) -> Ints:
-        """Every `refit_every`-th day of the portfolio refits; so do the first full window and a new book."""
+        """Give the row on which each row's parameters were fitted.
+
+        Every `refit_every`-th day of the portfolio refits; so do the first full window and a new book.
+        """
         return np.maximum(rows - self.period.days(rows) % self.model.refit_every, self.rows[0])
 
     def fingerprints(self, settings: Digests) -> Digests:
-        """Of all that the forecast of each of `rows` depends on."""
+        """Give, for each of `rows`, a digest of the `settings` and of all that its forecast reads."""
         parts = [self._digests(self.rows)]
         if self.model.refit_every > 1 and len(self.rows):
             parts.append(self._digests(self.last_refit(self.rows)))
         return digests.chain(settings, self.period.digest, *parts)
 
     def _digests(self, rows: Ints) -> Digests:
-        origins, ends = self.bounds(rows)
+        (origins, ends), todays = self.bounds(rows), self._panel_rows(rows)
         parts = [self.panel.digest_of_shocks(origins, ends)]
+        if (short := origins < self.panel.first_row).any():
+            parts[0][short] = self._filler.digests(origins[short], todays[short])
         if self.model.factors:
-            parts.append(self.drivers.digest_of_shocks(origins, ends))
+            parts.append(self.model_factors.digest_of_shocks(origins, ends))
         if not self.period.holdings.constant:
-            parts.append(self.panel.digest_of_levels(rows))
+            parts.append(self.panel.digest_of_levels(todays))
             parts += fixing_digests(self.period.holdings, self.history.market, self.period.calendar[rows])
         if self.model.rates != "covariance":
             parts.append(self.panel.digest_of_levels(origins))
         return digests.chain(digests.of_dates(self.period.calendar[rows]), *parts)
 
-    def _period(self, span: Period) -> tuple[int, int]:
+    @cached_property
+    def _calendar(self) -> Dates:
+        span, period = self.model.span, self.period
+        reaches_back = isinstance(span, Period) and not _covers(period.calendar[0], span)
+        return period.long_calendar if reaches_back else period.calendar
+
+    @cached_property
+    def _filler(self) -> Filler:
+        return Filler(self.history, self.period, self._calendar, without_halts=self.model.filters)
+
+    def _panel_rows(self, rows: Ints) -> Ints:
+        return rows + (len(self._calendar) - len(self.period.calendar))
+
+    def _fixed_bounds(self, span: Period) -> tuple[int, int]:
         days = np.array([span.start, span.end], "datetime64[D]")
-        origin, end = np.searchsorted(self.period.calendar, days + np.array([0, 1])) - 1
-        return max(int(origin), self.drivers.first_row), int(end)
+        origin, end = np.searchsorted(self._calendar, days + np.array([0, 1])) - 1
+        return max(int(origin), self.model_factors.first_row), int(end)
+
+
+def _covers(first_day: np.datetime64, span: Period) -> bool:
+    """Whether prices from that day on will do for a fixed window, which may begin in a holiday."""
+    return bool(first_day <= np.datetime64(span.start) + STALE.days)
 
 
 def with_full_window(history: History, model: Model, days: Ints) -> Ints:
-    """Those of the days on which the model forecasts."""
+    """Keep those of some ascending day numbers on which the model has a full window."""
     kept = [days[:0]]
     for period, rows in history.split(days):
         if len(full := Lookback(history, period, model).rows):
@@ -98,6 +147,7 @@ def with_full_window(history: History, model: Model, days: Ints) -> Ints:
 
 
 def check_applies(model: Model, history: History) -> None:
+    """Raise a ConfigError if the model's `factors` are unknown, or cannot explain this portfolio."""
     for symbol in model.factors:
         history.market.listing(symbol)
     if model.factors and not all(period.holdings.spot_only for period in history.periods):
@@ -108,11 +158,14 @@ def check_applies(model: Model, history: History) -> None:
 
 
 def too_short(model: Model, history: History, portfolio: str) -> str:
-    """Why a model has no day with a full window, and the remedy."""
+    """Say why a model has no day with a full window, and the remedy."""
     calendar = history.periods[-1].calendar
     has = f"{portfolio} has {len(calendar) - 1:,} returns, from {calendar[0]} to {calendar[-1]}"
     if isinstance(model.span, Period):
-        return f"the window is {model.span.start} to {model.span.end}, but {has}. Move the window."
+        return (
+            f"the window is {model.span.start} to {model.span.end}, but {has}. "
+            "Move the window, or add 'drivers' that have prices for it."
+        )
     if model.span == "stressed":
         return f"a stressed window needs {model.fewest_returns} returns, but {has}. Load more history."
     key = "min_history" if model.span == "expanding" else "window"

@@ -15,7 +15,6 @@ from varhouse.books.history import History
 from varhouse.config.model import STRESS_DAYS, Model
 from varhouse.market.series import Factor
 from varhouse.scenarios.lookback import Lookback
-from varhouse.scenarios.short_history import completed
 from varhouse.scenarios.stressed import worst_so_far
 from varhouse.windows import Windows
 
@@ -31,7 +30,7 @@ class Day:
     shocks: Floats  # window × factors, oldest first; NaN where a short history could not be filled
     dates: Dates  # of the shocks
     levels_before: Floats  # each shock; only models of rates read them, so a book with no curve has none
-    drivers: Floats  # window × the model's `factors`
+    model_factors: Floats  # window × the model's `factors`
 
     @property
     def is_complete(self) -> bool:
@@ -42,7 +41,7 @@ class Day:
         kept = slice(start, start + STRESS_DAYS)
         shocks = self.shocks[kept].copy()  # so that the whole history can be let go
         return Day(
-            self.date, self.book, shocks, self.dates[kept], self.levels_before[kept], self.drivers[kept]
+            self.date, self.book, shocks, self.dates[kept], self.levels_before[kept], self.model_factors[kept]
         )
 
     @cached_property
@@ -247,19 +246,18 @@ def _days_of(lookback: Lookback, rows: Ints, books: list[Book]) -> Iterator[Day]
     """Each row with all the shocks that it may see."""
     panel, (origins, ends) = lookback.panel, lookback.bounds(rows)
     first, stop = origins.min(), ends.max() + 1
-    moves, drivers = panel.shocks(first, stop), lookback.drivers.shocks(first, stop)
-    levels = panel.levels(first, stop) if any(one.kind == "rate" for one in panel.factors) else moves[:, :0]
-    for row, book, origin, end in zip(rows, books, origins - first, ends - first, strict=True):
+    indices, dates = lookback.model_factors.shocks(first, stop), panel.dates[first:stop]
+    has_rates = any(factor.kind == "rate" for factor in panel.factors)
+    levels = panel.levels(first, stop) if has_rates else indices[:, :0]
+    windows = zip(lookback.shocks(rows, books), origins - first, ends - first, strict=True)
+    for date, book, (shocks, origin, end) in zip(lookback.period.calendar[rows], books, windows, strict=True):
         window = slice(origin + 1, end + 1)
-        shocks, dates = moves[window], panel.dates[first:][window]
-        if origin + first < panel.first_row:
-            shocks = completed(shocks, panel.factors, _gross_exposures(book))
-        yield Day(panel.dates[row], book, shocks, dates, levels[origin:end], drivers[window])
+        yield Day(date, book, shocks, dates[window], levels[origin:end], indices[window])
 
 
 def _stressed(days: Iterator[Day], lookback: Lookback) -> Iterator[Day]:
     """Each day with only the worst window of its shocks. Constant holdings need one search for all days."""
-    if lookback.period.holdings.constant and lookback.drivers.first_row >= lookback.panel.first_row:
+    if lookback.period.holdings.constant and lookback.model_factors.first_row >= lookback.panel.first_row:
         every = list(days)
         starts = worst_so_far(every[-1].book.revalue(every[-1].shocks), lookback.model)
         return (day.narrowed(starts[len(day.shocks) - STRESS_DAYS]) for day in every)
@@ -272,8 +270,3 @@ def _of_factors(sample: Sample) -> Windows:
 
 def _gap(day: Day) -> float:
     return 0.0 if day.is_complete else np.nan
-
-
-def _gross_exposures(book: Book) -> Floats:
-    first = book.deltas()
-    return np.bincount(first.factors[0], np.abs(first.value), len(book.levels)).astype(float)

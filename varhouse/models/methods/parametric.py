@@ -70,7 +70,7 @@ class Parametric(Method):
     def covariance(self, joint: Joint, row: int, day: Day) -> Covariance:
         mean, root = joint.covariance(row, day.shocks)
         if self.model.factors and day.is_complete:
-            indices = joint.estimator.covariance(day.drivers).root
+            indices = joint.estimator.covariance(day.model_factors).root
             root = factor_model(root, indices, day.book.holdings.factors)
         return Covariance(mean, root)
 
