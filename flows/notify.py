@@ -116,6 +116,7 @@ def _sections(summary: Summary) -> Iterator[str]:
         "Limits broken": summary.news.limits,
         "Fund limits broken": summary.news.fund_limits,
         "Stale data": summary.news.stale,
+        "Late or doubtful deliveries": summary.news.findings,
         "New data findings": [{"rule": rule, "findings": count} for rule, count in summary.findings.items()],
     }
     for title, rows in tables.items():

@@ -47,7 +47,7 @@ def refresh(project: Project, scope: Scope) -> Summary:
         recorded = record_findings.after(stored)(issues, loaded, valued, run, draft)
         assessed = assess(stored, loaded, valued, run, draft)
 
-        summary = publish.after(explained, assessed)(loaded, stored, recorded, before, run, draft)
+        summary = publish.after(explained, assessed)(loaded, valued, stored, recorded, before, run, draft)
         for listener in on_publication:
             listener(summary)
         return report(summary, project.locate(config.report)) if config.report else summary

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from warehouse.status import restatement_in_words
+
 if TYPE_CHECKING:
     from tasks.publish import Summary
 
@@ -31,7 +33,10 @@ def cell(value: object, column: str) -> str:
 
 def headline(summary: "Summary") -> str:
     revised = f" ({summary.prices_revised:,} revised)" if summary.prices_revised else ""
-    return (
+    work = (
         f"Loaded {count(summary.prices_loaded, 'price')}{revised} and computed "
         f"{count(summary.forecasts_computed, 'forecast')}."
     )
+    if not summary.days_restated and not summary.days_withdrawn:
+        return work
+    return f"{work} {restatement_in_words(summary.days_restated, summary.days_withdrawn).capitalize()}."

@@ -11,8 +11,9 @@ from tasks.run import Run
 from tasks.step import log, step
 from tasks.store_prices import Loaded
 from tasks.store_results import Stored
+from tasks.value_portfolios import Valued
 from varhouse.findings import ALOUD
-from warehouse import chunks, journal, outbox, status
+from warehouse import chunks, journal, outbox, publications, status
 from warehouse.alerts import Alerts, RecentResults, alerts_since
 from warehouse.draft import Draft
 from warehouse.journal import Journal
@@ -37,11 +38,19 @@ class Summary:
     latest: Rows
     news: Alerts
     report: Path | None = None
+    days_restated: int = 0  # that an earlier run had published, summed over the portfolios
+    days_withdrawn: int = 0
 
 
 @step("publish", "Publishing")
 def publish(
-    loaded: Loaded, stored: Stored, recorded: Recorded, before: RecentResults, run: Run, draft: Draft
+    loaded: Loaded,
+    valued: Valued,
+    stored: Stored,
+    recorded: Recorded,
+    before: RecentResults,
+    run: Run,
+    draft: Draft,
 ) -> Summary:
     issues, findings = recorded.issues, recorded.new
     ended = replace(
@@ -53,6 +62,8 @@ def publish(
         forecasts_computed=stored.forecasts,
     )
     journal.record(draft, ended)
+    publications.date_latest_books(draft, valued.histories, valued.holdings_date)
+    publications.record_latest(draft, run.id)
     portfolios = status.portfolios(draft)
     summary = Summary(
         run.id,
@@ -61,11 +72,13 @@ def publish(
         loaded.revised,
         stored.forecasts,
         issues.failures,
-        issues.notes + _said_aloud(findings),
+        _said_aloud(findings, issues.failures) + issues.notes,
         dict(findings["rule"].value_counts().sort("count", "rule", descending=[True, False]).rows()),
         portfolios,
         status.latest_var(draft, [row["portfolio"] for row in portfolios[:SHOWN]]),
-        alerts_since(draft, before),
+        alerts_since(draft, before, findings),
+        days_restated=sum(days.restated for days in recorded.restatements),
+        days_withdrawn=sum(days.withdrawn for days in recorded.restatements),
     )
     outbox.put(draft.workspace, run.id, summary.news.events(run.id))
     draft.publish()
@@ -77,7 +90,15 @@ def publish(
     return summary
 
 
-def _said_aloud(new: pl.DataFrame) -> list[str]:
-    """The new findings about portfolios that the summary spells out. Those about prices are notes already."""
-    aloud = new.filter(pl.col("rule").is_in(ALOUD), pl.col("portfolio").is_not_null())
-    return aloud["detail"].unique().sort().to_list()
+def _said_aloud(new: pl.DataFrame, failures: list[str]) -> list[str]:
+    """Notes for the new findings that the summary spells out. Those about a source's prices have theirs."""
+    aloud = new.filter(pl.col("rule").is_in(ALOUD), pl.col("source").is_null())
+    failed = "\n".join(failures)
+    return [
+        f"portfolios.{portfolio}: {detail}" if portfolio else detail
+        for portfolio, detail in aloud.select("portfolio", "detail")
+        .unique()
+        .sort("portfolio", "detail")
+        .rows()
+        if detail not in failed
+    ]

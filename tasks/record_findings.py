@@ -20,6 +20,9 @@ from varhouse.models.risk import Request
 from varhouse.staleness import STALE, STALE_RULE
 from warehouse import data_issues as stored
 from warehouse.prices import symbols
+from warehouse.publications import Restatement, restatements
+from warehouse.schema import ASIDE, names_taken
+from warehouse.status import restatement_in_words
 from warehouse.store import Store
 
 
@@ -27,13 +30,17 @@ from warehouse.store import Store
 class Recorded:
     new: pl.DataFrame  # the findings that no earlier run had made
     issues: Issues  # the whole run's
+    restatements: list[Restatement]
 
 
 @step("record findings", "Recording findings")
 def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, draft: Store) -> Recorded:
     """Stores the earlier steps' `issues`, with what there is to say of each portfolio."""
     own, due = Issues(), _due_dates(loaded, valued, run, draft)
-    own.find([])  # so that there is a frame, even with no portfolio
+    own.find(map(_name_taken, names_taken(draft.connection)))
+    restated = restatements(draft)
+    for restatement in restated:
+        own.find([_restated(restatement, run)], portfolio=restatement.portfolio)
     request = Request(run.config.confidence, run.config.horizons, run.config.seed)
     for name, kept in valued.histories.items():
         history, models = replace(kept), valued.models[name]
@@ -48,7 +55,19 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
     reviewed = _reviewed(earlier, run, loaded, valued)
     new = stored.revise_findings(draft, earlier, pl.concat(issues.findings), reviewed, run.id)
     log(f"New in data_issues: {len(new):,}.")
-    return Recorded(new, issues)
+    return Recorded(new, issues, restated)
+
+
+def _name_taken(name: str) -> Finding:
+    detail = f"'{name}' in the warehouse is an object of your own, so ours is {ASIDE}.{name}"
+    return Finding("name_taken", detail, remedy="Rename yours if ours is to have the plain name")
+
+
+def _restated(days: Restatement, run: Run) -> Finding:
+    span = f"on {days.first}" if days.first == days.last else f"from {days.first} to {days.last}"
+    detail = f"run {run.id} {restatement_in_words(days.restated, days.withdrawn)}, {span}"
+    remedy = "See forecast_revisions for the old figures, and published_var for what was reported"
+    return Finding("restated", detail, date=days.first, remedy=remedy)
 
 
 def _reviewed(found: pl.DataFrame, run: Run, loaded: Loaded, valued: Valued) -> pl.DataFrame:
@@ -59,7 +78,7 @@ def _reviewed(found: pl.DataFrame, run: Run, loaded: Loaded, valued: Valued) -> 
         found.filter(
             pl.col("portfolio").is_in([*valued.histories, *run.config.reported])
             | (action == "failed")
-            | (rule == "too_little_history")
+            | rule.is_in(["too_little_history", "restated", "name_taken"])
         )
     ]
     for name, spans in loaded.spans:

@@ -1,10 +1,11 @@
 """Lays each portfolio over the market: its days, its books, and the models that can run on it."""
 
-import gc
+import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+from tasks import collector
 from tasks.issues import Issues
 from tasks.run import Run
 from tasks.step import log, step
@@ -32,6 +33,17 @@ class Valued:
     models: dict[str, dict[str, Model]]  # of each portfolio, less those that cannot run on it
     stresses: dict[str, Stress]
     issues: Issues = field(default_factory=Issues)
+    # By portfolio, for its book or for each of the books that it sums: the date of each dated snapshot, under
+    # the first day on which that snapshot is held.
+    snapshot_dates: dict[str, list[dict[dt.date, dt.date]]] = field(default_factory=dict)
+
+    def holdings_date(self, portfolio: str, as_of: dt.date) -> dt.date | None:
+        """The date of the snapshot held at a close; of a sum, the oldest. None if no book has a date."""
+        held = [
+            max((date for start, date in book.items() if start <= as_of), default=None)
+            for book in self.snapshot_dates[portfolio]
+        ]
+        return min(filter(None, held), default=None)
 
 
 @step("value portfolios", "Valuing portfolios")
@@ -48,11 +60,14 @@ def value_portfolios(loaded: Loaded, run: Run, draft: Store) -> Valued:
         with faults.caught("scenario_failed", f"scenarios.{name}"):
             valued.stresses[name] = Stress.of(scenario, market)
     for name, portfolio in config.portfolios.items():
-        with faults.caught("portfolio_failed", f"portfolios.{name}", name), _collector_paused():
+        # Daily snapshots make millions of lasting objects, and scanning them would take a third of the time.
+        with faults.caught("portfolio_failed", f"portfolios.{name}", name), collector.paused():
             holdings = holdings_of(portfolio, run.project, market)
             history = history_of(portfolio, holdings.snapshots, market, holdings.currency)
             if _admit(name, history, run, valued, faults):
                 _report(name, holdings, history, faults.issues)
+            dates = {snapshot.start: snapshot.date for snapshot in holdings.snapshots if snapshot.date}
+            valued.snapshot_dates[name] = [dates]
     _check_currencies(valued, faults)
     needless = _value_sums(market, run, valued, faults)
     _check_windows(run, valued, faults)
@@ -69,23 +84,12 @@ def _value_sums(market: Market, run: Run, valued: Valued, faults: "_Faults") -> 
         if not keys.is_needed({source: histories[source].currency for source in keys.sources}):
             needless += 1
             continue
-        with faults.caught("portfolio_failed", f"portfolios.{name}", name), _collector_paused():
+        with faults.caught("portfolio_failed", f"portfolios.{name}", name), collector.paused():
             _admit(name, summed_history(keys, histories, market), run, valued, faults)
+        valued.snapshot_dates[name] = [book for part in keys.sources for book in valued.snapshot_dates[part]]
     if run.config.sums:
         _check_currencies(valued, faults)
     return needless
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Daily snapshots make millions of lasting objects, and scanning them would take a third of the time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _admit(name: str, history: History, run: Run, valued: Valued, faults: "_Faults") -> bool:

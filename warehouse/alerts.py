@@ -7,6 +7,9 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
+import polars as pl
+
+from varhouse.findings import RULES
 from varhouse.staleness import STALE_RULE
 from warehouse import status
 from warehouse.breach_causes import with_causes
@@ -45,6 +48,7 @@ class Alerts:
     stale: Rows
     newly_stale: Rows
     fund_limits: Rows = field(default_factory=list)
+    findings: Rows = field(default_factory=list)  # those of a portfolio whose rule names an event
 
     @property
     def worse_zones(self) -> Rows:
@@ -58,6 +62,8 @@ class Alerts:
             "varhouse.limit.broken": sorted(self.limits + self.fund_limits, key=itemgetter("portfolio")),
             "varhouse.data.stale": self.newly_stale,
         }
+        for finding in self.findings:
+            kinds.setdefault(str(RULES[finding["rule"]].event), []).append(finding)
         events = []
         for kind, rows in kinds.items():
             for portfolio, own in groupby(rows, key=itemgetter("portfolio")):
@@ -67,7 +73,8 @@ class Alerts:
         return events
 
 
-def alerts_since(store: Store, before: RecentResults) -> Alerts:
+def alerts_since(store: Store, before: RecentResults, new_findings: pl.DataFrame) -> Alerts:
+    """What is new in a draft. `new_findings` are the rows that its run has added to `data_issues`."""
     after = recent_results(store, before.since)
     zones = {_key(row): row["zone"] for row in before.zones}
     changes = [
@@ -93,7 +100,15 @@ def alerts_since(store: Store, before: RecentResults) -> Alerts:
         after.stale,
         _unseen(after.stale, before.stale, "portfolio", "symbol"),
         fresh(after.fund_limits, before.fund_limits),
+        _raising_events(new_findings),
     )
+
+
+def _raising_events(findings: pl.DataFrame) -> Rows:
+    rules = [name for name, rule in RULES.items() if rule.event]
+    raising = findings.filter(pl.col("rule").is_in(rules), pl.col("portfolio").is_not_null())
+    columns = "portfolio", "rule", "date", "symbol", "detail"
+    return raising.select(columns).sort(columns).to_dicts()
 
 
 def _unseen(rows: Rows, earlier: Rows, *columns: str) -> Rows:

@@ -64,10 +64,9 @@ def replace_results(store: Store, outdated: dict[Key, Dates], chunks: Sequence[P
             _mark_outdated(store, days)
             if product == "forecast":
                 was = "(FROM _store.forecasts SEMI JOIN _outdated USING (portfolio, model, as_of))"
-                now = (
-                    _parquet(files["forecasts"]) if files["forecasts"] else "(FROM _store.forecasts LIMIT 0)"
-                )
-                keep_revisions(store, was, now, run_id)
+                keep_revisions(store, was, _new_rows(files, "forecasts"), run_id)
+            elif product == "outcome":
+                _keep_pnl_revisions(store, _new_rows(files, "realised"), run_id)
             for table in (*tables, "ledger"):
                 _delete_outdated(store, table, product, min(dates[0] for dates in days.values()))
     _reclaim_vectors(store)
@@ -152,6 +151,23 @@ def keep_revisions(store: Store, was: str, now: str, run_id: int, **frames: pl.D
             OR abs(now.es - was.es) > {SAME_FORECAST} * abs(was.es)
     """
     store.execute(sql, **frames)
+
+
+def _keep_pnl_revisions(store: Store, now: str, run_id: int) -> None:
+    """Notes each outdated one-day P&L that the table `now` changes or lacks."""
+    store.execute(f"""
+        INSERT INTO _store.pnl_revisions BY NAME
+        SELECT portfolio, date, was.pnl AS old_pnl, now.pnl AS new_pnl, {run_id} AS run_id
+        FROM (FROM _store.realised SEMI JOIN _outdated USING (portfolio, as_of) WHERE horizon = 1) AS was
+        LEFT JOIN {now} AS now USING (portfolio, horizon, date)
+        WHERE was.pnl IS NOT NULL
+            AND coalesce(abs(now.pnl - was.pnl) > {SAME_FORECAST} * (abs(was.pnl) + abs(was.value)), true)
+    """)
+
+
+def _new_rows(files: dict[str, list[Path]], table: str) -> str:
+    """The chunks' rows for one stored table, as SQL."""
+    return _parquet(files[table]) if files[table] else f"(FROM _store.{table} LIMIT 0)"
 
 
 def _files(chunks: Sequence[Path], table: str) -> list[Path]:

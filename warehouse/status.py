@@ -113,6 +113,13 @@ def fund_limit_in_words(row: dict[str, Any]) -> str:
     return f"{subject} is {row['ratio']:.1%} of {base}, and {title} allows {row['limit_ratio']:.0%}"
 
 
+def restatement_in_words(restated: int, withdrawn: int) -> str:
+    """Counts of days, as in "restated 3 published days and withdrew 1". At least one is above zero."""
+    verb, days = ("restated", restated) if restated else ("withdrew", withdrawn)
+    rest = f" and withdrew {withdrawn:,}" if restated and withdrawn else ""
+    return f"{verb} {days:,} published day{'' if days == 1 else 's'}{rest}"
+
+
 def _has_funds(store: Store) -> bool:
     """Most warehouses have none, and need not plan a query of `fund_limits`."""
     return bool(store.rows("FROM _store.fund_rules LIMIT 1"))

@@ -87,7 +87,9 @@ def _print_portfolios(store: Store, portfolios: Rows, project: Project) -> None:
 def _print_models(portfolio: dict[str, Any], models: Rows) -> None:
     first, as_of = models[0], max(row["as_of"] for row in models)
     unit = "" if first["value"] == 1 or not portfolio["currency"] else f" in {portfolio['currency']}"
-    print(f"\n{printable(first['portfolio'])}: {measure(first)}{unit} as of {as_of}")
+    held = next(row["holdings_date"] for row in models if row["as_of"] == as_of)
+    book = f", on the holdings of {held}" if held else ""
+    print(f"\n{printable(first['portfolio'])}: {measure(first)}{unit} as of {as_of}{book}")
     cells = [
         (
             printable(row["model"]) + (f" (as of {row['as_of']})" if row["as_of"] < as_of else ""),

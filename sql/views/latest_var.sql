@@ -6,9 +6,10 @@ WITH newest AS (
 
 SELECT
     f.portfolio, f.model, f.confidence, f.horizon, f.as_of,
-    f.date, f.value, f.var, f.es, f.delta_var, f.gamma_var
+    f.date, f.value, f.var, f.es, f.delta_var, f.gamma_var, b.holdings_date
 FROM forecasts AS f
-INNER JOIN newest USING (portfolio, model, confidence, horizon, as_of);
+INNER JOIN newest USING (portfolio, model, confidence, horizon, as_of)
+LEFT JOIN _store.book_dates AS b USING (portfolio, as_of);
 
 COMMENT ON VIEW latest_var IS
 'One row per portfolio, model, confidence and horizon in the config: the newest forecast, tomorrow''s VaR.';

@@ -3,6 +3,7 @@
 import json
 import lzma
 
+import duckdb
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -40,6 +41,17 @@ def test_its_views_keep_their_rows_through_an_upgrade(folder, version):
                 view,
                 key,
             )
+
+
+def test_its_latest_figures_stay_on_record(folder):
+    columns = "portfolio, model, confidence, horizon, as_of, value, var, es"
+    with duckdb.connect(folder.warehouse, read_only=True) as connection:
+        latest = connection.sql(f"SELECT {columns} FROM latest_var ORDER BY ALL").pl()
+    assert len(latest)
+    last_run = "run_id = (SELECT max(run_id) FROM runs)"
+    assert_frame_equal(
+        folder.sql(f"SELECT {columns} FROM published_var WHERE {last_run} ORDER BY ALL"), latest
+    )
 
 
 def test_its_own_config_runs_on_it_and_restates_nothing(folder):

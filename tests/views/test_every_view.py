@@ -73,6 +73,9 @@ def add_the_rest(store):
     store.connection.execute(
         "UPDATE _store.forecasts SET window_start = as_of, window_end = as_of WHERE model = 'b'"
     )
+    store.insert("published", **KEY, as_of=DAY, run_id=1, var=1.0)
+    held = {"position": "X", "type": "stock", "value": 1.0}
+    store.insert("published_positions", portfolio="ordinary", as_of=DAY, run_id=1, **held)
     store.insert("contributions", **KEY, as_of=DAY, position="X")
     store.insert(
         "breach_causes", portfolio=["ordinary", "zero"], horizon=1, as_of=DAY * 2, position="X", pnl=-1.0
