@@ -30,3 +30,21 @@ MADE_UP = np.union1d(WEEKDAYS, [A_SATURDAY])
 )
 def test_weekends_count_only_if_every_holding_trades_on_them(calendars, rule, expected):
     assert trading_days(calendars, rule).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize(
+    ("calendars", "expected"),
+    [
+        ([ALL, WEEKDAYS], ALL),
+        ([WEEKDAYS[30:], WEEKDAYS], WEEKDAYS[30:]),
+        ([WEEKDAYS[::2], WEEKDAYS], WEEKDAYS[::2]),
+        ([TEL_AVIV, WEEKDAYS], TEL_AVIV),
+    ],
+)
+def test_a_negligible_holding_neither_adds_nor_costs_a_day(calendars, expected):
+    assert trading_days(calendars, None, [0.995, 0.005]).tolist() == expected.tolist()
+
+
+def test_small_holdings_count_together():
+    calendars = [WEEKDAYS[::2], WEEKDAYS, WEEKDAYS.copy()]
+    assert trading_days(calendars, None, [0.988, 0.006, 0.006]).tolist() == WEEKDAYS.tolist()

@@ -41,9 +41,8 @@ class HoldingPeriod:
     calendar: Dates
     rows: range  # of the calendar
     first_day: int  # the portfolio's day number of the first row
-    long_calendar: (
-        Dates  # the calendar, after the earlier days of its drivers and older holdings, for past crises
-    )
+    long_calendar: Dates  # the same, after the earlier days of its drivers and of its older holdings
+    is_dated: bool  # the portfolio begins on a stated date, and not as soon as it has prices
 
     @property
     def dates(self) -> Dates:
@@ -186,10 +185,8 @@ def laid_out(
     """Gives successive holdings their days. Only a fixed window reaches back before `since`."""
     panels, drivers = Panels(market), market.drivers(portfolio.drivers or ())
     calendar = uncut = drivers_days = NO_QUOTES.dates
-    if drivers:
-        drivers_days = panels.calendar(
-            [market.series(driver).dates for driver in drivers], portfolio.calendar
-        )
+    if calendars := [market.series(driver).dates for driver in drivers]:
+        drivers_days = panels.calendar(calendars, portfolio.calendar)
     held, dates, unpriced, day = list(held), [], [], 0
     periods: list[HoldingPeriod] = []
     for holdings, bounds in held:
@@ -209,7 +206,10 @@ def laid_out(
                 day += len(waiting)
         if valued < stop:
             long_calendar = panels.extended(uncut, drivers_days)
-            periods.append(HoldingPeriod(holdings, calendar, range(valued, stop), day, long_calendar))
+            is_dated = bool(held[0][1][0] > ALWAYS[0])
+            periods.append(
+                HoldingPeriod(holdings, calendar, range(valued, stop), day, long_calendar, is_dated)
+            )
             dates.append(calendar[valued:stop])
             day += stop - valued
     days = np.concatenate([NO_QUOTES.dates, *dates])

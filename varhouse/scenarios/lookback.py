@@ -25,8 +25,8 @@ class Lookback:
     """The windows of one model over one holding period.
 
     A forecast's day is a *row* of the period's calendar. Its window holds the shocks after an *origin*, up to
-    and including an *end*, which are rows of `panel`. That lies on the same calendar, unless a fixed window
-    has to reach further back.
+    and including an *end*, which are rows of `panel`. That lies on the same calendar, unless the windows may
+    reach back before the book's own prices.
     """
 
     history: History
@@ -49,7 +49,7 @@ class Lookback:
     def rows(self) -> Ints:
         """The period's rows that have a full window, and so a forecast."""
         span, calendar = self.model.span, self.period.calendar
-        first = self.model_factors.first_row + self.model.fewest_returns
+        first = self.model_factors.first_row + self.model.fewest_returns - self._days_back
         if isinstance(span, Period):
             origin, end = self._fixed_bounds(span)
             is_full = end - origin >= self.model.fewest_returns and _covers(self._calendar[origin], span)
@@ -65,9 +65,10 @@ class Lookback:
         if isinstance(span, Period):
             origin, end = self._fixed_bounds(span)
             return np.full(len(rows), origin), np.full(len(rows), end)
-        if isinstance(span, int):
-            return rows - span, rows
-        return np.full(len(rows), self.model_factors.first_row), rows
+        ends = rows + self._days_back
+        return ends - span if isinstance(span, int) else np.full(
+            len(rows), self.model_factors.first_row
+        ), ends
 
     def shocks(self, rows: Ints, books: Sequence[Book]) -> Iterator[Floats]:
         """Give the window of each of some ascending rows, days × factors, with short histories filled.
@@ -77,7 +78,7 @@ class Lookback:
         origins, ends = self.bounds(rows)
         short = np.count_nonzero(origins < self.panel.first_row)  # origins ascend, so these come first
         if short:
-            todays = self._panel_rows(rows[:short])
+            todays = rows[:short] + self._days_back
             yield from self._filler.windows(books[:short], origins[:short], ends[:short], todays)
         if short < len(rows):
             first = origins[short]
@@ -100,7 +101,7 @@ class Lookback:
         return digests.chain(settings, self.period.digest, *parts)
 
     def _digests(self, rows: Ints) -> Digests:
-        (origins, ends), todays = self.bounds(rows), self._panel_rows(rows)
+        (origins, ends), todays = self.bounds(rows), rows + self._days_back
         parts = [self.panel.digest_of_shocks(origins, ends)]
         if (short := origins < self.panel.first_row).any():
             parts[0][short] = self._filler.digests(origins[short], todays[short])
@@ -115,16 +116,25 @@ class Lookback:
 
     @cached_property
     def _calendar(self) -> Dates:
+        """The long calendar serves a window that the book's own prices cannot fill.
+
+        An expanding or searched window takes only what there is, and an undated book waits until it has one.
+        """
         span, period = self.model.span, self.period
-        reaches_back = isinstance(span, Period) and not _covers(period.calendar[0], span)
+        if isinstance(span, Period):
+            reaches_back = not _covers(period.calendar[0], span)
+        else:
+            reaches_back = isinstance(span, int) and period.is_dated
         return period.long_calendar if reaches_back else period.calendar
 
     @cached_property
     def _filler(self) -> Filler:
         return Filler(self.history, self.period, self._calendar, without_halts=self.model.filters)
 
-    def _panel_rows(self, rows: Ints) -> Ints:
-        return rows + (len(self._calendar) - len(self.period.calendar))
+    @property
+    def _days_back(self) -> int:
+        """What to add to a row of the period, to find its day in `panel`."""
+        return len(self._calendar) - len(self.period.calendar)
 
     def _fixed_bounds(self, span: Period) -> tuple[int, int]:
         days = np.array([span.start, span.end], "datetime64[D]")
