@@ -20,8 +20,9 @@ from varhouse.config.loading import Project
 from varhouse.config.positions import Snapshot
 from varhouse.config.root import Config
 from varhouse.data.holdings.blotter import read_trades
+from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import Line
-from varhouse.errors import ConfigError, VarhouseError, did_you_mean
+from varhouse.errors import ConfigError, DataError, VarhouseError, did_you_mean
 from varhouse.market.market import Market, UnknownSymbol
 from varhouse.models.forecasting import forecasts
 from varhouse.models.risk import Request
@@ -50,7 +51,9 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
     _check_name(config, name)
     if not trades.is_file():
         raise ConfigError(f"There is no file {trades}. Give a file of positions, with sales negative.")
-    file = read_trades(trades, config.portfolio(name).date_format)
+    file = read_trades(trades, HoldingsKeys(config.portfolio(name).date_format), trades.name, dated=False)
+    if not file.lines:
+        raise DataError(f"{trades.name} holds no trade. Add a row for each below the header.")
     with published(project.warehouse) as store:
         before, after, notes = _from_store(store, project, name, file.lines)
     notes += [f"{file.name}, line {one.line}: {one.reason}." for one in file.doubts]

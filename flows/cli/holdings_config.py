@@ -11,6 +11,7 @@ from pathlib import Path
 from string import Template
 
 from varhouse.data.holdings.contracts import contract
+from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import HoldingsFile, Security
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.holdings.tickers import exchange_of
@@ -105,7 +106,9 @@ def _read(path: Path) -> tuple[HoldingsFile, list[str]]:
         fault = str(error).rstrip(".")
     if "Set date_format" in fault:
         with suppress(DataError):
-            return read_holdings(path, "%d/%m/%Y"), [f"{fault}, in the portfolio, before the first run."]
+            return read_holdings(path, HoldingsKeys("%d/%m/%Y")), [
+                f"{fault}, in the portfolio, before the first run."
+            ]
     raise DataError(f"{fault}. {SEE_INSPECT}".replace("?.", "?"))
 
 

@@ -4,7 +4,7 @@ import datetime as dt
 import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from flows.cli.rows import Row, jsonable, write_csv, write_table
 from flows.cli.terminal import print_list, printable
 from varhouse.config.reported import Reported, ReportedForecast
 from varhouse.data.files import describe_series
+from varhouse.data.holdings.blotter import holds_trades, read_trades
 from varhouse.data.holdings.lines import HoldingsFile, Line, Remark
 from varhouse.data.holdings.outline import plainly_holdings
 from varhouse.data.holdings.reader import read_holdings
@@ -27,7 +28,7 @@ HOLDINGS_COLUMNS = ["date", "id", "type", "symbol", "quantity", "market_value", 
 class Inspection:
     """How a file is read. These are the keys of the JSON."""
 
-    kind: str  # "holdings", "series" or "reported"
+    kind: str  # "holdings", "trades", "series" or "reported"
     holds: list[str]
     columns: dict[str, str]  # each header, and what it is read as
     passed_over: list[dict[str, Any]]  # runs of lines: first, last, why
@@ -52,6 +53,8 @@ def run(file: Path, format: str) -> int:
 
 
 def _inspected(path: Path) -> Inspection:
+    if holds_trades(path):
+        return _of_trades(read_trades(path), path)
     if plainly_holdings(path):
         return _of_holdings(read_holdings(path))
     if columns := reported_columns(path):
@@ -100,6 +103,18 @@ def _of_series(path: Path) -> Inspection:
     columns = {header: role for role, header in file.columns} | dict.fromkeys(file.unused, "not used")
     passed = [{"first": one.first, "last": one.last, "why": one.why} for one in file.passed_over]
     return Inspection("series", holds, columns, passed, quotes.columns, quotes.rows())
+
+
+def _of_trades(file: HoldingsFile, path: Path) -> Inspection:
+    """The rows are those of holdings, in which a sale is negative."""
+    dates = sorted(line.date for line in file.lines if line.date)
+    sales = sum((line.quantity or line.market_value or 0) < 0 for line in file.lines)
+    when = f"from {dates[0]} to {dates[-1]}" if dates else "with no date"
+    holds = [
+        f"trades {when}: {len(file.lines) - sales:,} bought and {sales:,} sold",
+        f'its portfolio needs trades = "{path.name}"',
+    ]
+    return replace(_of_holdings(file), kind="trades", holds=holds)
 
 
 def _of_holdings(file: HoldingsFile) -> Inspection:

@@ -135,7 +135,10 @@ def test_what_is_missing_or_odd_is_a_finding(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Date,PnL,VaR99\n2024-01-15,1,2\n", "line 1: there is no column 'VaR'. Did you mean 'VaR99'"),
+        (
+            "Date,PnL,VaR99\n2024-01-15,1,2\n",
+            "line 1: there is no column 'VaR' for forecasts. Did you mean 'VaR99'",
+        ),
         ("Date,NAV,VaR\n2024-01-15,1,2\n", "plainly the P&L.*columns = "),
         ("Date,Verlust,VaR\n2024-01-15,1,2\n2024-01-16,-1,2\n", "plainly the P&L"),
         ("Date,VaR change,VaR\n2024-01-15,1,2\n2024-01-16,-1,2\n", "plainly the P&L"),
@@ -168,7 +171,7 @@ def test_where_takes_one_desk_of_several(read, where, row):
     [
         ({}, "line 2 and desk.csv, line 3 differ .* where = "),
         ({"Desk": "Credit"}, "no row with 'Credit' under 'Desk'"),
-        ({"Dsk": "FX"}, "no column 'Dsk'. Did you mean 'Desk'"),
+        ({"Dsk": "FX"}, "no column 'Dsk' for where. Did you mean 'Desk'"),
     ],
 )
 def test_a_file_of_several_desks_needs_a_where_that_fits(read, where, message):

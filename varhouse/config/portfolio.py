@@ -20,7 +20,19 @@ from pydantic import (
 from varhouse.config.fund_rules import RULES
 from varhouse.config.origin import MaxAge, Origin, Remote, SameDate, as_origin, is_remote
 from varhouse.config.positions import REMARKS, Position, WholeCurrency, named, position
-from varhouse.config.section import Count, Day, Number, Section, Symbol, fraction, listed, one_of
+from varhouse.config.section import (
+    Count,
+    Day,
+    Labels,
+    Number,
+    Section,
+    Symbol,
+    Where,
+    fraction,
+    listed,
+    one_of,
+)
+from varhouse.errors import did_you_mean
 
 
 def _confidence(level: float) -> float:
@@ -97,6 +109,22 @@ def _unless_listed(positions: Any) -> Any:
     return as_origin(positions) if is_remote(positions) else positions
 
 
+# What the key `columns` may name a header for: in holdings and trades, in trades alone, and in net assets.
+HOLDINGS_ROLES = (
+    *("date", "id", "type", "symbol", "isin", "cusip", "sedol", "name", "exchange", "country", "currency"),
+    *("quantity", "face", "market_value", "weight", "price", "notional", "side"),
+    *("coupon", "maturity", "multiplier", "underlying", "right", "strike", "expiry"),
+)
+COLUMN_ROLES = (*HOLDINGS_ROLES, "trade_id", "net_assets")
+
+
+def _known_roles(columns: Any) -> Any:
+    for role in columns if isinstance(columns, dict) else ():
+        if role not in COLUMN_ROLES:
+            raise ValueError(f"unknown key '{role}'. {did_you_mean(role, COLUMN_ROLES)}")
+    return columns
+
+
 class Limit(Section):
     model: str
     confidence: Confidence
@@ -114,6 +142,8 @@ class Portfolio(Section):
     max_change: Annotated[Number, Field(gt=0), fraction(5)] | None = None
     date: Day | None = None
     date_format: str | None = None
+    where: Where = {}
+    columns: Annotated[dict[str, Labels], BeforeValidator(_known_roles)] = {}
     backcast: Annotated[bool, Field(strict=True)] = False
     symbols: Annotated[dict[str, Symbol], BeforeValidator(_undotted)] = {}
     proxy: Symbol | None = None
@@ -188,8 +218,8 @@ class Portfolio(Section):
                 raise ValueError(f"'{key}' does nothing for positions, which have quantities. Remove it")
         if self.weights and self.time_passes:
             raise ValueError("'time_passes' does nothing for weights, which do not age. Remove it")
-        for key in ("date_format", "same_date", "max_age", "max_change"):
-            if getattr(self, key) is not None and not self.file:
+        for key in ("date_format", "where", "columns", "same_date", "max_age", "max_change"):
+            if getattr(self, key) not in (None, {}) and not self.file:
                 raise ValueError(f"'{key}' does nothing without a file of positions. Remove it")
         if self.backcast and not (self.file or self.date):
             raise ValueError(

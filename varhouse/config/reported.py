@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from varhouse.config.portfolio import Confidence, Limit
 from varhouse.config.positions import WholeCurrency
-from varhouse.config.section import Section, listed, one_of
+from varhouse.config.section import Section, Where, listed, one_of
 
 SIGNS = ("loss", "quantile")  # a VaR of 5 is written as 5, or as −5
 
@@ -36,7 +36,7 @@ class ReportedForecast(Section):
 class Reported(Section):
     reported: Text
     columns: PnlHeaders = Field(default_factory=PnlHeaders)
-    where: dict[Text, Text] = {}  # by header, the text that marks its rows in a file of several desks
+    where: Where = {}
     forecasts: Annotated[tuple[ReportedForecast, ...], listed] = ()
     lag: Annotated[int, Field(strict=True, ge=0, le=1)] = 0
     models: Annotated[tuple[str, ...], listed] | None = None  # the challengers

@@ -77,6 +77,17 @@ HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "IL
 # Every quote unit that is part of a currency: that currency, and how many of the unit make one.
 SUBUNITS = {code: (currency, 100) for code, currency in HUNDREDTHS.items()} | {"KWF": ("KWD", 1000)}
 
+
+def _labels(given: Any) -> str | tuple[str, ...]:
+    """One label or a list of them, as text. A fund's number may be written without quotes."""
+    labels = given if isinstance(given, list | tuple) else [given]
+    if not labels or not all(type(label) in (str, int) and str(label).strip() for label in labels):
+        raise ValueError(f'{given!r} is not a text or a list of texts. Write it as "EQ" or ["EQ", "FI"]')
+    return tuple(map(str, labels)) if labels is given else str(given)
+
+
+Labels = Annotated[str | tuple[str, ...], BeforeValidator(_labels)]
+Where = dict[str, Labels]  # by header, the labels of the rows to take
 Day = Annotated[dt.date, BeforeValidator(_day)]
 Symbol = Annotated[str, BeforeValidator(_symbol)]
 Currency = Annotated[str, AfterValidator(_currency)]

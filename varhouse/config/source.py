@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from varhouse.config.origin import MaxAge, Origin, Remote, SameDate, Url
-from varhouse.config.section import SUBUNITS, Currency, Day, Section, Symbol, listed, one_of
+from varhouse.config.section import SUBUNITS, Currency, Day, Section, Symbol, Where, listed, one_of
 from varhouse.errors import did_you_mean
 
 Kind = Literal["price", "yield", "volatility", "return"]
@@ -24,7 +24,7 @@ REPAIRS = (
     "unit_mismatch",
 )
 ORIGINS = "file", "url", "yahoo"  # the keys that say where prices come from; a source has one
-FILE_KEYS = ("symbol", "columns", "date_format", "decimal", "encoding", "sheet", "same_date")
+FILE_KEYS = ("symbol", "columns", "date_format", "decimal", "encoding", "sheet", "same_date", "where")
 RISK_CLASSES = "equity", "commodity", "interest_rate", "credit", "fx", "volatility"
 
 
@@ -76,6 +76,7 @@ class Source(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    where: Where = {}
     same_date: SameDate | None = None
     max_age: MaxAge | None = None
 
@@ -108,6 +109,7 @@ class Source(Section):
     def name(self) -> str:
         """What messages and stored prices call this source."""
         part = [text for text in (self.sheet, self.symbol, self.columns.close) if text]
+        part += [labels if isinstance(labels, str) else "|".join(labels) for labels in self.where.values()]
         return f"{self.origin} [{', '.join(part)}]" if part else self.origin
 
     @property

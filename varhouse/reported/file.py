@@ -9,14 +9,17 @@ from pathlib import Path
 import polars as pl
 
 from varhouse.config.reported import Reported
-from varhouse.data.files.dates import DateReader, Hints, read_dates, resembles_date
+from varhouse.data.files.dates import DateReader
+from varhouse.data.files.figures import dated_figures, table_header
 from varhouse.data.files.formats import read_tables
-from varhouse.data.files.header import Header, find_header
-from varhouse.data.files.numbers import Notation, read_numbers, readings
+from varhouse.data.files.header import Header
+from varhouse.data.files.matching import Headers
+from varhouse.data.files.numbers import readings
 from varhouse.data.files.paths import display_name, matching_files
-from varhouse.data.files.table import NoTableError, Table, cell, too_many_cells
-from varhouse.data.files.vocabulary import CURRENCY_CODES, normalised
-from varhouse.errors import DataError, did_you_mean
+from varhouse.data.files.table import NoTableError, Table, cell
+from varhouse.data.files.vocabulary import normalised
+from varhouse.data.files.where import no_row
+from varhouse.errors import DataError
 from varhouse.findings import Finding
 
 PNL_FIELDS = ("pnl", "actual_pnl", "theoretical_pnl")
@@ -33,7 +36,6 @@ _PLAIN = {
     "actual_pnl": [f"(actual|dirty)({_PNL})?|{_PNL}(actual|dirty)|apl"],
     "theoretical_pnl": [f"(risk)?theoretical({_PNL})?|{_PNL}(risk)?theoretical|rtpl"],
 }
-_UNIT = f"(in)?[km]?({'|'.join(CURRENCY_CODES.lower().split())})?(k|m[nm]?|000s?|thousands|millions|%|pct)?"
 # A header of losses, which may well be positive. "Gain/loss" and "Profits et pertes" are not such headers.
 _LOSS = re.compile(
     r"(?!.*(profit|gain|gewinn|ganancia|winst|utile|lucro))"
@@ -65,10 +67,10 @@ def read_reported(portfolio: Reported, folder: Path) -> ReportedFile:
     paths = matching_files(portfolio.reported, folder)
     if not paths:
         raise DataError(f"no file matches '{portfolio.reported}' in {folder}. Correct 'reported'")
-    cells = pl.concat(part for path in paths for part in _cells(portfolio, path, display_name(path, folder)))
-    if portfolio.where and cells.is_empty():
-        wanted = " and ".join(f"'{text}' under '{title}'" for title, text in portfolio.where.items())
-        raise DataError(f"{portfolio.reported} has no row with {wanted}. Correct 'where'")
+    parts = [part for path in paths for part in _cells(portfolio, path, display_name(path, folder))]
+    if not parts:
+        raise DataError(f"{portfolio.reported} {no_row(portfolio.where)}. Correct 'where'")
+    cells = pl.concat(parts)
     rows = _one_row_a_day(cells, fields_of(portfolio))
     if rows["pnl"].is_null().all():
         raise DataError(f"{portfolio.reported} has no P&L that is a number. Check 'columns' and 'decimal'")
@@ -86,7 +88,7 @@ def reported_columns(path: Path) -> dict[str, str]:
         _, (header, columns) = next(iter(read_tables(path, path.name, reader, find, sheet_remedy="")))
     except DataError:
         return {}
-    titles = _titles(header)
+    titles = header.titles
     risks = {title: _signs(header, at) for at, title in enumerate(titles) if _RISK.search(title)}
     if 1 not in risks.values() or _signs(header, columns["pnl"]) < 2:
         return {}
@@ -107,61 +109,32 @@ def risk_headers(portfolio: Reported) -> dict[str, str | None]:
 def _cells(portfolio: Reported, path: Path, name: str) -> Iterator[pl.DataFrame]:
     """For each table in a file: a row for each dated line and field, with its `text` and `value`."""
     reader = DateReader(portfolio.date_format)
-    for table, (header, columns) in read_tables(
+    for _, (header, columns) in read_tables(
         path,
         name,
         reader,
         partial(_find_columns, portfolio=portfolio, reader=reader),
         encoding=portfolio.encoding,
         sheet=portfolio.sheet,
+        where=portfolio.where,
         sheet_remedy='Name one, as in sheet = "P&L"',
     ):
-        where = {
-            _column_called(title, _titles(header), header.place): text
-            for title, text in portfolio.where.items()
-        }
-        texts = sorted({header.dates, *where})
-        body = table.body(header.start, header.width, texts, sorted(set(columns.values())))
-        for line in body.filter(pl.col("extra").str.strip_chars() != "")["line"] if "extra" in body else ():
-            raise too_many_cells(table, line)
-        dated = _dated(body, header, reader)
-        for column, text in where.items():
-            dated = dated.filter(pl.col(f"text{column}").str.strip_chars().str.to_lowercase() == text.lower())
-        cells = pl.concat(
-            dated.select(
-                "date",
-                "line",
-                "file",
-                field=pl.lit(field),
-                text=pl.col(f"text{column}") if f"text{column}" in body else pl.lit(None, pl.String),
-                number=pl.col(f"number{column}") if f"number{column}" in body else pl.lit(None, pl.Float64),
-            )
-            for field, column in columns.items()
-        )
-        yield _with_values(cells, table, portfolio.decimal)
-
-
-def _header(table: Table, reader: DateReader, dates: str | None) -> Header:
-    header = find_header(table, reader, dates)
-    if header is None or not header.above:
-        raise NoTableError(f"{table.name} has no rows of dates below a header. Check that the export worked")
-    return header
-
-
-def _titles(header: Header) -> list[str]:
-    return header.table.head[header.above[-1] if header.named is None else header.named]
+        yield dated_figures(header, columns, reader, portfolio.decimal)
 
 
 def _find_columns(table: Table, portfolio: Reported, reader: DateReader) -> tuple[Header, dict[str, int]]:
     """Where the data start, and the column of each field that the table has."""
-    header = _header(table, reader, portfolio.columns.date)
-    titles = _titles(header)
+    header = table_header(table, reader, portfolio.columns.date)
+    titles = header.titles
     named = {field: title for field, title in portfolio.columns if title and field in PNL_FIELDS}
     named |= {risk_field(title): title for title in risk_headers(portfolio)}
-    columns = {field: _column_called(title, titles, header.place) for field, title in named.items()}
+    headers = Headers(titles, header.place)
+    columns = {
+        field: headers.only(title, f"columns.{field}" if field in PNL_FIELDS else "forecasts")
+        for field, title in named.items()
+    }
     for field in (field for field in PNL_FIELDS if field not in named):
-        free = {column: title for column, title in enumerate(titles) if column not in columns.values()}
-        if (column := _plain_column(field, free, header.place)) is not None:
+        if (column := headers.without(columns.values()).only_plain(_PLAIN[field], field)) is not None:
             columns[field] = column
     if "pnl" not in columns:
         pnl = columns.get("actual_pnl", _only_signed_column(header, titles, columns.values()))
@@ -172,34 +145,6 @@ def _find_columns(table: Table, portfolio: Reported, reader: DateReader) -> tupl
             )
         columns["pnl"] = pnl
     return header, columns
-
-
-def _column_called(wanted: str, titles: list[str], place: str) -> int:
-    """Exactly so, or else but for case, spaces and punctuation."""
-    found = [column for column, title in enumerate(titles) if title == wanted.strip()] or [
-        column for column, title in enumerate(titles) if normalised(title) == normalised(wanted)
-    ]
-    if not found:
-        raise NoTableError(f"{place}: there is no column '{wanted}'. {did_you_mean(wanted, titles)}")
-    if len(found) > 1:
-        raise DataError(f"{place}: {len(found)} columns are called '{wanted}'. Give each a header of its own")
-    return found[0]
-
-
-def _plain_column(field: str, titles: dict[int, str], place: str) -> int | None:
-    """A unit, as in "P&L (EUR m)", is ignored. Other words are not: "P&L (actual)", "P&L YTD"."""
-    for pattern in _PLAIN[field]:
-        found = [
-            column
-            for column, title in titles.items()
-            if re.fullmatch(f"({pattern}){_UNIT}", normalised(title))
-        ]
-        if len(found) > 1:
-            first, second = (titles[column] for column in found[:2])
-            raise DataError(f"{place}: '{first}' or '{second}' may be the {field}. Name one in 'columns'")
-        if found:
-            return found[0]
-    return None
 
 
 def _only_signed_column(header: Header, titles: list[str], taken: Collection[int]) -> int | None:
@@ -217,37 +162,6 @@ def _signs(header: Header, column: int) -> int:
     """How many signs the numbers in a column's first rows have."""
     read = (readings(cell(row, column)) for row in header.table.head[header.start :])
     return len({value > 0 for one in read if (value := one.point or one.comma)})
-
-
-def _dated(body: pl.DataFrame, header: Header, reader: DateReader) -> pl.DataFrame:
-    """The rows with a `date`. Totals, remarks and repeated headers have none, and are passed over."""
-    name = header.table.name
-    body = body.with_columns(file=pl.lit(0, pl.UInt32), text=pl.col(f"text{header.dates}").str.strip_chars())
-    body = body.with_columns(date=read_dates(body, [name], reader, Hints(daily=True)))
-    for line, text in body.filter(pl.col("date").is_null()).select("line", "text").drop_nulls().iter_rows():
-        if resembles_date(text):
-            raise DataError(f"{name}, line {line}: {text!r} is not a date. Correct it, or set date_format")
-    return body.drop_nulls("date")
-
-
-def _with_values(cells: pl.DataFrame, table: Table, decimal: str | None) -> pl.DataFrame:
-    usual = {".": ".", ",": "."} if table.separator == "," else {}
-    read = read_numbers(
-        cells.with_columns(text=pl.when(pl.col("number").is_null()).then("text")),
-        [Notation(table.name, None, usual)],
-        decimal,
-        'Set decimal = "." or decimal = ","',
-    )
-    in_percent = pl.col("text").str.contains("[%％]")
-    value = pl.coalesce("number", pl.when(in_percent).then(pl.col("value") / 100).otherwise("value"))
-    return read.select(
-        "date",
-        "field",
-        "text",
-        place=pl.format("{}, line {}", pl.lit(table.name), "line"),
-        value=pl.when(value.is_finite()).then(value),
-        unread=~value.is_finite().fill_null(False) & ~pl.col("missing"),
-    )
 
 
 def _one_row_a_day(cells: pl.DataFrame, fields: list[str]) -> pl.DataFrame:

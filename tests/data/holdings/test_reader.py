@@ -11,6 +11,7 @@ import pytest
 import xlsxwriter
 
 from tests.data.holdings.samples import SAMPLES
+from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.holdings.tickers import unpunctuated
 from varhouse.errors import DataError
@@ -22,7 +23,7 @@ DAY = dt.date(2024, 3, 28)
 def read(tmp_path):
     def read(content, **options):
         (tmp_path / "book.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_holdings(tmp_path / "book.csv", **options)
+        return read_holdings(tmp_path / "book.csv", HoldingsKeys(**options))
 
     return read
 
@@ -271,7 +272,7 @@ def test_doubts(read, text, doubt):
         ("Ticker,Shares,Value,Sector\nA,1,10,x\nB,2,2", "line 3: the file ends within this row"),
         ("Ticker,Amount\nA,10\n", "line 1: 'Amount' may count shares or money"),
         ("A,150\nB,20\n", "line 1: the numbers do not sum to 1 or 100"),
-        ("Date,Action,Symbol,Quantity\n2024-01-02,Buy,A,1\n", "line 1: this is a table of transactions"),
+        ("Date,Action,Symbol,Quantity\n2024-01-02,Buy,A,1\n", "line 1: this is a table of trades"),
         ("Date,Open,Close\n2024-01-02,1,2\n", "has no header"),
     ],
 )

@@ -13,6 +13,7 @@ from varhouse.config.loading import Project
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position
 from varhouse.data.files import matching_files
+from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import HoldingsFile, Line, Security
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.holdings.tickers import yahoo_symbol
@@ -82,7 +83,7 @@ def listed_in(portfolio: Portfolio, project: Project) -> Listed:
 def _read(path: Path, portfolio: Portfolio, one_of_several: bool) -> HoldingsFile:
     """A file with no date takes the portfolio's; one of several may also have it in its name."""
     with _pointing_to_inspect(in_file=True):
-        file = read_holdings(path, portfolio.date_format, path.name)
+        file = read_holdings(path, HoldingsKeys.of(portfolio), path.name)
     dates = {line.date for line in file.lines} - {None}
     if portfolio.date and dates - {portfolio.date} and not one_of_several:
         raise ConfigError(

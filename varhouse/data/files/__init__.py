@@ -1,7 +1,8 @@
 """Reads files of series as people save them, in stages.
 
-table    `paths` finds the files, and `formats` turns each into a `Table` of cells
+table    `paths` finds the files, and `formats` turns each into a `Table` of cells, and `where` takes its rows
 columns  `header` finds the data, `columns` what each holds (by `vocabulary`), and `layouts` the series
+         `matching` finds a column by its header, in these tables and in those of every other kind
 values   `dates` and `numbers` read the `cells`, for `quotes`
 """
 

@@ -8,6 +8,7 @@ from itertools import islice
 from varhouse.config.source import Source
 from varhouse.data.files.dates import DateReader, is_plain_number
 from varhouse.data.files.header import Header
+from varhouse.data.files.matching import Headers
 from varhouse.data.files.numbers import is_number
 from varhouse.data.files.returns import MissingKeysError
 from varhouse.data.files.vocabulary import (
@@ -19,7 +20,7 @@ from varhouse.data.files.vocabulary import (
     normalised,
     says_return,
 )
-from varhouse.errors import DataError, did_you_mean
+from varhouse.errors import DataError
 
 _PRICE_ROLES = ("close", "adj_close", "yield", "volatility")
 _FIELD_ROLES = (*_PRICE_ROLES, "split", "other")
@@ -52,18 +53,10 @@ class Columns:
         wanted = getattr(self._wanted, role)
         if wanted is None:
             return []
-        cells = [
-            (column, self.header.text(row, column)) for row in self.header.above for column in self.titles
-        ]
-        for form in (str.strip, normalised):
-            for texts in (self.titles.items(), cells):
-                if found := {column for column, text in texts if text and form(text) == form(wanted)}:
-                    return sorted(found)
-        if numbered := [column for column in self.titles if str(column + 1) == wanted]:
-            return numbered
-        titles = list(filter(None, self.titles.values()))
-        hint = did_you_mean(wanted, titles) if titles else 'Give its number, such as "2".'
-        raise DataError(f"{self.header.place}: there is no column '{wanted}' for columns.{role}. {hint}")
+        rows = (Headers(self.header.table.head[row][: self.header.width]) for row in self.header.above)
+        elsewhere = sorted({column for headers in rows for column in headers.called(wanted)})
+        headers = Headers(self.titles, self.header.place)
+        return headers.called(wanted) or elsewhere or headers.given(wanted, f"columns.{role}")
 
     def best(self, role: str) -> list[int]:
         """The columns with a role's most telling header: "Close", else "Last", else "AAPL.Close"."""

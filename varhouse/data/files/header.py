@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from varhouse.data.files.dates import DateReader, is_plain_number, resembles_date
+from varhouse.data.files.matching import Headers
 from varhouse.data.files.numbers import is_missing, is_number
 from varhouse.data.files.table import HEAD_ROWS, NoTableError, Row, Table, cell, width_of
-from varhouse.data.files.vocabulary import is_ticker, meaning, normalised
+from varhouse.data.files.vocabulary import is_ticker, meaning
 from varhouse.errors import DataError
 
 _SAMPLE_ROWS = 30
@@ -45,6 +46,13 @@ class Header:
         if len(widest) <= max(self.dates, 1):
             return max(Counter(map(len, self.sample)).most_common(1)[0][0], self.dates + 1)
         return width_of(self.table, widest, self.sample)
+
+    @property
+    def titles(self) -> Row:
+        """The row that names the dates, or else the last one above the data."""
+        if self.named is None and not self.above:
+            return []
+        return self.table.head[self.above[-1] if self.named is None else self.named]
 
     @property
     def preamble(self) -> str:
@@ -95,9 +103,7 @@ def _date_headers(table: Table, reader: DateReader, wanted: str | None) -> Itera
         if wanted is None:
             columns = [column for column, text in enumerate(cells) if _says_date(text)]
         else:
-            columns = [
-                column for column, text in enumerate(cells) if text and normalised(text) == normalised(wanted)
-            ]
+            columns = Headers(cells).called(wanted)
         if columns and not any(reader.is_date(text) and not is_plain_number(text) for text in cells):
             yield from ((row, column) for column in sorted(columns, key=lambda i: meaning(cells[i]).tier))
 

@@ -10,6 +10,10 @@ _LITTER = re.compile(
     r"^(~\$|\.|(thumbs\.db|desktop\.ini|_SUCCESS)$)|(~|\.(tmp|bak|part|crdownload|crc))$", re.I
 )
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|json|parquet|pq|xls[xm]?|gz|zip))+$", re.I)
+_VERSION = re.compile(
+    r"([ _.-]*\(\d+\)|[ _.-]+(v|rev|ver|version)\d+|[ _.-]+(corr\w*|revised|amended|resen[dt]|copy|final))+$",
+    re.I,
+)
 
 
 def matching_files(pattern: str, base: Path) -> list[Path]:
@@ -35,6 +39,12 @@ def display_name(path: Path, base: Path) -> str:
     """The path as messages and findings give it."""
     name = (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
     return os.fsencode(name).decode(errors="replace")
+
+
+def are_versions(first: str, second: str) -> bool:
+    """Whether two files' names differ only by a mark of another version, as in `x_v2.csv` or `x (1).csv`."""
+    names = stem(first), stem(second)
+    return names[0] != names[1] and _VERSION.sub("", names[0]) == _VERSION.sub("", names[1])
 
 
 def stem(name: str) -> str:

@@ -21,6 +21,7 @@ from varhouse.data.files.numbers import read_numbers
 from varhouse.data.files.paths import display_name, matching_files, stem
 from varhouse.data.files.returns import MissingKeysError, as_index, in_percent, without_marks
 from varhouse.data.files.vocabulary import tidy_symbol
+from varhouse.data.files.where import no_row
 from varhouse.data.frames import QUOTES, as_quotes
 from varhouse.data.kinds import like_returns
 from varhouse.errors import SEE_INSPECT, DataError
@@ -67,6 +68,8 @@ def read_files(files: Sequence[tuple[Path | bytes, str]], source: Source) -> Con
 def _read(files: Sequence[tuple[Path | bytes, str]], source: Source) -> Contents:
     reader = DateReader(source.date_format)
     blocks = _blocks(files, source, reader)
+    if source.where and not blocks:
+        raise DataError(f"{source.origin} {no_row(source.where)}. Correct 'where'")
     kind = _kind(blocks, source)
     cells = every_cell = stack(blocks) if blocks else pl.DataFrame()
     if "date_text" in cells:
@@ -98,6 +101,7 @@ def _blocks(files: Sequence[tuple[Path | bytes, str]], source: Source, reader: D
         examine=partial(find_layout, source=source, reader=reader),
         encoding=source.encoding,
         sheet=source.sheet,
+        where=source.where,
         sheet_remedy='Choose one with sheet = "..."',
     )
     return [load(table, *found, source) for file in files for table, found in read(*file) if found]

@@ -9,9 +9,12 @@ from itertools import islice
 
 from varhouse.config.positions import TYPES, all_terms, holds
 from varhouse.data.files.dates import DateReader
+from varhouse.data.files.matching import Headers
 from varhouse.data.files.numbers import is_missing, is_number, readings
+from varhouse.data.files.trade_tables import has_trade_headers
 from varhouse.data.files.vocabulary import CURRENCY_CODES, normalised
-from varhouse.data.holdings.vocabulary import IDLE_WORDS, PERCENT_WORDS, ROLES, TRADE_HEADERS
+from varhouse.data.holdings.keys import HoldingsKeys
+from varhouse.data.holdings.vocabulary import IDLE_WORDS, PERCENT_WORDS, ROLES
 from varhouse.errors import DataError
 
 SIZES = ("quantity", "face", "market_value", "weight", "amount", "notional")
@@ -22,12 +25,14 @@ SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
 _NUMBERS = (*SIZES, "price", "coupon", "multiplier", "strike")
 _ALSO_TAGS = ("name", "isin", "cusip", "sedol", "account", "exchange", "country", "side")
 _NUMBERED = re.compile(  # headers of tags whose labels are often numbers
-    r"(sub)?(desk|book|portfolio|fund|strategy|trader|sector|costcentre|costcenter)(id|no|number|code)?"
+    r"(sub)?(desk|book|portfolio|fund|strategy|trader|sector|costcentre|costcenter)(id|no|number|code|name)?"
 )
 _ACCOUNT_TYPES = {"cash", "margin", "short", "financing"}  # what some brokers list under "Type"
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _UNIT = re.compile(rf"\b(?:(?:in|en) )?(?:{'|'.join(sorted(CURRENCIES))})\b|\bin %|(?<=\w) ?%$")
 _WORD = re.compile(r"%|[A-Z]?[a-z]+(?=[A-Z])|[^\W_]+")  # also in "SecurityName"
+_OVERRULED_BY = {"local_currency": "currency"}  # a detected role that would go before one that is named
+_SCALES = {r"(?<![\d,.])'?000s?\b|\b1,?000s?\b|thousand|\btsd\b": 1e3, r"\b(mn|mm|mio|millions?)\b": 1e6}
 _SAMPLE = 200
 
 
@@ -44,6 +49,7 @@ class ColumnRoles:
     own_keys: bool  # the file is written for us: fractions are fractions, and a stray term is an error
     coupons_in_percent: bool
     worldwide: bool  # its holdings are of many countries, and so are known by their tickers at home
+    labels: set[int]  # the columns that tell whose a line is, such as its fund's
 
     def header(self, role: str) -> str:
         return self.headers[self.roles[role]] if role in self.roles else ""
@@ -106,13 +112,14 @@ def known_headers(cells: Sequence[str]) -> int:
     return sum(bool(roles_of(text)) or normalised(text) in _our_keys() for text in cells if text)
 
 
-def lists_trades(cells: Sequence[str]) -> bool:
-    return any(normalised(text) in TRADE_HEADERS for text in cells)
-
-
 def lists_holdings(cells: Sequence[str]) -> bool:
-    """Whether a row is the header of a table that names holdings and gives their sizes."""
-    if known_headers(cells) < 2 or lists_trades(cells):
+    """Whether a row is the header of a table of holdings, and not of trades."""
+    return names_and_sizes(cells) and not has_trade_headers(cells)
+
+
+def names_and_sizes(cells: Sequence[str]) -> bool:
+    """Whether a row is the header of a table that names securities and gives their sizes."""
+    if known_headers(cells) < 2:
         return False
     naming = {at for at, text in enumerate(cells) if roles_of(text).keys() & {*NAMES, "underlying"}}
     sizing = {at for at, text in enumerate(cells) if roles_of(text).keys() & SIZES}
@@ -127,33 +134,43 @@ def currency_in(header: str) -> str | None:
     return next(iter(codes), None) or next((code for sign, code in SIGNS.items() if sign in header), None)
 
 
-def find_columns(headers: Sequence[str], rows: Sequence[Sequence[str]], place: str) -> ColumnRoles:
-    """From a header row and the rows below it. `place` is the header's, for messages."""
-    cells = {at: _distinct(row[at] for row in rows) for at, header in enumerate(headers) if header}
-    roles = _listed_roles(headers, cells, place)
+def scale_in(header: str) -> float:
+    """What a header such as "Value ($000)" says that its amounts are to be multiplied by."""
+    return next((scale for unit, scale in _SCALES.items() if re.search(unit, header, re.I)), 1)
+
+
+def find_columns(header: Headers, rows: Sequence[Sequence[str]], keys: HoldingsKeys) -> ColumnRoles:
+    """Tell what each column holds, from its header and the rows below it. `keys` overrule detection."""
+    headers, place = list(header.titles.values()), header.place
+    cells = {at: _distinct(row[at] for row in rows) for at, title in enumerate(headers) if title}
+    given, labels = keys.roles(header), keys.label_columns(header)
+    owners = {at for at in labels if _NUMBERED.fullmatch(normalised(headers[at]))}  # "Fund" names no holding
+    free = {at: texts for at, texts in cells.items() if at not in (*given.values(), *owners)}
+    roles = _listed_roles(headers, free, given, place)
     ours = {key: at for at in cells if (key := _our_keys().get(normalised(headers[at])))}
+    ours = {key: at for key, at in ours.items() if given.get(key) == at or (key not in given and at in free)}
     if "style" in ours and not {"european", "american"} & {text.lower() for text in cells[ours["style"]]}:
         del ours["style"]  # growth or value, and not an option's
     own_keys = _has_own_keys(roles, ours, cells)
     if own_keys:
         roles |= {key: at for key, at in ours.items() if key != "type"}
-    others = {headers[at]: cells[at] for at in cells if at not in ours.values()}
+    others = {headers[at]: cells[at] for at in free if at not in (*ours.values(), *labels)}
     check_near_misses(others, set(roles) | set(ours), place)
-    classes = [at for at in cells if "type" in roles_of(headers[at]) and not _is_account_type(cells[at])]
+    classes = [at for at in free if "type" in roles_of(headers[at]) and not _is_account_type(cells[at])]
     classes.sort(key=lambda at: roles_of(headers[at])["type"])
+    classes = [given["type"]] if "type" in given else classes
     terms = {at for role, at in roles.items() if role not in _ALSO_TAGS}
     if "type" in roles and normalised(headers[roles["type"]]) != "type":
         terms.remove(roles["type"])
     tags = {
         " ".join(headers[at].lower().split()): at
         for at in cells
-        if at not in terms and cells[at] and (_names_a_tag(headers[at], cells[at]) or _holds_text(cells[at]))
-        if not (roles_of(headers[at]).keys() & _NUMBERS and _holds_numbers(cells[at]))
+        if at in labels or (at not in terms and _is_tag(headers[at], cells[at]))
     }
     coupons = roles.get("coupon")
     in_percent = coupons is not None and not own_keys and _are_percent(headers[coupons], cells[coupons])
     worldwide = not own_keys and _is_worldwide(roles, rows[:_SAMPLE])
-    return ColumnRoles(headers, roles, tags, classes, own_keys, in_percent, worldwide)
+    return ColumnRoles(headers, roles, tags, classes, own_keys, in_percent, worldwide, labels)
 
 
 def _is_worldwide(roles: dict[str, int], rows: Sequence[Sequence[str]]) -> bool:
@@ -176,8 +193,13 @@ def _are_percent(header: str, coupons: set[str]) -> bool:
     return largest > 0.3 or ("%" in header and largest > 0.15)
 
 
-def _listed_roles(headers: Sequence[str], cells: dict[int, set[str]], place: str) -> dict[str, int]:
-    """Of two columns of values, the one in a single currency is used: "Value in EUR" and not "Value"."""
+def _listed_roles(
+    headers: Sequence[str], cells: dict[int, set[str]], given: dict[str, int], place: str
+) -> dict[str, int]:
+    """The column of each role: those `given`, and the best of `cells` for each of the others.
+
+    Of two columns of values, the one in a single currency is used: "Value in EUR" and not "Value".
+    """
     claims = sorted(
         (
             not cells[at],
@@ -189,10 +211,10 @@ def _listed_roles(headers: Sequence[str], cells: dict[int, set[str]], place: str
         )
         for at in cells
         for role, rank in roles_of(headers[at]).items()
-        if _fits(role, headers[at], cells[at])
+        if _fits(role, headers[at], cells[at]) and _OVERRULED_BY.get(role) not in given
     )
     claimed = {role for *_, role in claims}
-    roles: dict[str, int] = {}
+    roles = dict(given)
     for *_, at, role in claims:
         if role not in roles and at not in roles.values():
             roles[role] = at
@@ -237,6 +259,11 @@ def _is_account_type(cells: set[str]) -> bool:
 
 def _holds_numbers(cells: set[str]) -> bool:
     return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _is_tag(header: str, cells: set[str]) -> bool:
+    is_amount = roles_of(header).keys() & _NUMBERS and _holds_numbers(cells)
+    return bool(cells) and not is_amount and (_names_a_tag(header, cells) or _holds_text(cells))
 
 
 def _names_a_tag(header: str, cells: set[str]) -> bool:

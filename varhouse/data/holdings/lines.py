@@ -1,9 +1,17 @@
 """What a holdings file says, once it is read."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+_OWNER = re.compile(r"account|acct|fund|portfolio|desk|book|sleeve|strategy|depot|konto")
+
+
+def owners_in(tags: Mapping[str, str]) -> dict[str, str]:
+    """Pick the tags that say whose a line is, such as its account, fund or desk."""
+    return {tag: label for tag, label in tags.items() if _OWNER.search(tag)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,7 @@ class Line:
     price: float | None = None
     notional: float | None = None
     value_currency: str | None = None  # of the market value and the notional; None for the portfolio's
+    reference: str = ""  # of a trade: "#" and its number, or else its time of day, if the blotter has one
 
     @property
     def place(self) -> str:

@@ -1,12 +1,15 @@
 """Which of the layouts a file has, and whether it lists holdings at all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from varhouse.config.portfolio import HOLDINGS_ROLES
 from varhouse.data.files.dates import DateReader
 from varhouse.data.files.formats import read_tables
-from varhouse.data.files.table import NoTableError, Table
+from varhouse.data.files.matching import Headers
+from varhouse.data.files.table import HEAD_ROWS, NoTableError, Table
+from varhouse.data.files.trade_tables import TradesTableError, has_trade_headers, lists_trades
 from varhouse.data.files.vocabulary import normalised
 from varhouse.data.holdings.columns import (
     NAMES,
@@ -14,9 +17,11 @@ from varhouse.data.holdings.columns import (
     MisspeltColumn,
     check_near_misses,
     known_headers,
-    lists_trades,
+    lists_holdings,
     roles_of,
 )
+from varhouse.data.holdings.keys import HoldingsKeys
+from varhouse.data.holdings.lines import Remark
 from varhouse.data.holdings.sections import Outline, Row, find_sections, first_rows, rows_of
 from varhouse.data.holdings.statements import broker_statement
 from varhouse.data.holdings.unlabelled import unlabelled_sections
@@ -25,16 +30,19 @@ from varhouse.errors import DataError
 _OF_BARS = {"open", "high", "low", "adjclose"}
 _ALSO_OF_SERIES = {"value", "amount", "wert", "valeur", "valor", "valore", "waarde", "%", "percent", "pct"}
 
-Relabel = Callable[[list[Row]], list[Row]]
+Outliner = Callable[[Table, list[Row]], Outline]  # finds the sections among a table's rows
 
 
 def find_outline(
-    path: Path, name: str, dates: DateReader, head_only: bool = False, relabelled: Relabel = list
+    source: Path | bytes, name: str, dates: DateReader, outliner: Outliner, head_only: bool = False
 ) -> tuple[Table, Outline]:
-    """The file's one table of cells, and the sections of holdings in it. There is at least one."""
+    """The one table of cells in a file or its bytes, and the sections that `outliner` finds in it."""
+
+    def examine(table: Table) -> Outline:
+        return outliner(table, first_rows(table) if head_only else rows_of(table))
+
     remedy = "Keep one, and hide or remove the others"
-    examine = partial(_outline, dates=dates, head_only=head_only, relabelled=relabelled)
-    found = list(read_tables(path, name, dates, examine, sheet_remedy=remedy))
+    found = list(read_tables(source, name, dates, examine, sheet_remedy=remedy))
     if len(found) > 1:
         raise DataError(f"{name} holds {len(found)} files. Unpack it, and name the one that is meant")
     return found[0]
@@ -42,8 +50,9 @@ def find_outline(
 
 def plainly_holdings(path: Path) -> bool:
     """Whether a file's headers show that it lists holdings, and not series of prices."""
+    outliner = partial(holdings_outline, keys=HoldingsKeys(), dates=DateReader())
     try:
-        _, outline = find_outline(path, path.name, DateReader(), head_only=True)
+        _, outline = find_outline(path, path.name, DateReader(), outliner, head_only=True)
     except DataError as error:
         return isinstance(error, MisspeltColumn)
     headers = outline.sections[0].header.cells
@@ -54,20 +63,44 @@ def plainly_holdings(path: Path) -> bool:
     return not (outline.may_be_series or like_prices)
 
 
-def _outline(table: Table, dates: DateReader, head_only: bool, relabelled: Relabel) -> Outline:
-    rows = relabelled(first_rows(table) if head_only else rows_of(table))
-    outline = broker_statement(rows) or find_sections(rows)
+def holdings_outline(table: Table, rows: list[Row], keys: HoldingsKeys, dates: DateReader) -> Outline:
+    """The sections of holdings among a table's rows. Raises `NoTableError` if there is none.
+
+    That is a `TradesTableError` if the table lists trades.
+    """
+    outline = broker_statement(rows) or find_sections(rows, lambda cells: lists_holdings(keys.spelled(cells)))
+    for section in list(outline.sections):
+        if lists_trades(keys.spelled(section.header.cells), [row.cells for row in section.rows[:HEAD_ROWS]]):
+            outline.sections.remove(section)
+            outline.passed_over += [Remark(row.line, "transactions", row.text) for row in section.rows]
+            if not outline.sections:
+                raise TradesTableError(section.headers(table.name).place)
     if outline.sections:
+        check_named_columns([section.header for section in outline.sections], keys, table.name)
         return outline
-    for row in rows[: len(table.head)]:
+    head = rows[: len(table.head)]
+    for at, row in enumerate(head):
+        is_headed = has_trade_headers(row.cells) and known_headers(keys.spelled(row.cells)) > 1
+        if is_headed or lists_trades(row.cells, [below.cells for below in head[at + 1 :]]):
+            raise TradesTableError(f"{table.name}, line {row.line}")
+    check_named_columns(head, keys, table.name)
+    for row in head:
         place = f"{table.name}, line {row.line}"
-        if lists_trades(row.cells) and known_headers(row.cells) > 1:
-            raise NoTableError(f"{place}: this is a table of transactions. Download the positions instead")
         if any(roles_of(text).keys() & {*NAMES, *SIZES} for text in row.cells):
             check_near_misses({text: set() for text in row.cells}, set(), place)
     if unlabelled := unlabelled_sections(rows, table.name, dates):
         return unlabelled
     raise NoTableError(
         f"{table.name} has no header that names holdings and their sizes. Give it one with 'symbol', "
-        "and 'quantity', 'market_value' or 'weight'"
+        "and 'quantity', 'market_value' or 'weight', or name its headers, as in "
+        'columns = { symbol = "Code", quantity = "Nominal" }'
     )
+
+
+def check_named_columns(rows: Sequence[Row], keys: HoldingsKeys, file: str) -> None:
+    """Raise `NoTableError` for a header in `columns` that none of some rows has."""
+    for role in HOLDINGS_ROLES:
+        names = keys.columns.get(role, ())
+        if names and rows and not any(Headers(row.cells).called(name) for row in rows for name in names):
+            fullest = max(rows, key=lambda row: sum(map(bool, row.cells)))
+            raise Headers(fullest.cells, f"{file}, line {fullest.line}").missing(names[0], f"columns.{role}")

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -14,12 +15,14 @@ from varhouse.data.files.table import Table
 from varhouse.data.holdings.cells import Numbers, hundredth, is_percent, read_days
 from varhouse.data.holdings.columns import SIGNS, ColumnRoles, date_roles, find_columns, number_roles
 from varhouse.data.holdings.currencies import settle_currencies
+from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import HoldingsFile, Remark
 from varhouse.data.holdings.names import LAST_YEAR
-from varhouse.data.holdings.outline import Relabel, find_outline
+from varhouse.data.holdings.outline import find_outline, holdings_outline
 from varhouse.data.holdings.preamble import stated_currency, stated_date
 from varhouse.data.holdings.rows import RowReader, align_balances
 from varhouse.data.holdings.sections import Outline, Section, Stored
+from varhouse.data.holdings.selection import take_rows
 from varhouse.data.holdings.summaries import drop_summaries
 from varhouse.data.holdings.totals import drop_totals
 from varhouse.errors import DataError
@@ -31,21 +34,33 @@ _AMERICAN = re.compile(
 Tables = Sequence[tuple[Section, ColumnRoles]]
 
 
-def read_holdings(
-    path: Path, date_format: str | None = None, name: str | None = None, relabelled: Relabel = list
-) -> HoldingsFile:
+def read_holdings(source: Path | bytes, keys: HoldingsKeys | None = None, name: str = "") -> HoldingsFile:
     """Read a fund's, a broker's or a hand-written list of holdings, in any format that price files may have.
 
-    Every row of the file ends up among the result's `lines`, among those `passed_over` with a reason, or
-    in a DataError that names it. `date_format` settles dates such as 01/02/2024, and `name` is what
-    messages call the file. `relabelled` may change the rows before they are read.
+    Every row that `keys.where` takes ends up among the result's `lines`, among those `passed_over` with a
+    reason, or in a DataError that names it. `source` is the file or its bytes, which messages call `name`.
     """
-    dates = DateReader(date_format, LAST_YEAR)
-    table, outline = find_outline(path, name or display_name(path, Path.cwd()), dates, relabelled=relabelled)
+    keys = keys or HoldingsKeys()
+    dates = DateReader(keys.date_format, LAST_YEAR)
+    outliner = partial(holdings_outline, keys=keys, dates=dates)
+    table, outline = find_outline(source, name or name_of(source), dates, outliner)
+    take_rows(outline, keys.where, table.name)
+    return read_outline(table, outline, keys, dates)
+
+
+def name_of(source: Path | bytes) -> str:
+    """What messages call a file that was given no name."""
+    return display_name(source, Path.cwd()) if isinstance(source, Path) else "the download"
+
+
+def read_outline(table: Table, outline: Outline, keys: HoldingsKeys, dates: DateReader) -> HoldingsFile:
+    """Read the rows of a table's sections as lines, without its totals and summaries."""
     file = HoldingsFile(table.name, passed_over=outline.passed_over, doubts=outline.doubts)
-    tables = _with_columns(outline.sections, table.name)
+    tables = _with_columns(outline.sections, table.name, keys)
     _read_lines(file, table, tables, outline, dates)
-    _check_dates(file, tables[0][1])
+    if "date" not in keys.columns:
+        _doubt_dates(file, tables[0][1])
+    _fill_dates(file)
     _check_whole(file, table, tables)
     summaries = drop_summaries(file, [section.header.line for section, _ in tables])
     tables = [(section, columns) for section, columns in tables if section.header.line not in summaries]
@@ -53,8 +68,9 @@ def read_holdings(
     drop_totals(file)
     _scale_weights(file, tables)
     _drop_look_through(file, tables)
-    for line in (line for line in file.lines if not (line.security.label or line.security.own_keys)):
-        raise DataError(f"{line.place}: nothing says what is held. Give the line a symbol, or remove it")
+    for line in file.lines:
+        if not (line.security.label or line.security.own_keys):
+            raise DataError(f"{line.place}: nothing says what is held. Give the line a symbol, or remove it")
     settle_currencies(file, _signs(outline))
     file.passed_over.sort()
     return file
@@ -75,7 +91,7 @@ def _read_lines(
         as_of = days.get(date[0], as_of) if date else as_of
         file.columns |= columns.uses
         reader = RowReader(file, table, columns, numbers, days)
-        reader.read(section, as_of, _title(section) if len(tables) > 1 else "")
+        reader.read(section, as_of, section.title if len(tables) > 1 else "")
 
 
 def _stated_dates(tables: Tables, outline: Outline, dates: DateReader) -> list[tuple[str, int] | None]:
@@ -114,16 +130,16 @@ def _days(
     return days
 
 
-def _with_columns(sections: Sequence[Section], name: str) -> Tables:
+def _with_columns(sections: Sequence[Section], name: str, keys: HoldingsKeys) -> Tables:
     """Sections under the same header are judged together."""
     alike: dict[tuple[str, ...], list[Section]] = defaultdict(list)
     for section in sections:
         alike[tuple(section.header.cells)].append(section)
     columns = {
         headers: find_columns(
-            headers,
+            group[0].headers(name),
             [row.cells for section in group for row in section.rows if sum(map(bool, row.cells)) > 1],
-            f"{name}, line {group[0].header.line}",
+            keys,
         )
         for headers, group in alike.items()
     }
@@ -159,12 +175,6 @@ def _signs(outline: Outline) -> str | None:
     text = text.replace("US$", "$")
     found = [code for sign, code in SIGNS.items() if re.search(f"(?<![A-Z])[{sign}]", text)]
     return found[0] if len(found) == 1 else None
-
-
-def _title(section: Section) -> str:
-    """The name of an account or an asset class, from the line above a table."""
-    title = next((text for row in reversed(section.above) for text in row.cells if text), "")
-    return re.sub(r"(?i)^positions for (account )?|,? as of .*", "", title)[:80]
 
 
 def _scale_weights(file: HoldingsFile, tables: Tables) -> None:
@@ -204,11 +214,8 @@ def _drop_look_through(file: HoldingsFile, tables: Tables) -> None:
         file.doubts.append(Remark(start, reason))
 
 
-def _check_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
-    """Issuers leave the date off cash, and brokers date each line by its last price.
-
-    With several snapshots, or in our own keys, no date may be missing.
-    """
+def _doubt_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
+    """Brokers date each line by its last price or its purchase, and such dates make no snapshots."""
     held = [line for line in file.lines if line.security.type != "total"]
     dates = {line.date for line in file.lines if line.date}
     dated = {(line.security.label, line.date) for line in held} if len(dates) > 1 else set()
@@ -216,7 +223,6 @@ def _check_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
         if {"price", "date"} <= columns.roles.keys() and not columns.own_keys:
             reason = f"the dates are read as those of prices or purchases, in one book as of {max(dates)}"
             file.doubts.append(Remark(held[0].number, reason))
-            dates = {max(dates)}
             for line in file.lines:
                 line.date = max(dates)
         elif len(dates) > 2 and len(held) < 2 * len(dates):
@@ -225,9 +231,14 @@ def _check_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
                 "If these are dates of purchase, rename the column"
             )
             file.doubts.append(Remark(held[0].number, reason))
-    for line in (line for line in held if dates and line.date is None):
+
+
+def _fill_dates(file: HoldingsFile) -> None:
+    """Issuers leave the date off cash. With several dates, or in our own keys, none may be missing."""
+    dates = {line.date for line in file.lines if line.date}
+    for line in (line for line in file.lines if dates and not line.date and line.security.type != "total"):
         if len(dates) > 1 or line.security.own_keys:
-            raise DataError(f"{line.place}: the date is missing. Give every row the date of its snapshot")
+            raise DataError(f"{line.place}: the date is missing. Give every row its date")
         (line.date,) = dates
 
 

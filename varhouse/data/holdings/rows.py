@@ -11,7 +11,15 @@ from varhouse.data.files.numbers import is_missing, is_number
 from varhouse.data.files.table import Table, too_many_cells
 from varhouse.data.files.vocabulary import tidy_symbol
 from varhouse.data.holdings.cells import Numbers, hundredth, is_percent
-from varhouse.data.holdings.columns import NAMES, SIZES, ColumnRoles, currency_in, date_roles, number_roles
+from varhouse.data.holdings.columns import (
+    NAMES,
+    SIZES,
+    ColumnRoles,
+    currency_in,
+    date_roles,
+    number_roles,
+    scale_in,
+)
 from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, Security
 from varhouse.data.holdings.names import is_cash
 from varhouse.data.holdings.preamble import DATE
@@ -22,7 +30,6 @@ from varhouse.data.holdings.totals import says_total
 from varhouse.errors import DataError
 
 _AMOUNTS = ("quantity", "face", "market_value", "weight", "price", "notional")
-_SCALES = {r"(?<![\d,.])'?000s?\b|\b1,?000s?\b|thousand|\btsd\b": 1e3, r"\b(mn|mm|mio|millions?)\b": 1e6}
 # Brokers' lines that repeat or offset a future, which is itself worth nothing.
 _MEMO = re.compile(r"contra future|futures (positions market value|cash)$", re.I)
 
@@ -46,7 +53,7 @@ class RowReader:
         self._describing = sorted({*self._roles.values(), *columns.tags.values(), *columns.classes})
         self._width = columns.width
         header = columns.header("market_value")
-        self._scale = next((scale for unit, scale in _SCALES.items() if re.search(unit, header, re.I)), 1)
+        self._scale = scale_in(header)
         self._value_currency = currency_in(header)
         self._known: dict[object, Security] = {}
 
@@ -93,6 +100,8 @@ class RowReader:
                 return "title or note"
             return None
         filled = [text for text in row.cells if text and not is_missing(text)]
+        labels = [row.cells[at] for at in self._columns.labels - set(self._columns.roles.values())]
+        filled = [text for text in filled if text not in labels] or filled  # one fund's book may be empty
         if filled == [self._cell(row, "date")] and filled[0] in self._days:
             return "empty book"
         if len(filled) == 1 and not (is_ticker(symbol) and (own_keys or len(symbol) <= 5)):

@@ -1,15 +1,18 @@
 """A file's rows, cut into its tables of holdings and all that stands around them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import polars as pl
 
+from varhouse.data.files.matching import Headers
 from varhouse.data.files.table import Table
-from varhouse.data.holdings.columns import known_headers, lists_holdings, lists_trades
+from varhouse.data.files.trade_tables import has_trade_headers
+from varhouse.data.holdings.columns import known_headers, lists_holdings
 from varhouse.data.holdings.lines import Remark
+from varhouse.data.holdings.totals import says_total
 
 _FIGURE = re.compile(r"(?:^|\x1f)[^A-Za-z\x1f\d]{0,3}\d[^A-Za-z\x1f]*(?:\x1f|$)")  # a cell, between \x1f
 _TRADES = re.compile(r"(?i)\b(reali[sz]ed|closed positions|orders|trades|transactions|history)\b|^dividends$")
@@ -30,6 +33,11 @@ class Row(NamedTuple):
     def text(self) -> str:
         return ", ".join(filter(None, self.cells))
 
+    @property
+    def is_total(self) -> bool:
+        """Whether its first text can be nothing but the name of a total."""
+        return says_total(next(filter(None, self.cells), ""))
+
 
 @dataclass
 class Section:
@@ -38,6 +46,15 @@ class Section:
     header: Row
     above: list[Row]  # the titles between it and the table before
     rows: list[Row] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        """The name of an account or an asset class, from the line above the table."""
+        title = next((text for row in reversed(self.above) for text in row.cells if text), "")
+        return re.sub(r"(?i)^positions for (account )?|,? as of .*", "", title)[:80]
+
+    def headers(self, file: str) -> Headers:
+        return Headers(self.header.cells, f"{file}, line {self.header.line}")
 
 
 @dataclass
@@ -85,8 +102,10 @@ def _cells(texts: pl.Series, numbers: pl.Series | None) -> list[str]:
     return cells
 
 
-def find_sections(rows: Sequence[Row]) -> Outline:
-    """A header starts a table, which lasts until the next header."""
+def find_sections(
+    rows: Sequence[Row], is_header: Callable[[Sequence[str]], bool] = lists_holdings
+) -> Outline:
+    """Cut rows into tables. Each starts at a row that passes `is_header`, and lasts until the next header."""
     outline, above = Outline(), list[Row]()
     section: Section | None = None
     other: str | None = None  # what the rows are, while they belong to another kind of table
@@ -95,7 +114,7 @@ def find_sections(rows: Sequence[Row]) -> Outline:
         # An account may be called "Swing trades", but its table has the header of the others.
         is_new = wordy and bool(outline.sections) and row.cells != outline.sections[0].header.cells
         is_of_trades = is_new and before is not None and _heads_trades(before)
-        if (wordy or not outline.sections) and lists_holdings(row.cells) and not is_of_trades:
+        if (wordy or not outline.sections) and is_header(row.cells) and not is_of_trades:
             above = _take_titles(section) if section else above
             outline.sections.append(section := Section(row, above))
             above, other = [], None
@@ -119,7 +138,7 @@ def find_sections(rows: Sequence[Row]) -> Outline:
 def _other_table(row: Row, before: Row | None, section: Section | None) -> str | None:
     if sum(map(bool, row.cells)) < 2 or not known_headers(row.cells):
         return None
-    if (lists_trades(row.cells) or (before and _heads_trades(before))) and known_headers(row.cells) > 1:
+    if (has_trade_headers(row.cells) or (before and _heads_trades(before))) and known_headers(row.cells) > 1:
         return "transactions"
     set_apart = before is not None and (row.line > before.line + 1 or sum(map(bool, before.cells)) == 1)
     sized = known_headers([text for text in row.cells[1:] if not text.isupper()])

@@ -79,11 +79,6 @@ IDLE_WORDS = {
 }  # fmt: skip
 PERCENT_WORDS = {"%", "percent", "percentage", "pct"}
 
-# Headers that only a table of trades has.
-_TRADES = """transaction type, transaction, transaction description, transaction date, trans code, action,
-    activity, activity date, buy sell, proceeds, net amount, run date, order id, order type, date sold,
-    buchungstag, geschäftsart"""
-
 # What a column of asset classes, or a heading, calls each type of position. The first match counts.
 CLASSES = {
     "stock": r"etfs?\b|\betps?\b|closed end|mutual fund|^(?!.*(option|future|swap)).*equit",
@@ -132,4 +127,3 @@ ROLES: dict[str, dict[str, int]] = {}
 for _role, _words in _HEADERS.items():
     for _rank, _header in enumerate(_listed(_words)):
         ROLES.setdefault(_header, {}).setdefault(_role, _rank)
-TRADE_HEADERS = frozenset(_listed(_TRADES))

@@ -11,8 +11,10 @@ from varhouse.data.files.dates import DateReader
 from varhouse.data.files.header import find_header
 from varhouse.data.files.layouts import by_field, by_name, crsp, french
 from varhouse.data.files.layouts.layout import Layout
+from varhouse.data.files.matching import Headers
 from varhouse.data.files.numbers import is_missing
 from varhouse.data.files.table import Table, cell, too_many_cells
+from varhouse.data.files.trade_tables import TradesTableError, lists_trades
 from varhouse.data.files.vocabulary import CURRENCY_HEADERS, normalised
 from varhouse.errors import DataError
 
@@ -24,6 +26,8 @@ def find_layout(table: Table, source: Source, reader: DateReader) -> tuple[Colum
     header = find_header(table, reader, source.columns.date)
     if header is None:
         return None
+    if lists_trades(header.titles, table.head[header.start :]):
+        raise TradesTableError(header.place)
     if all(not is_missing(cell(row, header.width)) for row in header.sample):
         raise too_many_cells(table, table.lines[header.start])
     columns = Columns(header, source, reader)
@@ -38,12 +42,8 @@ def find_layout(table: Table, source: Source, reader: DateReader) -> tuple[Colum
 
 
 def _currency_column(columns: Columns, symbols: int | None) -> int | None:
-    headers = set(map(normalised, CURRENCY_HEADERS.split(",")))
-    found = [
-        column
-        for column in columns.others
-        if column != symbols and normalised(columns.titles[column]) in headers
-    ]
+    headers = Headers({column: columns.titles[column] for column in columns.others if column != symbols})
+    found = [column for name in CURRENCY_HEADERS.split(",") for column in headers.called(name)]
     return found[0] if len(found) == 1 and not columns.holds_numbers(found[0]) else None
 
 

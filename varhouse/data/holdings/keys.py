@@ -1,0 +1,57 @@
+"""What a portfolio's config says about how its tables are read: `date_format`, `columns` and `where`."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+from varhouse.config.portfolio import HOLDINGS_ROLES, Portfolio
+from varhouse.config.section import Where
+from varhouse.data.files.matching import Headers
+from varhouse.errors import DataError
+
+
+@dataclass(frozen=True)
+class HoldingsKeys:
+    """How to read a table of holdings, trades or net assets. With no keys, all of it is detected."""
+
+    date_format: str | None = None  # settles dates such as 01/02/2024
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by role; the first that a table has
+    where: Where = field(default_factory=dict)
+    labels: Sequence[str] = ()  # more headers whose cells, like those of `where`, every line keeps as tags
+
+    @classmethod
+    def of(cls, portfolio: Portfolio) -> Self:
+        columns = {
+            role: (names,) if isinstance(names, str) else names for role, names in portfolio.columns.items()
+        }
+        return cls(portfolio.date_format, columns, portfolio.where)
+
+    def column(self, role: str, headers: Headers) -> int | None:
+        """The column that `columns` names for a role, if the table has it."""
+        name = next(filter(headers.called, self.columns.get(role, ())), None)
+        return None if name is None else headers.only(name, f"columns.{role}")
+
+    def roles(self, headers: Headers) -> dict[str, int]:
+        """The column of each role of a holding that `columns` names and the table has."""
+        found = {role: at for role in HOLDINGS_ROLES if (at := self.column(role, headers)) is not None}
+        for column, count in Counter(found.values()).items():
+            if count > 1:
+                raise DataError(
+                    f"{headers.place}: 'columns' names '{headers.titles[column]}' twice. Keep one"
+                )
+        return found
+
+    def label_columns(self, headers: Headers) -> set[int]:
+        """The columns that tell whose a line is."""
+        return {column for name in (*self.where, *self.labels) for column in headers.called(name)}
+
+    def spelled(self, cells: Sequence[str]) -> Sequence[str]:
+        """A row with each header that `columns` names replaced by its role, so that it shows as a header."""
+        if not self.columns:
+            return cells
+        headers = Headers(cells)
+        roles = {
+            at: role for role, names in self.columns.items() for name in names for at in headers.called(name)
+        }
+        return [roles.get(at, text) for at, text in enumerate(cells)]

@@ -1,0 +1,81 @@
+"""Reads a table of a fund's net assets: a date and an amount on each row."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from varhouse.data.files.dates import DateReader
+from varhouse.data.files.figures import dated_figures, table_header
+from varhouse.data.files.formats import read_tables
+from varhouse.data.files.header import Header
+from varhouse.data.files.matching import Headers
+from varhouse.data.files.table import NoTableError, Table
+from varhouse.data.files.where import no_row
+from varhouse.data.holdings.columns import currency_in, scale_in
+from varhouse.data.holdings.keys import HoldingsKeys
+from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, Security
+from varhouse.errors import DataError
+
+# Regular expressions for normalised headers, the most telling first.
+_AMOUNTS = [
+    "(total|fund)?netassets|tna|total(nav|netassetvalue)|fund(nav|size)|aum|fondsvermogen|actifnet",
+    "netassetvalue|nav",
+    "value|amount",
+]
+_OF_ONE_SHARE = re.compile(r"shares|units|outstanding", re.I)  # beside which "NAV" may be one share's
+_NET_ASSETS = Security("net_assets", label="net assets")
+
+
+def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> HoldingsFile:
+    """Read a file, or its bytes, as one line for each date, whose `market_value` is the net assets.
+
+    `name` is what messages call the file. Raises `DataError` if a date has two amounts, as it has when the
+    file holds several funds and `keys.where` chooses none.
+    """
+    reader, file = DateReader(keys.date_format), HoldingsFile(name)
+    examine = partial(_amounts_column, keys=keys, reader=reader)
+    remedy = "Keep one, and hide or remove the others"
+    tables = list(read_tables(source, name, reader, examine, where=keys.where, sheet_remedy=remedy))
+    if not tables:
+        file.doubts.append(Remark(1, f"the table {no_row(keys.where)}"))
+    by_date: dict[object, Line] = {}
+    for table, (header, column) in tables:
+        title = header.titles[column]
+        file.currency = currency_in(title)
+        scale = 1e6 if re.search(r"[ $€£]m\b\W*$|\(m\)", title) else scale_in(title)
+        figures = dated_figures(header, {"amount": column}, reader).filter(
+            pl.col("unread") | pl.col("value").is_not_null()
+        )
+        for date, number, text, amount in figures.select("date", "line", "text", "value").iter_rows():
+            line = Line(table.name, number, date, _NET_ASSETS, market_value=amount and amount * scale)
+            if amount is None:
+                raise DataError(
+                    f"{line.place}: {text!r:.40} is not an amount. Correct it, or leave the cell empty"
+                )
+            if (first := by_date.setdefault(date, line)).market_value != line.market_value:
+                raise DataError(
+                    f"{first.place} and line {number} differ about {date}. Keep one row a day. "
+                    'Choose one fund for each portfolio, as in where = { Fund = "EQ" }'
+                )
+    file.lines = list(by_date.values())
+    return file
+
+
+def _amounts_column(table: Table, keys: HoldingsKeys, reader: DateReader) -> tuple[Header, int]:
+    """Find the header, and the column that `columns` names or else the one that plainly holds net assets."""
+    dates = (name for name in keys.columns.get("date", ()) for row in table.head if Headers(row).called(name))
+    header = table_header(table, reader, next(dates, None))
+    headers = Headers(header.titles, header.place)
+    if names := keys.columns.get("net_assets"):
+        if (column := keys.column("net_assets", headers)) is None:
+            raise headers.missing(names[0], "columns.net_assets")
+        return header, column
+    counts_shares = any(map(_OF_ONE_SHARE.search, header.titles))
+    if (column := headers.only_plain(_AMOUNTS[:1] if counts_shares else _AMOUNTS, "net assets")) is None:
+        raise NoTableError(
+            f"{header.place}: none of {', '.join(filter(None, header.titles[:30]))} is plainly the whole "
+            """fund's net assets. Name it, as in columns = { net_assets = "Fund value" }"""
+        )
+    return header, column
