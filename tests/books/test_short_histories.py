@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from tests import yahoo_replies
 from tests.models.worlds import bond, date_of, history, option, prices_from, random_closes, stock, tables
 from tests.projects import Folder
 from varhouse.blocks import frame_of
@@ -139,3 +140,20 @@ def test_nightly_runs_follow_what_the_regression_reads(tmp_path):
     assert (both["var"] != both["var_right"]).to_list() == 5 * [True]
     filled = afresh.sql("SELECT portfolio, symbol FROM data_issues WHERE rule = 'short_history' ORDER BY ALL")
     assert filled.rows() == [("weights", "NEW"), ("young", "NEW")]
+
+
+def test_a_source_of_held_symbols_downloads_the_drivers_too(tmp_path, monkeypatch):
+    yahoo = yahoo_replies.install(monkeypatch, tmp_path)
+    for symbol, like in {"AAPL": "A", "^GSPC": "B", "^NDX": "C", "EURUSD=X": "EURUSD"}.items():
+        yahoo.add(symbol, date_of(np.arange(30)), CLOSES[like][:30].tolist())
+    config = """
+        drivers = ["^GSPC", "EURUSD"]
+        sources = [{ yahoo = "held" }]
+        fx.EURUSD = "EURUSD=X"
+        portfolios.one.weights = ["AAPL"]
+        portfolios.two = { weights = ["AAPL"], drivers = ["^NDX"] }
+        models.hs = { method = "historical", window = 20 }
+    """
+    folder = Folder(tmp_path / "project", config)
+    assert folder.backfill().failures == []
+    assert set(folder.sql("FROM prices")["symbol"]) == {"AAPL", "^GSPC", "^NDX", "EURUSD=X"}

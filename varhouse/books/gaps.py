@@ -16,12 +16,17 @@ from varhouse.market.series import Factor
 from varhouse.staleness import STALE
 
 
-def valuation_findings(history: History, stresses: Mapping[str, Stress], extra: list[Factor]) -> pl.DataFrame:
-    """FINDINGS about what a portfolio's valuation assumed. Its models regress on the factors `extra`."""
+def valuation_findings(
+    history: History, stresses: Mapping[str, Stress], model_factors: list[Factor]
+) -> pl.DataFrame:
+    """List what a portfolio's valuation had to assume, as a frame of FINDINGS.
+
+    `model_factors` are the indices that its models name, whose prices are carried like those of its holdings.
+    """
     held: dict[Factor, list[Dates]] = defaultdict(list)
     for period in history.periods:
         dates = period.dates
-        for factor in {*period.holdings.factors, *extra}:
+        for factor in {*period.holdings.factors, *model_factors}:
             held[factor].append(dates)
     carried = [
         rows for factor in sorted(held) for rows in _carried(history, factor, np.concatenate(held[factor]))
@@ -42,8 +47,8 @@ def _not_yet_priced(history: History) -> Iterator[Finding]:
 
 
 def _ended(history: History) -> Iterator[Finding]:
-    """One finding a position, however many snapshots go on listing it."""
-    first_listed = {(one.id, one.ends): date for one, date in reversed(history.ended)}
+    """Report each position that is listed after its end: once, however many snapshots go on listing it."""
+    first_listed = {(position.id, position.ends): date for position, date in reversed(history.ended)}
     for (name, end), date in first_listed.items():
         detail = f"position '{name}' ended on {end}, before the snapshot of {date}, and is left out"
         yield Finding("ended_position", detail, name, date)
@@ -58,6 +63,7 @@ def _splits(history: History) -> Iterator[Finding]:
 
 
 def _scenario_gaps(history: History, stresses: Mapping[str, Stress]) -> Iterator[Finding]:
+    """Report each factor that has no prices for a replayed scenario."""
     for name, stress in stresses.items():
         if stress.period is not None:
             stressed = [period for period in history.periods if period.dates[-1] >= stress.period[1]]
@@ -67,12 +73,21 @@ def _scenario_gaps(history: History, stresses: Mapping[str, Stress]) -> Iterator
                     f"it has no prices for scenario '{name}', so its move comes from a regression on the "
                     "book's older factors and its drivers. With nothing to go by, the scenario has no result"
                 )
-                remedy = "Name its market under 'drivers', unless the book holds older things like it"
                 symbol = history.market.youngest_symbol(factors[column])
-                yield Finding("scenario_gap", detail, symbol, stress.period[1].item(), remedy)
+                yield Finding(
+                    "scenario_gap", detail, symbol, stress.period[1].item(), remedy_for_gaps(history)
+                )
+
+
+def remedy_for_gaps(history: History) -> str | None:
+    """Give the remedy of a finding on a filled history. There is none to add once the book has drivers."""
+    if history.drivers:
+        return None
+    return "Name its market's index under 'drivers': a few other holdings understate its part in a crash"
 
 
 def _carried(history: History, factor: Factor, dates: Dates) -> Iterator[pl.DataFrame]:
+    """Report those of the dates on which a symbol of the factor has no quote, and what stood in for it."""
     for symbol in history.market.symbols(factor):
         if (quotes := history.market.quotes(symbol)).has(dates):
             continue
@@ -93,7 +108,7 @@ def _carried(history: History, factor: Factor, dates: Dates) -> Iterator[pl.Data
 
 
 def last_prices(history: History) -> dict[str, dt.date]:
-    """The date of the latest price of each symbol in the last book. A curve is as new as any tenor."""
+    """Give the date of each symbol's latest price, for the last book. A curve has its newest tenor's."""
     market = history.market
     latest: dict[str, dt.date] = {}
     for factor in history.periods[-1].holdings.factors:

@@ -39,19 +39,21 @@ class Column:
 
     @property
     def without_halts(self) -> "Column":
+        """The same column, with earlier moves in place of the zeros on its `halted` rows."""
         return self._filled if len(self.halted) else self
 
     @cached_property
     def _filled(self) -> "Column":
-        return _Filled(self.factor, self.series, self)
+        return _WithoutHalts(self.factor, self.series, self)
 
     @cached_property
     def first_row(self) -> int:
-        """The first with a level."""
+        """The first row with a level."""
         return int(np.isnan(self.series.level).sum())
 
     @cached_property
     def running_digest(self) -> Digests:
+        """The sum of the shocks' digests up to each row. A window's digest is a difference of two."""
         return self._digests(self.shocks).cumsum()
 
     @cached_property
@@ -64,7 +66,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class _Filled(Column):
+class _WithoutHalts(Column):
     """A halted price's risk goes on unseen, so the moves before the halt stand in, the latest first.
 
     Otherwise its volatility would decay to nothing, and the first move after the halt would look like

@@ -68,7 +68,7 @@ class Market:
 
     @cached_property
     def last_day(self) -> dt.date:
-        """The last on which anything has a price. With no prices at all, no day lies beyond it."""
+        """The last day on which anything has a price. With no prices at all, no day lies beyond it."""
         return max((one.series.dates[-1].item() for one in self.listings.values()), default=dt.date.max)
 
     def listing(self, symbol: str) -> Listing:
@@ -78,7 +78,7 @@ class Market:
         return self.listings[symbol]
 
     def quotes(self, symbol: str) -> Series:
-        """There are none yet for a tenor that starts later."""
+        """Give a symbol's series, which is empty for a tenor whose quotes begin after the last day."""
         return NO_QUOTES if self._is_to_come(symbol) else self.listing(symbol).series
 
     def factor(self, symbol: str, *kinds: str) -> Factor:
@@ -128,20 +128,21 @@ class Market:
         return self.factor(symbol, "yield")._replace(kind="spread")
 
     def risk_class(self, factor: Factor) -> str:
-        """That which its source states, else that of its kind. A symbol under `[fx]` is an exchange rate."""
+        """Give the class that a factor's source states, else its kind's. A symbol under `[fx]` is "fx"."""
         if factor.kind == "fx" or factor.tenor:
             return CLASS_OF_KIND[factor.kind]
         usual = "fx" if factor.name in self.pairs.values() else CLASS_OF_KIND[factor.kind]
         return self.listing(factor.name).risk_class or usual
 
     def conversion(self, currency: str, into: str) -> Factor:
+        """Give the factor that is the price of one unit of `currency` in the currency `into`."""
         factor = Factor("fx", currency + into)
         for symbol in self.symbols(factor):
             self.factor(symbol, "price")
         return factor
 
     def curve(self, name: str) -> list[Factor]:
-        """Its tenors, shortest first."""
+        """Give the factors of a curve, one for each tenor, shortest first."""
         if name not in self.curves:
             raise ConfigError(f"there is no [curves.{name}]. Add it. {did_you_mean(name, self.curves)}")
         if name not in self._tenors:
@@ -161,7 +162,7 @@ class Market:
         return found
 
     def symbols(self, factor: Factor) -> list[str]:
-        """Those that quote a factor."""
+        """Give the symbols that quote a factor: one, or the legs of a cross rate."""
         if factor.kind == "fx":
             return [self.pairs[pair] for pair, _ in self.route(factor.name)]
         if factor.tenor:
@@ -182,13 +183,13 @@ class Market:
         return self._derived[factor]
 
     def level(self, factor: Factor, date: np.datetime64) -> float:
-        """Its last on or before a date; NaN before the first."""
+        """Give a factor's last level on or before a date; NaN before its first."""
         series = self.series(factor)
         row = series.rows(np.array([date]))[0]
         return float(series.level[row]) if row >= 0 else np.nan
 
     def column(self, factor: Factor, dates: Dates) -> Column:
-        """On the factor's own calendar, it is made once for all the portfolios that hold it."""
+        """Lay a factor on some dates. On its own calendar, all portfolios share the one result."""
         series = self.series(factor)
         if dates is series.dates:
             return self._columns.setdefault(factor, Column(factor, series))
@@ -203,7 +204,7 @@ class Market:
         return float(listing.shares[splits - 1]) if splits else 1.0
 
     def only(self, symbols: Iterable[str]) -> "Market":
-        """The part that a worker needs."""
+        """Give the market of just these symbols, which is light enough to send to a worker."""
         listings = {symbol: self.listings[symbol] for symbol in symbols if symbol in self.listings}
         return Market(listings, self.pairs, self.curves, self.later, self._derived, self._columns)
 
@@ -221,7 +222,7 @@ class Market:
 
 
 def listings_of(prices: "pl.DataFrame", facts: Mapping[str, tuple[str, str | None]]) -> dict[str, Listing]:
-    """From prices sorted by symbol and date, and each symbol's kind and currency."""
+    """Make listings from prices sorted by symbol and date. `facts` gives each symbol's kind and currency."""
     all_dates, close, adjusted, split = (
         prices[name].to_numpy() for name in ("date", "close", "adj_close", "split")
     )

@@ -40,19 +40,22 @@ class Panel:
         )
 
     def shocks(self, start: int = 0, stop: int | None = None) -> Floats:
-        """Rows × factors."""
-        return self._stack([one.shocks[start:stop] for one in self.columns], len(self.dates[start:stop]))
+        """Give a new array of the moves that end on rows `start` to `stop` - 1, rows × factors."""
+        return self._stack(
+            [column.shocks[start:stop] for column in self.columns], len(self.dates[start:stop])
+        )
 
     def levels_at(self, row: int) -> Floats:
+        """Give each factor's level on one row; NaN before its first."""
         return np.array([column.series.level[row] for column in self.columns])
 
     def levels(self, start: int, stop: int) -> Floats:
-        """Rows × factors."""
+        """Give the levels on rows `start` to `stop` - 1, rows × factors."""
         return self._stack([column.series.level[start:stop] for column in self.columns], stop - start)
 
     @cached_property
     def first_row(self) -> int:
-        """The first on which every factor has a level."""
+        """The first row on which every factor has a level."""
         return max((column.first_row for column in self.columns), default=0)
 
     def moves(self, origins: Ints, ends: Ints) -> Floats:
@@ -64,19 +67,22 @@ class Panel:
         return self._stack(moves, len(origins))
 
     def digest_of_shocks(self, origins: Ints, ends: Ints) -> Digests:
-        """Of the shocks after each origin, up to its end."""
-        if 10 * len(ends) > len(self.dates):
+        """Give one digest for each window: of its dates and shocks after the origin, up to the end."""
+        if 10 * len(ends) > len(self.dates):  # for many windows, it is quicker to add whole columns once
             return self._running_digest[ends] - self._running_digest[origins]
         bounds = np.array([origins, ends])
-        before, after = sum((one.running_digest[bounds] for one in self.columns), self.days_digest()[bounds])
+        by_column = (column.running_digest[bounds] for column in self.columns)
+        before, after = sum(by_column, self.days_digest()[bounds])
         return after - before
 
     def digest_of_levels(self, rows: Ints) -> Digests:
-        return sum((one.level_digests[rows] for one in self.columns), digests.of_dates(self.dates[rows]))
+        """Give one digest for each row: of its date and its levels."""
+        by_column = (column.level_digests[rows] for column in self.columns)
+        return sum(by_column, digests.of_dates(self.dates[rows]))
 
     @cached_property
     def _running_digest(self) -> Digests:
-        return sum((one.running_digest for one in self.columns), self.days_digest())
+        return sum((column.running_digest for column in self.columns), self.days_digest())
 
     @staticmethod
     def _stack(columns: list[Floats], rows: int) -> Floats:

@@ -11,20 +11,20 @@ TAIL = 0.01  # stressed VaR is at 99%; other levels and horizons take the same w
 
 
 def worst_so_far(pnl: Floats, model: Model) -> Ints:
-    """Where the worst window of a book's daily P&L starts, for each count of its days from 250 on.
+    """Find where the worst 250 days of a book's daily P&L start, as each day from the 250th on would see it.
 
     Element i looks at the first 250 + i days alone. Of equally bad windows the earliest is taken, so that the
     choice stands until a worse one comes.
     """
     known = np.isfinite(pnl)
-    risk = _var(np.where(known, pnl, 0), model)
+    risk = _severities(np.where(known, pnl, 0), model)
     risk[np.convolve(~known, np.ones(STRESS_DAYS), "valid") > 0] = -np.inf
     is_record = np.append(True, risk[1:] > np.maximum.accumulate(risk)[:-1])
     return np.maximum.accumulate(np.where(is_record, np.arange(len(risk)), 0))
 
 
-def _var(pnl: Floats, model: Model) -> Floats:
-    """Of each window: its historical VaR, or for a model of covariances a multiple of its variance."""
+def _severities(pnl: Floats, model: Model) -> Floats:
+    """Rate each run of 250 days by its historical VaR, or for a model of covariances by its variance."""
     if not model.replays:
         windows = sliding_window_view(pnl, STRESS_DAYS)
         return np.einsum("ij,ij->i", windows, windows) - windows.sum(axis=1) ** 2 / STRESS_DAYS
