@@ -4,15 +4,16 @@ WITH charges AS (
         c.portfolio, c.model, c.date, m.stressed,
         3 + b.plus_factor AS multiplier,
         _store.capital_charge(c.var, c.mean_var, 3 + b.plus_factor) AS charge,
-        _store.by_zone(b.zone, c.exceptions, 1.50, 5, [1.70, 1.76, 1.83, 1.88, 1.92], 2) AS frtb_multiplier,
-        CASE WHEN desk.exceptions IS NOT NULL THEN c.exceptions <= 12 AND desk.exceptions <= 30 END AS desk_passes
+        _store.by_zone(bank.zone, bank.exceptions, 1.50, 5, [1.70, 1.76, 1.83, 1.88, 1.92], 2) AS frtb_multiplier,
+        CASE WHEN desk.exceptions IS NOT NULL THEN bank.exceptions <= 12 AND desk.exceptions <= 30 END AS desk_passes
     FROM _store.rolling_counts AS c
     INNER JOIN _store.basel_table AS b ON c.confidence = b.confidence AND c.exceptions = b.breaches
     INNER JOIN _store.models AS m ON c.portfolio = m.portfolio AND c.model = m.model
-    LEFT JOIN _store.rolling_counts AS desk
-        ON
-            c.portfolio = desk.portfolio AND c.model = desk.model AND c.date = desk.date
-            AND desk.confidence = 0.975 AND desk.outcomes >= 250
+    -- FRTB counts a day without a VaR or a P&L as an exception.
+    LEFT JOIN regulatory_backtests AS bank
+        ON c.portfolio = bank.portfolio AND c.model = bank.model AND c.date = bank.date AND bank.confidence = 0.99
+    LEFT JOIN regulatory_backtests AS desk
+        ON c.portfolio = desk.portfolio AND c.model = desk.model AND c.date = desk.date AND desk.confidence = 0.975
     WHERE c.confidence = 0.99 AND c.outcomes >= 250
 ),
 

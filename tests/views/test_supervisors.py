@@ -103,6 +103,18 @@ def test_capital_takes_the_greater_count_of_exceptions(store, actual, multiplier
     assert store.column("SELECT (multiplier, desk_passes) FROM capital") == [(approx(multiplier), passes)]
 
 
+@pytest.mark.parametrize(
+    ("missing", "missing_at_975", "expected"),
+    [(0, 0, (1.5, True)), (4, 0, (1.76, True)), (11, 0, (2, False)), (0, 29, (1.5, False))],
+)
+def test_the_frtb_figures_count_missing_days(store, missing, missing_at_975, expected):
+    store.portfolio(losses_on([200, 201], 300))
+    for confidence, count in [(0.99, missing), (0.975, missing_at_975)]:
+        is_missing = np.isin(np.arange(300), range(100, 100 + count))
+        store.model(np.where(is_missing, np.nan, 1), confidence=confidence)
+    assert store.column("SELECT (frtb_multiplier, desk_passes) FROM capital ORDER BY date")[-1] == expected
+
+
 def add_fund(store, name, var, value=100.0, **rules):
     store.portfolio(losses_on([3, 4, 280], 300), name, value=value, horizons=(1, 20))
     store.model(1, portfolio=name)
