@@ -20,28 +20,33 @@ UNDATED = Finding(
 
 
 def calibrated(snapshot: Snapshot, market: Market, currency: str | None) -> tuple[Position, ...]:
-    """Its positions, ready to be priced. One that had ended by the day of its price is left out."""
+    """Gives a snapshot's positions, with the spread or volatility that each one's price implies.
+
+    A position that had ended by the day of its price is left out.
+    """
     priced = [position for position in snapshot.positions if position.has_price]
-    dates = [_day_of_price(position, snapshot.date, market, currency) for position in priced]
+    keys = [(position.type, _day_of_price(position, snapshot.date, market, currency)) for position in priced]
     solved: dict[str, Position] = {}
-    for (type_name, date), places in grouped(zip((one.type for one in priced), dates, strict=True)):
+    for (type_name, date), places in grouped(keys):
         if date is not None:
             positions = instrument_of(type_name).calibrated([priced[at] for at in places], market, date)
             solved |= {position.id: position for position in positions}
     return tuple(
-        solved.get(one.id, one) for one in snapshot.positions if one.id in solved or not one.has_price
+        solved.get(position.id, position)
+        for position in snapshot.positions
+        if position.id in solved or not position.has_price
     )
 
 
-def caveats_of(snapshots: Sequence[Snapshot]) -> list[Finding]:
-    """What the positions' terms leave out: one finding of each kind, whose place names the positions."""
+def caveats_of(snapshots: Sequence[Snapshot], market: Market) -> list[Finding]:
+    """Gives what the positions' terms leave out: one finding of each kind, whose place names them."""
     found: dict[Finding, dict[str, None]] = {}
     for snapshot in snapshots:
-        for one in snapshot.positions:
-            for caveat in filter(
-                None, [one.caveat, UNDATED if one.has_price and not snapshot.date else None]
-            ):
-                found.setdefault(caveat, {})[one.id] = None
+        for position in snapshot.positions:
+            if caveat := position.caveat(snapshot.date or market.last_day):
+                found.setdefault(caveat, {})[position.id] = None
+            if position.has_price and not snapshot.date:
+                found.setdefault(UNDATED, {})[position.id] = None
     return [replace(caveat, place=_naming(list(ids))) for caveat, ids in found.items()]
 
 

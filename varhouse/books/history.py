@@ -155,7 +155,7 @@ def history_of(
         ended=[(one, snapshot.date) for snapshot in snapshots for one in snapshot.ended],
         in_latest_shares=any(snapshot.date is None for snapshot in snapshots),
         left_out=list(left_out),
-        caveats=caveats_of(snapshots),
+        caveats=caveats_of(snapshots, market),
     )
 
 

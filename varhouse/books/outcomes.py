@@ -26,6 +26,11 @@ def outcome_digests(history: History, period: HoldingPeriod, horizons: Sequence[
         digests.of_dates(history.dates[days]) if period.holdings.constant else ahead.digest_of_levels(days)
     )
     fixings = fixing_digests(period.holdings, history.market, period.dates)
+    if period.holdings.ages:  # an option is paid off at a traded close, which no shock tells
+        stop = min(days[-1] + max(horizons) + 1, len(history.dates))
+        running = ahead.digest_of_levels(np.arange(days[0], stop)).cumsum()
+        ends = np.minimum(days + max(horizons), stop - 1)
+        state = digests.chain(state, running[ends - days[0]] - running[days - days[0]])
     settings = digests.of_text(horizons)
     return digests.chain(period.digest, settings, days.view(np.uint64), state, shocks, *fixings)
 

@@ -54,6 +54,12 @@ def _undotted(table: Any) -> Any:
     return table
 
 
+def _series_by_underlying(table: Any) -> Any:
+    if not isinstance(table, dict):
+        raise ValueError('give each underlying its series of volatilities, as in { SPX = "VIX" }')
+    return _undotted(table)
+
+
 def _equal_weights(weights: Any) -> Any:
     if isinstance(weights, dict):
         return _undotted(weights)
@@ -148,6 +154,7 @@ class Portfolio(Section):
     symbols: Annotated[dict[str, Symbol], BeforeValidator(_undotted)] = {}
     proxy: Symbol | None = None
     curve: str | None = None
+    volatility: Annotated[dict[Symbol, Symbol], BeforeValidator(_series_by_underlying)] = {}
     currency: WholeCurrency | None = None
     calendar: Annotated[str, one_of(("weekdays", "all"))] | None = None
     time_passes: Annotated[bool, Field(strict=True)] = False
@@ -225,6 +232,8 @@ class Portfolio(Section):
             raise ValueError(
                 "'backcast' does nothing for holdings with no date, which are always held. Remove it"
             )
+        if self.volatility and self.weights:
+            raise ValueError("'volatility' does nothing for weights, which hold no options. Remove it")
         if self.curve and self.weights:
             raise ValueError("'curve' does nothing for weights, which hold no bonds. Remove it")
         if self.weights and self.limit and self.value == 1 and self.limit.var >= 1:
@@ -266,10 +275,13 @@ class SummedPortfolio(Portfolio):
     def reference(cls, name: str, fund: Portfolio, benchmark: Portfolio, models: Iterable[str]) -> Self:
         """Gives `NAME/reference`: the benchmark in the fund's currency, for a relative limit.
 
-        Weights are scaled to their own `value`, so that they stay weights.
+        It is held over the horizon as the fund is. So weights stay weights, which are scaled to their own
+        `value` and rebalanced daily, only if the fund is of weights too.
         """
-        summand = Summand(fund.benchmark or "", scaled=bool(benchmark.weights))
-        own = {"summands": (summand,), "currency": fund.currency, "drivers": fund.drivers}
+        rebalanced = bool(fund.weights and benchmark.weights)
+        summand = Summand(fund.benchmark or "", scaled=rebalanced)
+        own: dict[str, Any] = {"summands": (summand,), "drivers": fund.drivers}
+        own |= {"currency": fund.currency, "returns": benchmark.returns if rebalanced else "simple"}
         return cls._for_fund(name, benchmark, models, **own)
 
     @classmethod

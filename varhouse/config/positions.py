@@ -116,8 +116,12 @@ class Position(Section):
         return False
 
     @property
-    def caveat(self) -> Finding | None:
-        """A risk that its terms leave out, if there is one."""
+    def has_fixed_volatility(self) -> bool:
+        """Whether its value rests on a volatility that no scenario moves."""
+        return False
+
+    def caveat(self, date: dt.date) -> Finding | None:
+        """Gives the risk that its terms leave out, if there is one, in a snapshot of that date."""
         return None
 
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
@@ -91,6 +92,7 @@ class Instrument(ABC, Generic[Terms]):
     terms: type[Terms]
     linear: ClassVar[bool] = False  # whether the value is linear in the shocks
     resets: ClassVar[bool] = False  # whether the value rests on rates that were fixed on earlier days
+    _hindsight = False
 
     @abstractmethod
     def __init__(self, positions: Sequence[Terms], context: PricingContext) -> None:
@@ -118,8 +120,10 @@ class Instrument(ABC, Generic[Terms]):
         return self.values(levels, until)
 
     def in_hindsight(self) -> Self:
-        """The instrument for outcomes. If it `resets`, it knows the rates that were fixed after `as_of`."""
-        return self
+        """Gives the instrument for outcomes, whose `revalue` may use what happened after `as_of`."""
+        instrument = copy(self)
+        instrument._hindsight = True
+        return instrument
 
     def fixings(self, dates: Dates) -> Floats:
         """If it `resets`, gives the rates in force on some ascending dates, as dates × positions."""

@@ -1,5 +1,6 @@
 """Fixed-coupon and zero-coupon bonds: value = Σ flow × exp(−(zero rate + spread) × years)."""
 
+import datetime as dt
 from collections.abc import Sequence
 from typing import Annotated, Self
 
@@ -19,6 +20,7 @@ FIXED_SPREAD = Finding(
     "the credit spread does not move, so its risk is in no figure",
     remedy="Name a series of spreads as 'spread'",
 )
+LONGEST_BILL = dt.timedelta(weeks=53)  # a 52-week bill is bought some days before it is issued
 NEWTON_STEPS = 30
 LOWEST_SPREAD = -0.1  # a price that needs less is mistyped, or is that of a convertible
 QUOTE_ERROR = 0.01  # of the face; just before maturity, so little implies any spread
@@ -49,9 +51,11 @@ class Bond(Position):
     def has_price(self) -> bool:
         return self.price is not None
 
-    @property
-    def caveat(self) -> Finding | None:
-        return FIXED_SPREAD if (self.spread or self.price) and not isinstance(self.spread, str) else None
+    def caveat(self, date: dt.date) -> Finding | None:
+        """The spread that a bill's price implies is a gap between two quotes, and no credit risk."""
+        is_bill = not self.coupon and self.maturity - date <= LONGEST_BILL
+        has_spread = self.spread or (self.price and not is_bill)
+        return FIXED_SPREAD if has_spread and not isinstance(self.spread, str) else None
 
     @property
     def fixed_spread(self) -> float:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 FIXED_VOLATILITY = Finding(
     "fixed_volatility",
     "the volatility that the price implies does not move, so its risk is in no figure",
-    remedy="Name a series of volatilities as 'volatility' instead",
+    remedy='Name a series of volatilities for its underlying, as in volatility = { SPX = "VIX" }',
 )
 Positive = Annotated[Number, Field(gt=0)]
 
@@ -62,8 +62,16 @@ class Option(Position):
         return self.price is not None and self.volatility is None
 
     @property
-    def caveat(self) -> Finding | None:
-        return FIXED_VOLATILITY if self.price else None
+    def series(self) -> str | None:
+        """The symbol of the volatilities that it moves with, if any."""
+        return self.volatility if isinstance(self.volatility, str) else None
+
+    @property
+    def has_fixed_volatility(self) -> bool:
+        return self.series is None and self.quantity != 0
+
+    def caveat(self, date: dt.date) -> Finding | None:
+        return FIXED_VOLATILITY if self.price and self.series is None else None
 
     @model_validator(mode="before")
     @classmethod
@@ -96,18 +104,39 @@ class Option(Position):
         return self
 
 
+class TiedOption(Option):
+    """An option whose own volatility, stated or implied by its price, moves in proportion to a series.
+
+    It has its own volatility when the series `tied_to` stands at `tied_at`. With no such level, it has that
+    volatility at every close, and only the scenarios move it.
+    """
+
+    tied_to: str
+    tied_at: float | None
+
+    @property
+    def series(self) -> str:
+        return self.tied_to
+
+
 class Options(Instrument[Option]):
+    """Each option's volatility is a multiple of its series' level, or of 1 if it has no series."""
+
     terms = Option
 
     def __init__(self, positions: Sequence[Option], context: PricingContext) -> None:
         spots, per_share = context.spots([option.underlying for option in positions])
-        given = [option.volatility for option in positions]
         quoted = [
-            context.columns[context.market.factor(one)] if isinstance(one, str) else -1 for one in given
+            context.columns[context.market.factor(option.series)] if option.series else -1
+            for option in positions
         ]
         self._spots, self._volatilities = spots, np.array(quoted)
         self._quoted = np.flatnonzero(self._volatilities >= 0)  # options whose volatility is a risk factor
-        self._fixed = np.array([1.0 if isinstance(one, str) else one for one in given], dtype=float)
+        self._multiples = np.array([_multiple_of_series(option) for option in positions])
+        self._tied_at_close = np.flatnonzero(
+            [isinstance(option, TiedOption) and option.tied_at is None for option in positions]
+        )
+        self._market, self._underlyings = context.market, [option.underlying for option in positions]
         # Levels are those of a share before any split. An option on a part of it is a part of an option.
         self._units = per_share * [option.quantity * option.multiplier for option in positions]
         self._contracts = _contracts(positions, per_share)
@@ -116,13 +145,13 @@ class Options(Instrument[Option]):
 
     @staticmethod
     def risk_factors(position: Option, market: Market, currency: str | None) -> RiskFactors:
-        spot, volatility = market.factor(position.underlying, "price", "absolute_price"), position.volatility
+        spot = market.factor(position.underlying, "price", "absolute_price")
         if not spot.by_ratio:
             raise ConfigError(
                 f"'{spot.name}' moves by differences, and Black-Scholes needs a price that stays positive. "
                 'Give the option by its delta and gamma, with type = "exposure".'
             )
-        carried = [market.factor(volatility, "volatility")] if isinstance(volatility, str) else []
+        carried = [market.factor(position.series, "volatility")] if position.series else []
         return RiskFactors([spot], carried, market.quoted_in(position.underlying))
 
     @classmethod
@@ -146,9 +175,17 @@ class Options(Instrument[Option]):
         ]
 
     def values(self, levels: Floats, as_of: np.datetime64) -> Floats:
+        return self.revalue(levels, levels[0], as_of, as_of)
+
+    def revalue(self, levels: Floats, close: Floats, as_of: np.datetime64, until: np.datetime64) -> Floats:
+        """In hindsight an underlying is at its traded close: an option's holder gets no dividend."""
+        if self._hindsight:
+            levels = levels.copy()
+            for column, symbol in dict(zip(self._spots.tolist(), self._underlyings, strict=True)).items():
+                levels[:, column] = self._market.level(self._market.factor(symbol), until)
         used = np.ascontiguousarray(levels.T[self._used])
         used[self._used < 0] = 1  # the level that multiplies a fixed volatility
-        return self._contracts.values(as_of, used, self._rows, self._fixed, self._units).T
+        return self._contracts.values(until, used, self._rows, self._multiples_at(close), self._units).T
 
     def notionals(self, levels: Floats) -> Floats:
         return np.abs(self._units) * levels[self._spots]
@@ -172,9 +209,21 @@ class Options(Instrument[Option]):
         ]
         return Derivatives.join(2, parts)
 
+    def _multiples_at(self, close: Floats) -> Floats:
+        multiples = self._multiples.copy()
+        multiples[self._tied_at_close] /= close[self._volatilities[self._tied_at_close]]
+        return multiples
+
     def _greeks(self, levels: Floats, as_of: np.datetime64) -> Floats:
-        volatilities = self._fixed * np.append(levels, 1)[self._volatilities]
+        volatilities = self._multiples_at(levels) * np.append(levels, 1)[self._volatilities]
         return self._units * self._contracts.greeks(levels[self._spots], volatilities, as_of)
+
+
+def _multiple_of_series(option: Option) -> float:
+    if isinstance(option.volatility, str):
+        return 1.0
+    level = option.tied_at if isinstance(option, TiedOption) else None
+    return (option.volatility or np.nan) / (level or 1.0)
 
 
 def _contracts(options: Sequence[Option], per_share: Floats | float) -> "Contracts":

@@ -8,7 +8,6 @@ where D is the discount factor. Before the swap starts, the first term is D(star
 """
 
 from collections.abc import Sequence
-from copy import copy
 from typing import Annotated, Self
 
 import numpy as np
@@ -118,7 +117,6 @@ class _OnOneCurve:
 class Swaps(CashFlowInstrument[Swap]):
     terms = Swap
     resets = True
-    _hindsight = False
 
     def __init__(self, positions: Sequence[Swap], context: PricingContext) -> None:
         super().__init__(positions, context)
@@ -140,11 +138,6 @@ class Swaps(CashFlowInstrument[Swap]):
         for group in self._groups:
             group.add_new_interest(values, levels, as_of, until, self._hindsight)
         return values
-
-    def in_hindsight(self) -> Self:
-        swaps = copy(self)
-        swaps._hindsight = True
-        return swaps
 
     def notionals(self, levels: Floats) -> Floats:
         return self._notionals

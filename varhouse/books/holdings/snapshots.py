@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
+import numpy as np
 from pydantic import ValidationError
 
 from varhouse.books.holdings import terms
@@ -20,6 +21,7 @@ from varhouse.data.holdings.tickers import exchange_of
 from varhouse.errors import DataError
 from varhouse.findings import Finding
 from varhouse.instruments.cash import HomeCash
+from varhouse.instruments.options import Option, TiedOption
 from varhouse.market.market import Market
 
 NAMING_KEYS = ("symbol", "underlying", "factor", "volatility", "spread")  # terms that may be symbols
@@ -64,6 +66,7 @@ class _Resolver:
         self._unpriced: dict[str, Unpriced] = {}  # by label, each as in the latest book that holds it
         self._stood_in: dict[str, Unpriced] = {}
         self._remarks: dict[tuple[str, str], Finding] = {}
+        self._series_of = {self._symbols.named(name): series for name, series in portfolio.volatility.items()}
         self._stocks: dict[Security, Position] = {}
 
     def _currency_of_cash(self, held: Collection[Security], known: Mapping[str, str | None]) -> str | None:
@@ -95,7 +98,7 @@ class _Resolver:
                 if (name := line.security.id) and name in ids:
                     raise ValueError(f"the id '{name}' is twice in one snapshot. Give each its own")
                 ids.add(name)
-                made += [(line, one) for one in self._positions(line, close, shares)]
+                made += [(line, self._tied(one, close)) for one in self._positions(line, close, shares)]
             except ValueError as error:
                 fault = explain(error) if isinstance(error, ValidationError) else f"{error}".rstrip(".")
                 raise DataError(f"{line.place}: {fault}{'' if fault[-1] in '.?' else '.'}") from None
@@ -187,6 +190,21 @@ class _Resolver:
             if not keys["currency"] and (security.ticker or not security.own_keys):
                 return HomeCash(**keys)
         return position({key: term for key, term in keys.items() if term is not None and term != {}})
+
+    def _tied(self, held: Position, close: Close) -> Position:
+        """Ties an option with no series of its own to the one that `volatility` names for its underlying."""
+        if not isinstance(held, Option) or held.series or held.underlying not in self._series_of:
+            return held
+        market, symbol, level = self._market, self._series_of[held.underlying], None
+        series = market.factor(symbol, "volatility")
+        if close.date or held.price:  # a price with no date is that of the underlying's last day
+            day = np.datetime64(close.date or market.listing(held.underlying).series.dates[-1])
+            if np.isnan(level := market.level(series, day)):
+                raise ValueError(
+                    f"its volatility is that of {day}, but '{symbol}' begins on "
+                    f"{market.series(series).dates[0]}. Load its earlier history"
+                )
+        return TiedOption.model_construct(**dict(held), tied_to=symbol, tied_at=level)
 
     def _curve(self, currency: str | None) -> str:
         """The portfolio's, else the only one in the bond's currency."""
