@@ -29,7 +29,7 @@ from warehouse.ledger import Ledger
 from warehouse.results import Key
 from warehouse.workspace import Workspace
 
-FORMULAS = 2  # raise it when a result is corrected, and every warehouse recomputes its own
+FORMULAS = 3  # raise it when a result is corrected, and every warehouse recomputes its own
 RECENT = dt.timedelta(days=10)  # with the longest horizon, the days that a usual night may change
 
 

@@ -23,6 +23,7 @@ from varhouse.config.portfolio import Portfolio
 from varhouse.errors import ConfigError, VarhouseError
 from varhouse.market.market import Market, UnknownSymbol
 from varhouse.scenarios.lookback import Lookback, check_applies, too_short
+from varhouse.scenarios.risk_mix import is_option
 from warehouse.prices import stored_listings
 from warehouse.store import Store
 
@@ -118,7 +119,7 @@ def _admit(name: str, history: History, run: Run, valued: Valued, faults: "_Faul
 def check_model(model: Model, portfolio: Portfolio, history: History) -> None:
     """Raises a ConfigError if the model cannot run on the portfolio, or its rules do not allow that."""
     check_applies(model, history)
-    if portfolio.rules and history.periods[-1].holdings.convex and not model.is_stressed:
+    if portfolio.rules and is_option(history.periods[-1].holdings).any() and not model.is_stressed:
         check_sees_options(model)
 
 

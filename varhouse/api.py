@@ -1,5 +1,6 @@
 """`varhouse.forecast`: VaR and ES from a frame of prices, with no warehouse."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import polars as pl
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
+from varhouse.arrays import Dates
 from varhouse.blocks import frame_of
 from varhouse.books.history import history_of
 from varhouse.books.outcomes import check_log_returns, outcomes
@@ -39,7 +41,8 @@ def forecast(
 
     `prices` is a polars or pandas frame with dates and a column for each symbol, or with the columns
     symbol, date and close. `weights` defaults to equal weights on all symbols. The other arguments are
-    the keys of a config; `model` takes those of a model, such as `window` and `volatility`.
+    the keys of a config; `model` takes those of a model, such as `window` and `volatility`. A day on
+    which the model cannot be fitted has no row, and a `UserWarning` says which days those are.
 
     Tomorrow's 99% VaR and ES of a million in the S&P 500, by historical simulation over 250 days:
 
@@ -72,6 +75,7 @@ def forecast(
         risk, _ = forecasts(
             history, days, {"": chosen}, Request(config.confidence, config.horizons, config.seed)
         )
+    _warn_of_dropped(history.dates[days], risk[0]["as_of"])
     realised = frame_of([outcomes(history, days, config.horizons)])
     both = frame_of(risk).join(realised, on=["horizon", "as_of"], maintain_order="left")
     return both.select(
@@ -79,6 +83,19 @@ def forecast(
         breach=pl.col("pnl") < -pl.col("var"),
         tested=pl.col("pnl").is_not_null() & (pl.col("day_number") % pl.col("horizon") == 0) & ~_EMPTY_DAY,
     )
+
+
+def _warn_of_dropped(wanted: Dates, forecast: Dates) -> None:
+    """Warns of the days that have a full window but no forecast. A backtest would not miss them."""
+    dropped = np.setdiff1d(wanted, forecast)
+    if len(dropped):
+        when = f"on {dropped[0]}" if len(dropped) == 1 else f"between {dropped[0]} and {dropped[-1]}"
+        warnings.warn(
+            f"there is no forecast for {len(dropped):,} of {len(wanted):,} days, {when}: the model's fit "
+            "failed, or a holding had too few prices. Those days have no row. A fit fails on a thinly "
+            'traded price: try distribution = "normal", or volatility = "ewma".',
+            stacklevel=3,
+        )
 
 
 def _validated(keys: dict[str, Any]) -> Config:

@@ -2,6 +2,7 @@
 
 from tests.models.worlds import bond, date_of, exposure, forward, future, option, stock, swap
 from varhouse.config.model import Model
+from varhouse.scenarios.risk_mix import is_spot
 
 WINDOW = 120
 EXPANDING = {"window": "expanding", "min_history": WINDOW}
@@ -90,7 +91,7 @@ BOOKS = ["weights", "log weights abroad", "stocks", "everything", "derivatives, 
 
 
 def models_for(book):
-    spot_only = all(period.holdings.spot_only for period in book.periods)
+    spot_only = all(is_spot(period.holdings).all() for period in book.periods)
     return {
         name: keys for name, keys in MODELS.items() if spot_only or not Model.model_validate(keys).factors
     }

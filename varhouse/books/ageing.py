@@ -15,6 +15,7 @@ import numpy as np
 from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.books.positions import Positions, PositionsBook
 from varhouse.books.resolved import ResolvedPosition
+from varhouse.config.positions import instrument_of
 from varhouse.instruments.base import Derivatives
 from varhouse.market.calendars import days_ahead, trading_days
 from varhouse.market.market import Market
@@ -27,9 +28,10 @@ class AgeingPositions(Positions):
         self, lines: Sequence[ResolvedPosition], currency: str | None, market: Market, calendar: str | None
     ) -> None:
         super().__init__(lines, currency, market)
-        self.ages, self._weekends = not self.spot_only and bool(self.own), calendar
+        is_dated = not all(instrument_of(position.type).linear for position in self.positions)
+        self.ages, self._weekends = is_dated and bool(self.own), calendar
         if self.ages:
-            self.ends = np.array([one.ends or dt.date.max for one in self.positions], "datetime64[D]")
+            self.ends = np.array([held.ends or dt.date.max for held in self.positions], "datetime64[D]")
             self.calendar = trading_days([market.series(factor).dates for factor in self.own], calendar)
 
     def book(self, market: Market, levels: Floats, as_of: np.datetime64) -> PositionsBook:
@@ -45,7 +47,8 @@ class AgeingBook(PositionsBook):
 
     holdings: AgeingPositions
     _days: Dates | None = None  # of the horizon over which it ages
-    _shares: Floats | None = None  # of each position's risk that are kept; see `until_ended`
+    _held: Bools | None = None  # the positions that count; see `only`
+    _horizon = 0  # of which it takes only the first days; see `only`
 
     def at(self, horizon: int) -> "AgeingBook":
         aged = copy(self)
@@ -63,7 +66,7 @@ class AgeingBook(PositionsBook):
     ) -> Iterator[tuple[int, Floats]]:
         """With the path at hand, a position that ends takes the move as it was on that day."""
         ahead, path = self._days_ahead(max(horizons)), {0: np.zeros((1, len(self.levels)))}
-        wanted = {*horizons, *self._days_alive(ahead).tolist()}
+        wanted = {*horizons, *self.days_held(len(ahead)).tolist()}
         for day, moved in enumerate(self._cumulated(days), start=1):
             if day in wanted:
                 path[day] = moved
@@ -72,28 +75,29 @@ class AgeingBook(PositionsBook):
                 yield day, vectors if by_position else self.rounded(vectors.sum(axis=1))
 
     def along(self, days: Dates, moved: Callable[[int], Floats]) -> Floats:
-        """Scenarios × positions, in money, over some days. `moved(n)` is the shocks of the first n."""
+        """Gives the P&L over some days, scenarios × positions, in money.
+
+        `moved(n)` gives the shocks of the first n days together.
+        """
         gains, ends = self._gains_by(days[-1], moved(len(days))), self.holdings.ends
-        for end in np.unique(ends[ends < days[-1]]):
+        # Within a longer horizon, a position that ends on a Saturday is settled with the Friday's move.
+        settled_before = self._days_ahead(len(days) + 1)[-1] if len(days) < self._horizon else days[-1]
+        for end in np.unique(ends[ends < settled_before]):
             until_then = moved(int(np.searchsorted(days, end, side="right")))
             gains[:, ends == end] = self._gains_by(end, until_then)[:, ends == end]
-        return gains
+        return gains if self._held is None else gains * self._held
 
-    def carry(self, horizon: int) -> Floats:
-        """Each position's P&L if nothing moves."""
-        return self.at(horizon).vectors(np.zeros((1, len(self.levels))))[0]
+    def carries(self, horizons: Sequence[int]) -> Floats:
+        still = np.zeros((1, len(self.levels)))
+        return np.concatenate([self.at(horizon).vectors(still) for horizon in horizons])
 
-    def until_ended(self, horizon: int) -> "AgeingBook":
-        """The book whose one-day risk, taken for `horizon` days, is that of the days for which it is held.
+    def days_held(self, horizon: int) -> Ints:
+        return np.searchsorted(self._days_ahead(horizon), self.holdings.ends, side="right")
 
-        One that lives for k of h days has its P&L and delta scaled by √(k / h), and its gamma by k / h.
-        """
-        alive = self._days_alive(self._days_ahead(horizon))
-        if (alive == horizon).all():
-            return self
-        shortened = copy(self)
-        shortened._shares = np.sqrt(alive / horizon)
-        return shortened
+    def only(self, held: Bools, horizon: int) -> "AgeingBook":
+        book = copy(self)
+        book._held, book._horizon = held, horizon
+        return book
 
     def deltas(self, root: Floats | None = None) -> Derivatives:
         return self._kept(super().deltas(root))
@@ -104,15 +108,12 @@ class AgeingBook(PositionsBook):
     def _gains(self, shocks: Floats) -> Floats:
         if (days := self._days) is not None:  # a move is taken to grow with the root of time
             return self.along(days, lambda count: shocks * sqrt(count / len(days)))
-        return super()._gains(shocks) if self._shares is None else super()._gains(shocks) * self._shares
+        return super()._gains(shocks) if self._held is None else super()._gains(shocks) * self._held
 
     def _kept(self, entries: Derivatives) -> Derivatives:
-        if self._shares is None:
+        if self._held is None:
             return entries
-        return entries._replace(value=entries.value * self._shares[entries.position] ** len(entries.factors))
+        return entries._replace(value=entries.value * self._held[entries.position])
 
     def _days_ahead(self, count: int) -> Dates:
         return days_ahead(self.holdings.calendar, self._as_of, count)
-
-    def _days_alive(self, days: Dates) -> Ints:
-        return np.searchsorted(days, self.holdings.ends, side="right")

@@ -51,9 +51,6 @@ class Holdings(Protocol):
     compounding: Compounding
     constant: bool  # the book is the same on every day, whatever the levels
     linear: bool  # P&L is delta × shocks, before any logarithm
-    proportional: bool  # scaling its P&L is the same as scaling its shocks: it is linear, or of weights
-    spot_only: bool  # it is linear but for exchange rates
-    convex: bool  # it holds an option
     ages: bool  # time passes, and it holds something whose value depends on the date
 
     @property
@@ -115,6 +112,18 @@ class Book(ABC):
         """The book to revalue under shocks that take `horizon` days: this one, unless it ages."""
         return self
 
+    def carries(self, horizons: Sequence[int]) -> Floats:
+        """Gives each position's P&L if nothing moves, horizons × positions. It is 0 unless time passes."""
+        return np.zeros((len(horizons), len(self.sizes)))
+
+    def days_held(self, horizon: int) -> Ints:
+        """Gives the days of a horizon for which each position is held: all, unless the book ages."""
+        return np.full(len(self.sizes), horizon)
+
+    def only(self, held: Bools, horizon: int) -> "Book":
+        """Gives the book of the `held` positions, on this one's scale, for the first days of a horizon."""
+        raise NotImplementedError("only a book that ages has positions that end within a horizon")
+
     def delta(self, root: Floats | None = None) -> Floats:
         """The whole book's first derivative by each factor."""
         first = self.deltas(root)
@@ -144,14 +153,18 @@ class Book(ABC):
         return floored(stretched, self.holdings.by_ratio)
 
     def worst_loss(self) -> float:
-        """The most that a linear book can lose at once."""
+        """Gives the most that the book's stocks, futures and balances can lose at once."""
         return -float(self.revalue(self.corners(self.delta())).min())
 
     def corners(self, exposures: Floats) -> Floats:
-        """Two sets of shocks, which take each factor with a positive exposure to zero and the rest far up."""
+        """Gives two rows of shocks, which take each long exposure's price to zero and the rest far up.
+
+        Rates and spreads stand still.
+        """
         held = self.holdings
         far = np.where(held.by_ratio, 1, (1 + LARGEST_RISE) * np.maximum(np.abs(self.levels), 1))
         far[[factor.kind == "absolute_price" for factor in held.factors]] = NO_FLOOR
+        far[[factor.kind in ("rate", "spread") for factor in held.factors]] = 0
         corner = np.where(exposures > 0, -far, LARGEST_RISE * far)
         # A currency that falls to zero takes the losses made in it along, so the second leaves it be.
         return np.array([corner, corner * [factor.kind != "fx" for factor in held.factors]])

@@ -49,9 +49,8 @@ class Positions:
 
         instruments = [instrument_of(name) for name in {position.type for position in self.positions}]
         self._resets = any(instrument.resets for instrument in instruments)
-        self.spot_only = all(instrument.linear for instrument in instruments)
-        self.convex = any(position.convex for position in self.positions)
-        self.linear = self.proportional = self.spot_only and not any(line.conversion for line in lines)
+        all_spot = all(instrument.linear for instrument in instruments)
+        self.linear = all_spot and not any(line.conversion for line in lines)
         self._priced: tuple[np.datetime64, list[Leg]] | None = None
 
     def __getstate__(self) -> dict[str, object]:

@@ -28,8 +28,7 @@ class Weights:
     returns only the first term: nothing is paid for it, so only its gain is in that currency.
     """
 
-    constant = proportional = spot_only = True
-    convex = ages = False
+    constant, ages = True, False
 
     def __init__(
         self,

@@ -14,6 +14,7 @@ class Part(NamedTuple):
     keys: tuple[str, ...] = ()  # the model keys that it reads
     replays: bool = False  # a method whose scenarios are past days, filtered only if it is given a volatility
     fewest_returns: int = 2
+    extrapolates: bool = False  # a method whose figures can lie beyond the worst scenario
 
     def load(self) -> Any:
         return resolve_name(f"varhouse.{self.name}")
@@ -32,7 +33,11 @@ METHODS = {
         "models.methods.monte_carlo:MonteCarlo", ("distribution", "mean", "draws", "shocks", "rates")
     ),
     "evt": Part(
-        "models.methods.evt:PeaksOverThreshold", ("scaling",), replays=True, fewest_returns=FEWEST_FOR_A_FIT
+        "models.methods.evt:PeaksOverThreshold",
+        ("scaling",),
+        replays=True,
+        fewest_returns=FEWEST_FOR_A_FIT,
+        extrapolates=True,
     ),
 }
 

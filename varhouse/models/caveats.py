@@ -15,6 +15,7 @@ from varhouse.market.column import LONGEST_PAUSE
 from varhouse.models.forecasting import risk_of
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import Lookback, with_full_window
+from varhouse.scenarios.risk_mix import is_option
 from varhouse.scenarios.sample import Sample
 
 MATERIAL_GAMMA = 0.1  # of the VaR
@@ -99,7 +100,9 @@ def _halts(history: History, models: Mapping[str, Model]) -> Iterator[Finding]:
 
 def _unseen_gamma(history: History, models: Mapping[str, Model], request: Request) -> Iterator[Finding]:
     """Compares each delta-only model with the same model that also reads gamma."""
-    held = [one.days(np.array(one.rows)) for one in history.periods if one.holdings.convex]
+    held = [
+        period.days(np.array(period.rows)) for period in history.periods if is_option(period.holdings).any()
+    ]
     for name, model in models.items() if held else ():
         if not model.reads_delta_alone:
             continue

@@ -1,19 +1,21 @@
 """A forecast taken apart by position, for any model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import methodcaller
 
 import numpy as np
 
-from varhouse.arrays import Floats, Ints
+from varhouse.arrays import Ints
 from varhouse.blocks import Block
 from varhouse.books.history import History
 from varhouse.config.model import Model
-from varhouse.models.forecasting import by_key, cleaned, method_on, risk_of
-from varhouse.models.method import Breakdown
+from varhouse.models.endings import EndingsForecast
+from varhouse.models.forecasting import by_key, endings_of, risk_of
 from varhouse.models.parts import Parts
 from varhouse.models.risk import Request, Risk
+from varhouse.models.routed import RoutedForecast
 from varhouse.scenarios.sample import Sample
 
 
@@ -27,48 +29,56 @@ class Attribution:
 
     @cached_property
     def whole(self) -> Risk:
-        return self._in_money(risk_of(self.model, self.sample, self.request))
+        """The forecast itself, as one row."""
+        return self._measured(lambda forecast: forecast.whole())
 
     def components(self) -> Risk:
-        """One row for each position. They sum to the whole."""
+        """Gives one row for each position. They sum to the whole."""
         return self.whole if len(self.sample.holdings.names) == 1 else self._components
 
     def standalone(self, parts: Parts, refit: bool) -> Risk:
-        """One row for each part, held alone; see `Breakdown.standalone`."""
-        found = [
-            cleaned(Risk.combined([one.standalone(some, refit) for some in parts.batches()], np.concatenate))
-            for _, one in self._breakdowns
-        ]
-        return self._in_money(Risk.mean(found))
+        """Gives one row for each part, held alone. With `refit`, a filter is fitted to the part's own P&L."""
+        batches = [self._measured(methodcaller("standalone", batch, refit)) for batch in parts.batches()]
+        return Risk.combined(batches, np.concatenate)
 
     def by_risk_class(self) -> dict[str, Risk]:
-        """The forecast when only the factors of one class move, for each class that the book holds."""
-        class_of = self.sample.history.market.risk_class
-        classes = sorted(set(map(class_of, self.sample.holdings.factors)))
+        """Gives the forecast when only the factors of one class move, for each class that the book holds.
+
+        A position's carry counts in one class alone: that of its own price, curve or exchange rate.
+        """
+        holdings, class_of = self.sample.holdings, self.sample.history.market.risk_class
+        classes = sorted(set(map(class_of, holdings.factors)))
         if len(classes) == 1:
             return {classes[0]: self.whole}
+        carried_in = np.array([class_of(factors[0]) if factors else "" for factors in holdings.factors_of])
 
         def alone(name: str) -> Risk:
             sample = replace(self.sample, moving=lambda factor: class_of(factor) == name)
-            return self._in_money(risk_of(self.model, sample, self.request))
+            others = self.routed.carry.by_position[carried_in != name].sum(axis=0, keepdims=True)
+            return self._in_money(risk_of(self.model, sample, self.request).less(-others).cleaned())
 
         return {name: alone(name) for name in classes}
 
     @cached_property
-    def _components(self) -> Risk:
-        found = []
-        for model, breakdown in self._breakdowns:
-            whole = risk_of(model, self.sample, self.request)
-            parts = breakdown.components(whole)
-            found.append(Risk(summing_to(whole.var, parts.var), summing_to(whole.es, parts.es)))
-        return self._in_money(Risk.mean(found))
+    def routed(self) -> RoutedForecast:
+        """The forecast at the horizons within which no position ends."""
+        return RoutedForecast(self.model, self.sample, self.request)
 
     @cached_property
-    def _breakdowns(self) -> list[tuple[Model, Breakdown]]:
-        return [
-            (one, method_on(self.sample, one, self.request).breakdown(self.sample))
-            for one in self.model.blend
-        ]
+    def _endings(self) -> dict[int, EndingsForecast]:
+        """The forecast at each other horizon, by its place."""
+        return {place: forecast for _, place, forecast in endings_of(self.model, self.sample, self.request)}
+
+    @cached_property
+    def _components(self) -> Risk:
+        return self._measured(lambda forecast: forecast.components())
+
+    def _measured(self, measure: Callable[[RoutedForecast | EndingsForecast], Risk]) -> Risk:
+        risk = self._in_money(measure(self.routed))
+        for place, forecast in self._endings.items():
+            ending = self._in_money(measure(forecast))
+            risk.var[..., [place]], risk.es[..., [place]] = ending.var, ending.es
+        return risk
 
     def _in_money(self, risk: Risk) -> Risk:
         return Risk(risk.var * self.sample.scales[0], risk.es * self.sample.scales[0])
@@ -77,7 +87,10 @@ class Attribution:
 def attributions(
     history: History, days: Ints, models: Mapping[str, Model], request: Request
 ) -> Iterator[tuple[str, Attribution]]:
-    """For each day that holds something, each model that has a forecast. They must agree in `shared_work`."""
+    """Gives each model's name and attribution, for each day that holds something and has a forecast.
+
+    The models must agree in `shared_work`.
+    """
     for day in days[:, None]:
         sample = Sample(history, next(iter(models.values())), day)
         for name, model in models.items() if sample.holdings.names else ():
@@ -87,7 +100,7 @@ def attributions(
 
 
 def contribution_rows(model: str, attribution: Attribution) -> Block:
-    """The rows of the view `contributions`."""
+    """Gives the rows of the view `contributions`."""
     names, whole = attribution.sample.holdings.names, attribution.whole
     components, alone, without = attribution.components(), whole.var, 0 * whole.var
     if len(names) > 1:
@@ -101,9 +114,3 @@ def contribution_rows(model: str, attribution: Attribution) -> Block:
     }
     block = by_key(model, attribution.sample.dates.repeat(len(names)), attribution.request, columns)
     return block | {"position": np.tile(np.array(names, object), whole.var.size)}
-
-
-def summing_to(total: Floats, parts: Floats) -> Floats:
-    """The parts, with the little that compounding or smoothing leaves over shared out by size."""
-    sizes = np.abs(parts) + ~parts.any(axis=0)
-    return parts + (total - parts.sum(axis=0)) * (sizes / sizes.sum(axis=0))

@@ -8,9 +8,10 @@ import numpy as np
 from varhouse.arrays import Floats, Ints
 from varhouse.books.history import History
 from varhouse.config.model import Model
-from varhouse.models.forecasting import method_of, window_length
+from varhouse.models.forecasting import window_length
+from varhouse.models.method import method_of
 from varhouse.models.risk import Request
-from varhouse.scenarios.sample import by_factor
+from varhouse.models.route import may_fit_factors
 from varhouse.scenarios.volatility.garch import specification
 
 A_ROW = 1e-6  # of results
@@ -30,17 +31,17 @@ class Cost(NamedTuple):
 def cost_of(
     history: History, days: Ints, models: Iterable[Model], request: Request, by_position: bool
 ) -> Cost:
-    """Of some days' forecasts, or of their contributions."""
+    """Estimates the cost of some days' forecasts, or with `by_position`, of their contributions."""
     holdings, rows = history.periods[-1].holdings, len(request.confidence) * len(request.horizons)
     revalued = 0 if holdings.constant else len(holdings.names)
     a_scenario = revalued * (A_PRODUCT if holdings.linear else A_REVALUATION)
     books = 2 * len(holdings.names) + 1 if by_position else 1
     compiled = np.full(len(days), A_ROW * rows)
     interpreted = np.full(len(days), A_BOOK * bool(revalued))
-    for model in (one for blend in models for one in blend.blend):
+    for model in (member for blend in models for member in blend.blend):
         window = window_length(model, history, days).astype(float)
         in_kernels, in_python = method_of(model, request).seconds(window, revalued)
-        series = len(holdings.factors) if by_factor(model, holdings) else books
+        series = len(holdings.factors) if may_fit_factors(model, holdings) else books
         compiled += books * (A_ROW * rows + in_kernels)
         interpreted += in_python + A_BOOK * bool(revalued or model.factors) + a_scenario * window
         interpreted += A_BREAKDOWN * by_position

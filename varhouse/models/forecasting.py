@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 from operator import ne
 
 import numpy as np
@@ -10,23 +11,23 @@ from varhouse.arrays import Dates, Floats, Ints
 from varhouse.blocks import Block, where
 from varhouse.books.history import History, HoldingPeriod
 from varhouse.config.model import Model
-from varhouse.config.registry import METHODS
 from varhouse.config.section import Period
-from varhouse.models.carry import WithCarry
-from varhouse.models.method import Method
+from varhouse.models.endings import EndingsForecast
+from varhouse.models.method import method_of
 from varhouse.models.risk import Request, Risk
+from varhouse.models.route import follows_paths, may_fit_factors, routes, sort_of
+from varhouse.models.routed import RoutedForecast
 from varhouse.scenarios.lookback import Lookback, with_full_window
-from varhouse.scenarios.sample import Sample, by_factor, sort_of
+from varhouse.scenarios.sample import Sample
 from varhouse.scenarios.volatility.garch import fits_table
 
 AT_A_TIME = 500_000  # days × window, which keeps each working array to a few megabytes
 FEWEST_DAYS_AT_A_TIME = 128
 SHOCKS_A_CELL = 4  # where each day has its own copy of its factors' windows, so many may be held instead
-NO_RISK = 1e-13  # a figure below this share of the book is the rounding of a perfect hedge
 
 
 def shared_work(model: Model) -> Hashable:
-    """Models that agree in this replay the same windows, and fit their volatility once."""
+    """Gives a key for a model. Models with one key replay the same windows, and fit their volatility once."""
     windows = model.span, model.fewest_returns, model.factors, model.refit_every, model.filters
     fit = (model.volatility, model.order, model.df) if model.is_garch else None
     search = (model.replays, model.quantile) if model.span == "stressed" else None
@@ -34,7 +35,7 @@ def shared_work(model: Model) -> Hashable:
 
 
 def window_length(model: Model, history: History, days: Ints) -> Ints:
-    """About how many returns each day's window holds, or is sought among."""
+    """Gives about how many returns each day's window holds, or is sought among."""
     span = model.span
     if isinstance(span, Period):
         return np.full(len(days), min((span.end - span.start).days, 100_000))
@@ -43,31 +44,37 @@ def window_length(model: Model, history: History, days: Ints) -> Ints:
     return np.full(len(days), span)
 
 
-def method_of(model: Model, request: Request) -> Method:
-    return METHODS[model.method].load()(model, request)
-
-
-def method_on(sample: Sample, model: Model, request: Request) -> Method:
-    """The model's method, with the passage of time where the sample's books need that added."""
-    method = method_of(model, request)
-    return WithCarry(method) if sample.holdings.ages and not method.revalues else method
-
-
 def risk_of(model: Model, sample: Sample, request: Request) -> Risk:
-    return Risk.mean([cleaned(method_on(sample, one, request).forecast(sample)) for one in model.blend])
-
-
-def cleaned(risk: Risk) -> Risk:
-    np.maximum(risk.es, risk.var, out=risk.es)  # a quantile convention can pass the tail's mean
-    for figure in risk.figures.values():
-        np.copyto(figure, 0, where=(figure < NO_RISK) & (figure > -NO_RISK))
+    """Gives a model's VaR and ES on each of a sample's days, as shares of that day's scale."""
+    risk = RoutedForecast(model, sample, request).whole()
+    for row, place, forecast in endings_of(model, sample, request):
+        for name, figure in forecast.whole().figures.items():
+            risk.figures[name][row, :, place] = figure[0, :, 0]
     return risk
+
+
+def endings_of(model: Model, sample: Sample, request: Request) -> Iterator[tuple[int, int, EndingsForecast]]:
+    """Gives the forecasts that replace those of `RoutedForecast`, because a position ends in the horizon.
+
+    Each comes with the row of its day and the place of its horizon.
+    """
+    if not sample.holdings.ages or follows_paths(model):
+        return
+    for row, day in enumerate(sample):
+        for place, horizon in enumerate(request.horizons):
+            if day.is_complete and (day.book.days_held(horizon) < horizon).any():
+                alone = replace(sample, days=sample.days[[row]])
+                yield row, place, EndingsForecast(model, alone, replace(request, horizons=(horizon,)))
 
 
 def forecasts(
     history: History, days: Ints, models: Mapping[str, Model], request: Request
 ) -> tuple[list[Block], list[Block]]:
-    """The forecasts and the fits, for those of the ascending days on which a model's window is full."""
+    """Gives the rows of `forecasts` and of `model_fits`, for each model by its name.
+
+    `days` are ascending places in `history.dates`. A day on which a model's window is not full, or on which
+    its fit fails, has no forecast. VaR and ES are in the portfolio's currency.
+    """
     groups: dict[Hashable, dict[str, Model]] = defaultdict(dict)
     for name, model in models.items():
         groups[shared_work(model)][name] = model
@@ -76,12 +83,13 @@ def forecasts(
         for group in groups.values()
         if len(full := with_full_window(history, next(iter(group.values())), days))
     ]
-    return [one for risks, _ in found for one in risks], [one for _, fits in found for one in fits]
+    return [block for risks, _ in found for block in risks], [block for _, fits in found for block in fits]
 
 
 def _sharing(
     history: History, days: Ints, models: Mapping[str, Model], request: Request
 ) -> tuple[list[Block], list[Block]]:
+    """Does the work of `forecasts` for models that agree in `shared_work`."""
     parts: dict[str, list[Risk]] = {name: [] for name in models}
     fits, chosen = [], []
     for sample in samples(history, days, list(models.values()), request):
@@ -92,7 +100,7 @@ def _sharing(
             for figure in parts[name][-1].figures.values():
                 figure *= sample.scales[:, None, None]
             if model.is_garch:
-                fits.append({"model": name, **fits_table(model.blend[0], sample)})
+                fits += [{"model": name, **block} for block in _fits(model.blend[0], sample)]
     blocks = [
         by_key(name, history.dates[days], request, Risk.combined(found, np.concatenate).figures)
         for name, found in parts.items()
@@ -103,8 +111,19 @@ def _sharing(
     return [where(np.isfinite(block["es"]), block) for block in blocks], fits
 
 
+def _fits(model: Model, sample: Sample) -> Iterator[Block]:
+    """Each day's fit: that of the book's P&L where a route uses it, and elsewhere those of its factors."""
+    of_book = np.zeros(len(sample), bool)
+    for route, share in routes(model, sample):
+        of_book |= (share > 0) & (not route.filter.fits_factors)
+    for of_factors, wanted in ((False, of_book), (True, ~of_book)):
+        if wanted.any():
+            block = fits_table(model, sample, of_factors)
+            yield where(np.isin(block["as_of"], sample.dates[wanted]), block)
+
+
 def by_key(model: str, dates: Dates, request: Request, columns: Mapping[str, Floats]) -> Block:
-    """From arrays that are rows × confidence × horizon to one row each, ordered by key and then by row."""
+    """Lays out arrays of dates × confidence × horizon as a table, ordered by key and then by date."""
     levels, horizons = len(request.confidence), len(request.horizons)
     flat = {name: values.transpose(1, 2, 0).ravel() for name, values in columns.items()}
     for values in flat.values():
@@ -141,7 +160,7 @@ def _cells(
         return np.zeros(1 if len(history.periods) == 1 else len(rows), np.int64)
     origins, ends = lookback.bounds(rows)
     copies = origins < lookback.panel.first_row
-    copies |= any(by_factor(one, holdings) for model in models for one in model.blend)
+    copies |= any(may_fit_factors(model, holdings) for model in models)
     copies[0] = True
     window = np.minimum(ends - origins, AT_A_TIME // FEWEST_DAYS_AT_A_TIME)
     draws = max((model.draws for model in models if model.simulates), default=0)

@@ -1,12 +1,14 @@
 """What every method provides."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 from varhouse.arrays import Floats
 from varhouse.config.model import Model
+from varhouse.config.registry import METHODS
 from varhouse.models.parts import Parts
 from varhouse.models.risk import Request, Risk
+from varhouse.models.route import Route
 from varhouse.scenarios.sample import Sample
 
 
@@ -14,27 +16,29 @@ class Breakdown(Protocol):
     """Where one day's forecast comes from."""
 
     def components(self, whole: Risk) -> Risk:
-        """Each position's part of the `whole` forecast. What they leave over is shared out afterwards."""
+        """Gives each position's part of the `whole` forecast. What they leave over is shared out later."""
 
     def standalone(self, parts: Parts, refit: bool) -> Risk:
-        """Each part held alone. With `refit`, a filter of the book's P&L is fitted to the part's instead."""
+        """Gives the risk of each part held alone. With `refit`, a filter is fitted to the part's own P&L."""
 
 
 class Method(ABC):
-    """A way to forecast VaR and ES. `models.replaying.Replaying` is the base of those that replay history."""
+    """A way to forecast VaR and ES. `models.replaying.Replaying` is the base of those that replay history.
 
-    revalues: ClassVar[bool] = False  # whether it revalues `book.at(horizon)`; if not, carry is added for it
+    A method follows the route that it is given. Under `Valuation.FULL` it revalues `book.at(horizon)`; under
+    any other it leaves time out, and the book's carry is added for it.
+    """
 
     def __init__(self, model: Model, request: Request) -> None:
         self.model, self.request = model, request
 
     @abstractmethod
-    def forecast(self, sample: Sample) -> Risk:
-        """One row for each of the sample's days."""
+    def forecast(self, sample: Sample, route: Route) -> Risk:
+        """Gives one row for each of the sample's days."""
 
     @abstractmethod
-    def breakdown(self, sample: Sample) -> Breakdown:
-        """For a sample of one day, on which there is a forecast."""
+    def breakdown(self, sample: Sample, route: Route) -> Breakdown:
+        """Takes apart the forecast of a sample of one day, which must have one."""
 
     @property
     def reads_in_place(self) -> bool:
@@ -42,5 +46,10 @@ class Method(ABC):
         return False
 
     def seconds(self, windows: Floats, positions: int) -> tuple[Floats | float, Floats | float]:
-        """A rough cost of each day, compiled and in Python, beyond that of replaying the book."""
+        """Gives a rough cost of each day, compiled and in Python, beyond that of replaying the book."""
         return 2e-8 * windows, 0.0
+
+
+def method_of(model: Model, request: Request) -> Method:
+    """Gives the model's method, set up for the request's levels and horizons."""
+    return METHODS[model.method].load()(model, request)

@@ -4,18 +4,20 @@ from abc import abstractmethod
 from collections import defaultdict
 from dataclasses import replace
 from functools import cache, partial
-from typing import ClassVar
 
 import numpy as np
 
 from varhouse.arrays import Bools, Floats
 from varhouse.books.book import Compounding
+from varhouse.config.registry import METHODS
 from varhouse.models.method import Method
 from varhouse.models.parts import ByVectors, Parts, Replayed, Vectors
 from varhouse.models.risk import Risk
+from varhouse.models.route import Route, Valuation
+from varhouse.scenarios.filters import Filter
 from varhouse.scenarios.horizons import variance_ratios
 from varhouse.scenarios.replay import Replay, Scenarios
-from varhouse.scenarios.sample import Returns, Sample, by_factor
+from varhouse.scenarios.sample import Returns, Sample
 from varhouse.scenarios.volatility import estimator_of
 from varhouse.windows import Windows
 
@@ -29,18 +31,15 @@ class Replaying(Method):
     A subclass writes `tail`, which must scale and shift with the P&L, as a quantile does.
     """
 
-    revalues = True
-    extrapolates: ClassVar[bool] = False  # whether its figures can lie beyond the worst scenario
-
     @abstractmethod
     def tail(self, pnl: Windows, limits: Floats | None = None) -> tuple[Floats, Floats]:
-        """Each window's P&L quantile and the mean below it, windows × `self.request.tails`.
+        """Gives each window's P&L quantiles and tail means, both windows × `self.request.tails`.
 
-        If it extrapolates, `limits` may give the most that each window's book can lose.
+        If the registry says that it `extrapolates`, `limits` may give the most that each book can lose.
         """
 
     def weights(self, pnl: Floats) -> tuple[Floats, Floats]:
-        """What each scenario counts for in those two figures, tails × scenarios.
+        """Gives what each scenario counts for in those two figures, tails × scenarios.
 
         By default that is in proportion to its loss beyond the worst tenth's threshold. A scenario then
         enters and leaves the tail with no weight, so components move smoothly with the book.
@@ -53,54 +52,58 @@ class Replaying(Method):
             return (np.tile(excess / excess.sum(), (quantile.size, 1)),) * 2
         return np.outer(quantile, excess / loss), np.outer(tail_mean, excess / loss)
 
-    def forecast(self, sample: Sample) -> Risk:
-        replay = Replay(self.model, sample, self.request.horizons)
-        if self._scales_tail(sample):
-            filters_factors = by_factor(self.model, sample.holdings)
-            risk = self._scaled_by_factor(replay) if filters_factors else self._scaled(sample.returns)
+    def forecast(self, sample: Sample, route: Route) -> Risk:
+        replay = Replay(self.model, route.filter, sample, self.request.horizons)
+        if route.valuation is Valuation.SCALED_TAIL:
+            risk = (
+                self._scaled_by_factor(replay) if route.filter.fits_factors else self._scaled(sample.returns)
+            )
             return risk.at_most(sample.worst_losses[:, None])
-        if sample.holdings.proportional and self._scales_pnl(sample):
+        if route.valuation is Valuation.SCALED_PNL:
             # Scaling such a book's P&L is scaling its shocks, as long as no price would go below zero.
             risk, floored = self._scaled(sample.returns), replay.may_reach_zero()
             return self._revalued(replay, risk, floored) if floored.any() else risk
         return self._revalued(replay, Risk.unknown(len(sample), self.request), None)
 
-    def breakdown(self, sample: Sample) -> ByVectors:
-        replay = Replay(self.model, sample, self.request.horizons)
-        scenarios = [one for _, one in replay.scenarios()]
-        vectors = {one.horizon: Vectors(one.vectors()) for one in scenarios}
+    def breakdown(self, sample: Sample, route: Route) -> ByVectors:
+        [day], horizons = sample, self.request.horizons
+        replay = Replay(self.model, route.filter, sample, horizons)
+        revalues, log = route.valuation is Valuation.FULL, sample.holdings.compounding is Compounding.LOG
+        scenarios = [found if revalues else replace(found, book=day.book) for _, found in replay.scenarios()]
+        vectors = {found.horizon: Vectors(found.vectors()) for found in scenarios}
 
         @cache
         def extremes() -> list[list[Vectors]]:
             return [
-                [vectors[one.horizon], *(Vectors(one.magnified(by).vectors()) for by in (4, 32))]
-                for one in scenarios
+                [vectors[found.horizon], *(Vectors(found.magnified(by).vectors()) for by in (4, 32))]
+                for found in scenarios
             ]
 
         def limits(parts: Parts) -> Floats:
-            return (
-                -np.array([[parts.sums(one).min(axis=1) for one in own] for own in extremes()]).min(axis=1).T
-            )
+            """The most that each part can lose, parts × horizons."""
+            worst = [[parts.sums(sized).min(axis=1) for sized in of_horizon] for of_horizon in extremes()]
+            return -np.array(worst).min(axis=1).T
 
         def refitted(parts: Parts, replayed: Replayed) -> Risk:
             risk = self._scaled(replayed.returns(parts))
-            worst = -np.array([parts.sums(vectors[one]).min(axis=1) for one in self.request.horizons]).T
+            if revalues and sample.holdings.ages:
+                risk = risk.less(parts.sums(Vectors(day.book.carries(horizons))))
+            worst = -np.array([parts.sums(vectors[horizon]).min(axis=1) for horizon in horizons]).T
             # A figure within a loss that the part makes needs no search for its limit.
             return risk if log or (risk.es <= worst[:, None]).all() else risk.at_most(limits(parts))
 
-        log = sample.holdings.compounding is Compounding.LOG
-        refits = self._scales_pnl(sample) and (self.model.filters or log) and not sample.holdings.ages
-        own = partial(refitted, replayed=Replayed(sample)) if refits else None
-        read = _by_roots(replay) if self._scales_tail(sample) else vectors
-        return ByVectors(self, self.request, read, limits if self.extrapolates else None, own)
+        refits = route.refits and (route.filter is Filter.BOOK or log)
+        return ByVectors(
+            self,
+            self.request,
+            _by_roots(replay) if route.valuation is Valuation.SCALED_TAIL else vectors,
+            limits if self._extrapolates else None,
+            partial(refitted, replayed=Replayed(sample)) if refits else None,
+        )
 
-    def _scales_tail(self, sample: Sample) -> bool:
-        """Whether a tail is fitted to one day, scaled whole, and cut off at what the book can lose."""
-        return self.extrapolates and sample.holdings.spot_only and self.model.scaling != "overlapping"
-
-    def _scales_pnl(self, sample: Sample) -> bool:
-        """Whether each scenario's shocks are all scaled alike."""
-        return self.model.scaling != "overlapping" and not by_factor(self.model, sample.holdings)
+    @property
+    def _extrapolates(self) -> bool:
+        return METHODS[self.model.method].extrapolates
 
     def _scaled(self, returns: Returns) -> Risk:
         """The risk of linear books, from their P&L alone."""
@@ -110,15 +113,13 @@ class Replaying(Method):
         else:
             figures = list(self.tail(returns.windows))
         roots = -np.sqrt(variance_ratios(self.model, returns.windows, self.request.horizons))[:, None]
-        reused = roots.size == 1
-        return Risk(
-            *(np.multiply(one[:, :, None], roots, out=one[:, :, None] if reused else None) for one in figures)
-        )
+        by_horizon, reused = [figure[:, :, None] for figure in figures], roots.size == 1
+        return Risk(*(np.multiply(daily, roots, out=daily if reused else None) for daily in by_horizon))
 
     def _scaled_by_factor(self, replay: Replay) -> Risk:
         """The risk of a linear book, from one day's scenarios that are filtered by factor."""
         pnl = [np.full(len(day.shocks), np.nan) for day in replay.sample]
-        for row, scenarios in replace(replay, horizons=(1,)).scenarios():
+        for row, scenarios in replay.instantaneous():
             pnl[row] = scenarios.pnl()
         return Risk(*(-figure[:, :, None] * replay.roots[:, None] for figure in self.tail(Windows.of(pnl))))
 
@@ -129,19 +130,21 @@ class Replaying(Method):
             pnl = scenarios.pnl()
             if np.isfinite(pnl[0]):
                 found[scenarios.horizon].append(
-                    (row, pnl, _limit(scenarios, pnl) if self.extrapolates else 0)
+                    (row, pnl, _limit(scenarios, pnl) if self._extrapolates else 0)
                 )
         for horizon, days in found.items():
             rows, pnls, limits = zip(*days, strict=True)
             place = np.array(rows), slice(None), self.request.horizons.index(horizon)
-            quantile, tail_mean = self.tail(Windows.of(pnls), np.array(limits) if self.extrapolates else None)
+            quantile, tail_mean = self.tail(
+                Windows.of(pnls), np.array(limits) if self._extrapolates else None
+            )
             risk.var[place], risk.es[place] = -quantile, -tail_mean
         return risk
 
 
 def _by_roots(replay: Replay) -> dict[int, Vectors]:
     """One day's vectors, scaled to each horizon as their tail is."""
-    [(_, daily)] = replace(replay, horizons=(1,)).scenarios()
+    [(_, daily)] = replay.instantaneous()
     vectors = daily.vectors()
     return {
         days: Vectors(root * vectors) for days, root in zip(replay.horizons, replay.roots[0], strict=True)
@@ -149,6 +152,7 @@ def _by_roots(replay: Replay) -> dict[int, Vectors]:
 
 
 def _limit(scenarios: Scenarios, pnl: Floats) -> float:
+    """The most that the book can lose, as far as magnifying its worst scenarios shows."""
     worst = np.argpartition(pnl, WORST_FEW)[:WORST_FEW]
     magnified = scenarios.magnified(
         MAGNIFICATIONS.repeat(WORST_FEW)[:, None], np.tile(worst, len(MAGNIFICATIONS))

@@ -13,10 +13,10 @@ from varhouse.books.book import Holdings
 from varhouse.books.history import History
 from varhouse.books.inventory import labels_of
 from varhouse.config.model import Model
-from varhouse.models.contributions import Attribution, attributions, contribution_rows, summing_to
+from varhouse.models.contributions import Attribution, attributions, contribution_rows
 from varhouse.models.forecasting import by_key
 from varhouse.models.parts import Parts
-from varhouse.models.risk import Request, Risk
+from varhouse.models.risk import Request, Risk, summing_to
 from varhouse.scenarios.replay import Replay
 
 
@@ -102,15 +102,17 @@ def _scenario_rows(model: str, attribution: Attribution) -> tuple[Block, Block]:
 def _one_day_vectors(attribution: Attribution) -> Floats:
     """Positions × scenarios of P&L in the portfolio's currency.
 
-    A blend's scenario is the mean of its models' for that day. But its VaR is the mean of their quantiles,
-    so the book's total is then moved to the mean of their totals of the same rank.
+    Under several routes, a scenario is the weighted mean of theirs for that day. But VaR is the mean of their
+    quantiles, so the book's total is then moved to the mean of their totals of the same rank.
     """
-    sample, blend = attribution.sample, attribution.model.blend
-    each = [one.vectors().T for model in blend for _, one in Replay(model, sample, (1,)).scenarios()]
+    sample, routes = attribution.sample, attribution.routed.routes
+    replays = [Replay(route.model, route.filter, sample, (1,)) for route, _ in routes]
+    each = [scenarios.vectors().T for replay in replays for _, scenarios in replay.scenarios()]
+    shares = [share[0] for _, share in routes]
     pnl = each[0]
     if len(each) > 1:
-        pnl = np.mean(each, axis=0)
-        by_rank = np.mean([np.sort(one.sum(axis=0)) for one in each], axis=0)
+        pnl = np.average(each, axis=0, weights=shares)
+        by_rank = np.average([np.sort(vectors.sum(axis=0)) for vectors in each], axis=0, weights=shares)
         pnl = summing_to(by_rank[pnl.sum(axis=0).argsort().argsort()], pnl)
     pnl = np.multiply(pnl, sample.scales[0], order="C")
     return np.add(pnl, 0.0, out=pnl)  # no -0.0

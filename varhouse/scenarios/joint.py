@@ -46,7 +46,7 @@ class Joint:
         """
         if self.model.is_garch:
             return distribution_of(self.model, self._pooled_sample())
-        if self.sample.holdings.proportional:
+        if self.sample.holdings.constant:
             return distribution_of(self.model, ShapeSample(lambda: self.sample.returns.windows))
         along = ShapeSample(lambda: Windows.of([day.shocks @ day.direction for day in self.sample]))
         return distribution_of(self.model, along)

@@ -17,6 +17,7 @@ from varhouse.config.section import Period
 from varhouse.digests import Digests
 from varhouse.errors import ConfigError
 from varhouse.market.panel import Panel
+from varhouse.scenarios.risk_mix import is_spot
 from varhouse.staleness import STALE
 
 
@@ -160,7 +161,7 @@ def check_applies(model: Model, history: History) -> None:
     """Raise a ConfigError if the model's `factors` are unknown, or cannot explain this portfolio."""
     for symbol in model.factors:
         history.market.listing(symbol)
-    if model.factors and not all(period.holdings.spot_only for period in history.periods):
+    if model.factors and not all(is_spot(period.holdings).all() for period in history.periods):
         raise ConfigError(
             "'factors' works for stocks, funds and currencies only. "
             "Leave this model out of the portfolio's 'models'."

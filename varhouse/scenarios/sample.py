@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from varhouse.arrays import Bools, Dates, Floats, Ints
-from varhouse.books.ageing import AgeingBook
 from varhouse.books.book import Book, Holdings
 from varhouse.books.history import History
 from varhouse.config.model import STRESS_DAYS, Model
 from varhouse.market.series import Factor
 from varhouse.scenarios.lookback import Lookback
+from varhouse.scenarios.risk_mix import RiskMix, is_option
 from varhouse.scenarios.stressed import worst_so_far
 from varhouse.windows import Windows
 
@@ -45,10 +45,15 @@ class Day:
         )
 
     @cached_property
+    def mix(self) -> RiskMix:
+        """Where the book's risk comes from."""
+        return RiskMix(self.book, self.shocks)
+
+    @cached_property
     def direction(self) -> Floats:
         """The exposure to each factor: the delta, enlarged by the gamma if the book holds options."""
         delta = self.book.delta()
-        return self.with_gamma(delta) if self.book.holdings.convex else delta
+        return self.with_gamma(delta) if is_option(self.book.holdings).any() else delta
 
     def with_gamma(self, delta: Floats, held: Floats | None = None) -> Floats:
         """A delta, enlarged by the gamma of the `held` positions over a typical move.
@@ -91,16 +96,14 @@ class Sample:
     """The days of a portfolio that a method forecasts at once. Iterating over it gives each `Day`.
 
     A method that needs only the books' past P&L reads `returns`, which is far quicker. The books must all be
-    of one sort (see `sort_of`), and `model` matters only for its windows.
+    of one sort (see `models.route.sort_of`), and `model` matters only for its windows.
     """
 
     history: History
     model: Model
     days: Ints
     moving: Callable[[Factor], bool] | None = None  # if given, the other factors stand still
-    horizon: int | None = (
-        None  # if given, positions that end within it count for the days that they have left
-    )
+    held: tuple[Bools, int] | None = None  # if given, the arguments of `Book.only` for each book
 
     def __len__(self) -> int:
         return len(self.days)
@@ -139,16 +142,6 @@ class Sample:
     @cached_property
     def factor_rows(self) -> list[slice]:
         return [slice(first, stop) for first, stop in pairwise(self._factor_edges.tolist())]
-
-    @property
-    def ageing_books(self) -> list[AgeingBook]:
-        """Each day's book, where time passes."""
-        return [book for books in self._books for book in books if isinstance(book, AgeingBook)]
-
-    def until_ended(self, horizon: int) -> "Sample":
-        """The sample with `AgeingBook.until_ended` for its books; this one where they are the same."""
-        alike = all(book.until_ended(horizon) is book for book in self.ageing_books)
-        return self if alike else replace(self, horizon=horizon)
 
     def replayed(self, series: Callable[[Book, Floats], Floats]) -> Windows:
         """For each day, a function of its book and of each of its window's days. NaN if that has gaps.
@@ -192,11 +185,7 @@ class Sample:
     @cached_property
     def _books(self) -> list[list[Book]]:
         books = [self.history.books(lookback.period, rows) for lookback, rows in self._lookbacks]
-        if (horizon := self.horizon) is None:
-            return books
-        return [
-            [one.until_ended(horizon) if isinstance(one, AgeingBook) else one for one in own] for own in books
-        ]
+        return [[book.only(*self.held) for book in own] for own in books] if self.held else books
 
     @cached_property
     def _days(self) -> list[Day]:
@@ -225,21 +214,6 @@ class Sample:
             for books in self._books
         ]
         return np.concatenate(parts)
-
-
-def sort_of(holdings: Holdings) -> Hashable:
-    """Books that agree in this take the same path through every method."""
-    return holdings.proportional, holdings.spot_only, holdings.convex, holdings.ages, not holdings.factors
-
-
-def by_factor(model: Model, holdings: Holdings) -> bool:
-    """Whether a model gives each risk factor its own volatility, rather than the book's P&L one."""
-    revalues_draws = model.simulates and not holdings.spot_only
-    return (
-        model.filters
-        and bool(holdings.factors)
-        and (model.filter == "factor" or holdings.convex or revalues_draws)
-    )
 
 
 def _days_of(lookback: Lookback, rows: Ints, books: list[Book]) -> Iterator[Day]:

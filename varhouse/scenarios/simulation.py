@@ -18,6 +18,7 @@ from varhouse.scenarios.distributions import of_row
 from varhouse.scenarios.distributions.student import Student
 from varhouse.scenarios.draws import Draws, unit_t
 from varhouse.scenarios.joint import Joint, cholesky
+from varhouse.scenarios.risk_mix import is_option
 from varhouse.scenarios.sample import Day
 from varhouse.scenarios.vasicek import Vasicek
 from varhouse.scenarios.volatility.garch import Conditional
@@ -138,7 +139,7 @@ class Simulation:
 
     @cached_property
     def _direction(self) -> Floats:
-        return self._day.direction if self._book.holdings.convex else self._book.delta(self._root)
+        return self._day.direction if is_option(self._book.holdings).any() else self._book.delta(self._root)
 
     @cached_property
     def _split_cholesky(self) -> tuple[Floats, Floats]:

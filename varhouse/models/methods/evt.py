@@ -16,7 +16,11 @@ TIE = 1e-9  # an excess below this share of the largest is rounding
 
 
 class PeaksOverThreshold(Replaying):
-    extrapolates = True
+    """VaR = u + β/ξ × ((k / np)^ξ − 1) and ES = (VaR + β − ξu) / (1 − ξ).
+
+    Of a window's n losses, k lie beyond the threshold u. Their excesses have the shape ξ and the scale β,
+    and p is 1 − confidence.
+    """
 
     def tail(self, pnl: Windows, limits: Floats | None = None) -> tuple[Floats, Floats]:
         lengths, tails = pnl.lengths, self.request.tails

@@ -11,10 +11,11 @@ from varhouse.models.method import Method
 from varhouse.models.parts import ByVariance, ByVectors, Parts, Replayed, Vectors, by_variance
 from varhouse.models.quantiles import Tail, least_of, share_of_tail
 from varhouse.models.risk import Risk
+from varhouse.models.route import Route, Valuation
 from varhouse.scenarios.distributions import distribution_of
 from varhouse.scenarios.draws import Draws
 from varhouse.scenarios.joint import Joint
-from varhouse.scenarios.sample import Returns, Sample, by_factor
+from varhouse.scenarios.sample import Returns, Sample
 from varhouse.scenarios.simulation import Simulation
 from varhouse.scenarios.volatility.garch import Conditional
 from varhouse.windows import Windows
@@ -24,10 +25,10 @@ Simulated = Iterator[tuple[int, int, Floats]]  # a row, a horizon, and the P&L o
 
 
 class MonteCarlo(Method):
-    revalues = True  # paths of the P&L itself are only for books that do not age
+    """VaR and ES are the quantile and the tail mean of the P&L of `draws` simulated paths."""
 
-    def forecast(self, sample: Sample) -> Risk:
-        if not by_factor(self.model, sample.holdings) and self.model.is_garch:
+    def forecast(self, sample: Sample, route: Route) -> Risk:
+        if route.valuation is Valuation.SCALED_PNL:
             paths = self._garch_paths(
                 sample.returns, sample.dates, sample.worst_losses, sample.holdings.compounding
             )
@@ -35,10 +36,10 @@ class MonteCarlo(Method):
             paths = self._factor_paths(sample, by_position=False)
         return self._measured(paths, len(sample))
 
-    def breakdown(self, sample: Sample) -> ByVectors | ByVariance:
-        if by_factor(self.model, sample.holdings) or not self.model.is_garch:
+    def breakdown(self, sample: Sample, route: Route) -> ByVectors | ByVariance:
+        if route.valuation is Valuation.FULL:
             paths = self._factor_paths(sample, by_position=True)
-            return ByVectors(self, self.request, {horizon: Vectors(one) for _, horizon, one in paths})
+            return ByVectors(self, self.request, {horizon: Vectors(pnl) for _, horizon, pnl in paths})
         [day], replayed = sample, Replayed(sample)
         corners = Vectors(
             day.book.vectors(np.vstack([day.book.corners(day.book.delta() * sign) for sign in (1, -1)]))

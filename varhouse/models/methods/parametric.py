@@ -12,10 +12,13 @@ from varhouse.models.method import Breakdown, Method
 from varhouse.models.parts import Parts, Replayed, Vectors, by_variance
 from varhouse.models.quadratic import Quadratic
 from varhouse.models.risk import Risk
+from varhouse.models.route import Route, Valuation
 from varhouse.scenarios.distributions import Distribution, ShapeSample, distribution_of
+from varhouse.scenarios.filters import Filter
 from varhouse.scenarios.horizons import variance_ratios
 from varhouse.scenarios.joint import Joint, factor_model
-from varhouse.scenarios.sample import Day, Returns, Sample, by_factor
+from varhouse.scenarios.risk_mix import is_option
+from varhouse.scenarios.sample import Day, Returns, Sample
 from varhouse.scenarios.volatility import estimator_of
 from varhouse.scenarios.volatility.base import Covariance
 from varhouse.windows import Windows
@@ -36,18 +39,16 @@ class Parametric(Method):
     order, among the moves within z standard deviations.
     """
 
-    def forecast(self, sample: Sample) -> Risk:
-        if self._reads_pnl(sample):
+    def forecast(self, sample: Sample, route: Route) -> Risk:
+        if route.valuation is Valuation.SCALED_PNL:
             return self.of_returns(sample.returns)
-        joint = Joint(self.model, sample)
-        exposures = (self._exposure(joint, row, day) for row, day in enumerate(sample))
-        return self.of_exposures(
-            exposures, joint.distribution, self.ratios(joint), self.approximation(sample)
-        )
+        joint, approximation = Joint(self.model, sample), self._approximation(route)
+        exposures = (self._exposure(joint, row, day, approximation) for row, day in enumerate(sample))
+        return self.of_exposures(exposures, joint.distribution, self.ratios(joint), approximation)
 
-    def breakdown(self, sample: Sample) -> Breakdown:
-        if not self._reads_pnl(sample):
-            return BySensitivities(self, Joint(self.model, sample))
+    def breakdown(self, sample: Sample, route: Route) -> Breakdown:
+        if route.valuation is Valuation.SENSITIVITIES:
+            return BySensitivities(self, Joint(self.model, sample), self._approximation(route))
         replayed = Replayed(sample)
         return by_variance(
             self.model, self.request, sample, lambda parts: self.of_returns(replayed.returns(parts))
@@ -62,10 +63,6 @@ class Parametric(Method):
     def seconds(self, windows: Floats, positions: int) -> tuple[Floats, float]:
         by_return = {"normal": 2e-9, "skew_t": 2e-7}.get(self.model.distribution, 2e-8)
         return by_return * windows, 1e-3 * (self.model.approximation == "delta_gamma")
-
-    def approximation(self, sample: Sample) -> str:
-        """GARCH has no key for it, and must not lose sight of an option's gamma."""
-        return "delta_gamma" if self.model.is_garch and sample.holdings.convex else self.model.approximation
 
     def covariance(self, joint: Joint, row: int, day: Day) -> Covariance:
         mean, root = joint.covariance(row, day.shocks)
@@ -116,17 +113,16 @@ class Parametric(Method):
             -1, len(tails), 1 + len(SHARES)
         )
 
-    def _reads_pnl(self, sample: Sample) -> bool:
-        if self.model.is_garch:
-            return not by_factor(self.model, sample.holdings)
-        return sample.holdings.proportional and not self.model.factors
+    def _approximation(self, route: Route) -> str:
+        """GARCH has no key for it, and must not lose sight of an option's gamma."""
+        return "delta_gamma" if route.filter is Filter.OPTIONS else self.model.approximation
 
-    def _exposure(self, joint: Joint, row: int, day: Day) -> Exposure:
+    def _exposure(self, joint: Joint, row: int, day: Day, approximation: str) -> Exposure:
         mean, root = self.covariance(joint, row, day)
         if not np.isfinite(root[0]).all():
             return None
         delta = day.book.delta(self.mapping_root(root))
-        return float(mean @ delta), _quadratic(day.book, root, root @ delta, self.approximation(joint.sample))
+        return float(mean @ delta), _quadratic(day.book, root, root @ delta, approximation)
 
     def _by_moments(
         self, distribution: Distribution, drift: Floats, by_delta: Floats, by_gamma: Floats
@@ -161,10 +157,11 @@ class BySensitivities:
 
     method: Parametric
     joint: Joint
+    approximation: str
 
     def __post_init__(self) -> None:
         [self._day] = self.joint.sample
-        self._book, self._approximation = self._day.book, self.method.approximation(self.joint.sample)
+        self._book = self._day.book
         mean, self._root = self.method.covariance(self.joint, 0, self._day)
         self._deltas = self._book.deltas(self.method.mapping_root(self._root))
         self._ratios = self.method.ratios(self.joint)
@@ -172,10 +169,10 @@ class BySensitivities:
 
     def components(self, whole: Risk) -> Risk:
         pnl = _quadratic(
-            self._book, self._root, self._book.rounded(self._loadings.total.copy()), self._approximation
+            self._book, self._root, self._book.rounded(self._loadings.total.copy()), self.approximation
         )
         drifts = self._drifts.by_position[:, :, None] * self.method.request.days
-        if self._approximation == "delta_gamma":
+        if self.approximation == "delta_gamma":
             # At the worst move, a position's slope is its own loss under that move.
             lengths = self.method.radii(self.joint.distribution)[0, :, None] * np.sqrt(
                 self._ratios[0, :, None]
@@ -192,7 +189,7 @@ class BySensitivities:
         by_gamma = self._expected(pnl, np.zeros(axes), np.diag(pnl.curvatures))[:, None] * ratios**2
         variances = (by_delta + by_gamma)[:, None]
         shares = variances / np.where(variances.sum(axis=0) > 0, variances.sum(axis=0), np.inf)
-        if self.method.model.constant_mean and self._approximation != "delta":
+        if self.method.model.constant_mean and self.approximation != "delta":
             drifts = drifts + self._gamma_means[:, None, None] * ratios
         return Risk(*(shares * (figure + drifts.sum(axis=0)) - drifts for figure in (whole.var, whole.es)))
 
@@ -202,18 +199,18 @@ class BySensitivities:
             parts.sums(self._drifts)[:, 0],
             parts.sums(self._loadings),
         )
-        held = parts.held() if self._approximation != "delta" else [None] * len(parts)
+        held = parts.held() if self.approximation != "delta" else [None] * len(parts)
         exposures = (
-            (drift, _quadratic(self._book, self._root, own, self._approximation, members))
+            (drift, _quadratic(self._book, self._root, own, self.approximation, members))
             for drift, own, members in zip(drifts, loadings, held, strict=True)
         )
         own = ShapeSample(lambda: self._along_directions(parts))
         distribution = self.joint.distribution if model.is_garch else distribution_of(model, own)
-        return self.method.of_exposures(exposures, distribution, self._ratios, self._approximation)
+        return self.method.of_exposures(exposures, distribution, self._ratios, self.approximation)
 
     def _along_directions(self, parts: Parts) -> Windows:
         """The factors' moves in each part's own direction, which give it its shape."""
-        if not self._book.holdings.convex:
+        if not is_option(self._book.holdings).any():
             return Windows.of_rows(parts.sums(self._moves))
         deltas = parts.sums(
             Vectors.linear(self._book.deltas(), len(self._book.sizes), np.eye(len(self._book.levels)))
@@ -237,7 +234,7 @@ class BySensitivities:
         first = self._loadings.by_position @ (pnl.axes @ mean)
         return (
             first
-            if self._approximation == "delta"
+            if self.approximation == "delta"
             else first + self._second_order(self._root.T @ pnl.axes, squares)
         )
 

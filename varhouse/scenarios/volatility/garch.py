@@ -15,7 +15,7 @@ from varhouse.blocks import Block, where
 from varhouse.config.model import Model
 from varhouse.scenarios.distributions import ShapeSample
 from varhouse.scenarios.distributions.student import Student
-from varhouse.scenarios.sample import Refits, Returns, Sample, by_factor
+from varhouse.scenarios.sample import Refits, Returns, Sample
 from varhouse.scenarios.volatility.base import Estimator, Filtered, mean_squares, standardised
 from varhouse.windows import Windows
 
@@ -91,15 +91,14 @@ class Conditional(Estimator):
         return ShapeSample(lambda: fitted.filtered.residuals, nu, skew)
 
 
-def fits_table(model: Model, sample: Sample) -> Block:
-    """The rows of `model_fits`: one a day, whether the book was fitted or its factors were."""
-    factors = by_factor(model, sample.holdings)
-    fitted = Conditional(model).fitted(sample.factor_returns if factors else sample.returns)
+def fits_table(model: Model, sample: Sample, of_factors: bool) -> Block:
+    """Gives the rows of `model_fits`, one a day: the fit of the book's P&L, or a summary of its factors'."""
+    fitted = Conditional(model).fitted(sample.factor_returns if of_factors else sample.returns)
     status = np.where(fitted.carried & (fitted.fits.status != "failed"), "carried", fitted.fits.status)
     block = fitted.fits.columns() | {"status": status}
     block["other_parameters"] = np.array(block["other_parameters"], object)
     block["log_likelihood"] = np.where(fitted.carried, np.nan, block["log_likelihood"])
-    if not factors:
+    if not of_factors:
         return where(~fitted.riskless, {"as_of": sample.dates, **block})
     firsts = [rows.start for rows in sample.factor_rows]
     days = {name: values[firsts] for name, values in block.items()}

@@ -1,0 +1,135 @@
+"""Filters, which rescale each past day's shocks from that day's volatility to tomorrow's."""
+
+from dataclasses import replace
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from varhouse.arrays import Floats, Ints
+from varhouse.books.book import Holdings, floored
+from varhouse.config.model import Model
+from varhouse.scenarios.sample import Day, Returns, Sample
+from varhouse.scenarios.volatility import estimator_of
+from varhouse.windows import Windows
+
+# Each anchor is read with at least this much noise, as a share of its variance. A relation between anchors
+# that is tighter than that, as between the legs of a hedge, is left in the residuals and so stays exact.
+LEAST_NOISE = 0.05
+
+
+class Filter(Enum):
+    """Whose volatility rescales a shock."""
+
+    NONE = "nobody's"
+    BOOK = "that of the book's P&L"
+    FACTOR = "each factor's own"
+    OPTIONS = "their own for the options' factors, which the other factors follow"
+
+    @property
+    def fits_factors(self) -> bool:
+        """Whether it estimates a volatility for each factor."""
+        return self in (Filter.FACTOR, Filter.OPTIONS)
+
+
+class FilteredShocks(NamedTuple):
+    """One day's window, filtered. The scaling that is common to all factors is left to `over`."""
+
+    shocks: Floats  # days × factors
+    ratios: Floats | None = None  # for each day: σ(tomorrow) / σ(day)
+    shift: Floats | None = None  # for each day: what keeps the mean of the book's P&L as it was
+
+    def over(self, day: Day, root: float = 1.0) -> Floats:
+        """Gives the shocks, days × factors, times the `root` of a horizon. No price falls below zero.
+
+        A foreign price and its exchange rate multiply, so scaling each would scale their product twice over.
+        That is the whole risk of a hedge against a home listing. So in a tight hedge, as for weights, what is
+        scaled is the holding's return in the portfolio's currency.
+        """
+        ratios = np.ones(len(self.shocks)) if self.ratios is None else self.ratios
+        scaling = root * ratios, None if self.shift is None else root * self.shift
+        prices, rates = _foreign_prices(day.book.holdings)
+        tightness = day.mix.tightness if len(prices) else 0
+        if not tightness:
+            return day.book.stretched(self.shocks, *scaling)
+        converted = self.shocks.copy()
+        converted[:, prices] *= 1 + tightness * converted[:, rates]
+        shocks = day.book.stretched(converted, *scaling)
+        shocks[:, prices] /= np.maximum(1 + tightness * shocks[:, rates], 1e-6)
+        return floored(shocks, day.book.holdings.by_ratio)
+
+
+def filtered(model: Model, kind: Filter, sample: Sample, row: int, day: Day) -> FilteredShocks:
+    """Filters the window of `day`, which is in that `row` of the sample, with the model's volatility."""
+    if kind is Filter.NONE:
+        return FilteredShocks(day.shocks)
+    if kind is Filter.BOOK:
+        return _by_series(model, sample.returns, row, day.shocks)
+    factors, rows = estimator_of(model).filter(sample.factor_returns), sample.factor_rows[row]
+    shocks = factors.mean[rows] + factors.deviation[rows] * factors.residuals.matrix(rows).T
+    if kind is Filter.OPTIONS:
+        shocks = _around_options(model, sample, row, day, shocks)
+    return FilteredShocks(floored(shocks, day.book.holdings.by_ratio))
+
+
+def _foreign_prices(holdings: Holdings) -> Ints:
+    """The columns of the prices that positions convert, and those of their exchange rates: 2 × prices."""
+    if holdings.constant or holdings.linear:
+        return np.empty((2, 0), np.int64)
+    rate_of = {own[0]: own[-1] for own in holdings.factors_of if own and own[-1].kind == "fx"}
+    columns = {factor: column for column, factor in enumerate(holdings.factors)}
+    pairs = [(columns[price], columns[rate]) for price, rate in rate_of.items() if price.kind == "price"]
+    return np.array(pairs, np.int64).reshape(-1, 2).T
+
+
+def _by_series(model: Model, returns: Returns, row: int, shocks: Floats) -> FilteredShocks:
+    """Rescales all of a day's shocks alike, by the volatility of one window of P&L."""
+    series = estimator_of(model).filter(returns)
+    ratios = series.deviation[row] / series.deviations.matrix(slice(row, row + 1))[0]
+    return FilteredShocks(shocks, ratios, series.mean[row] * (1 - ratios) if series.mean[row] else None)
+
+
+def _around_options(model: Model, sample: Sample, row: int, day: Day, by_factor: Floats) -> Floats:
+    """Filters the options' factors by their own volatilities, and keeps the hedges among the others.
+
+    With x the window's shocks, f those filtered `by_factor`, and B the regression of all factors on the
+    options', a factor's shock becomes fB + s(x − xB). The one number s of each day comes from the volatility
+    of the book's P&L under the residuals. That is linear in the shocks, so an exact hedge stays exact.
+    """
+    tied = _tied(model, day)
+    if not tied.any():
+        return by_factor
+
+    def residual_pnl(days: Sample) -> Windows:
+        return Windows.of([each.book.revalue(_residuals(model, each)) for each in days])
+
+    # As with a factor, a fit that fails keeps a constant variance, and does not cost the book its forecast.
+    returns = sample.factor_returns.once(
+        ("residuals", model.filter), lambda: replace(sample.returns_of(residual_pnl), of_factors=True)
+    )
+    residuals = _by_series(model, returns, row, _residuals(model, day)).over(day)
+    return (1 - tied) * by_factor + tied * _explained(day, by_factor) + residuals
+
+
+def _tied(model: Model, day: Day) -> Floats:
+    """For each factor, how far it follows the options' factors and not its own filter, from 0 to 1."""
+    return 1 - day.mix.independence(least=float(model.filter == "factor"))
+
+
+def _residuals(model: Model, day: Day) -> Floats:
+    if not day.is_complete:
+        return day.shocks
+    return _tied(model, day) * (day.shocks - _explained(day, day.shocks))
+
+
+def _explained(day: Day, shocks: Floats) -> Floats:
+    """Predicts all factors' `shocks` from the anchors', by a ridge regression on the day's window.
+
+    An anchor that counts for a share w has the penalty 1/w − 1, so its pull on the others fades with w.
+    """
+    weights = day.mix.anchors()
+    anchors = np.flatnonzero(weights)
+    products = day.shocks[:, anchors].T @ day.shocks
+    among = products[:, anchors]
+    among[np.diag_indices(len(anchors))] *= 1 / weights[anchors] + LEAST_NOISE
+    return shocks[:, anchors] @ np.linalg.solve(among, products)

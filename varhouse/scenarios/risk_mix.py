@@ -1,0 +1,150 @@
+"""How much of a book's risk comes from options, from other derivatives and from tight hedges.
+
+These shares choose a book's filter and route. Each rises from 0 to 1 with no step, so that a negligible
+position never changes how the rest of the book is treated.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from varhouse.arrays import Bools, Floats
+from varhouse.books.book import Book, Holdings
+from varhouse.config.positions import instrument_of
+from varhouse.instruments.base import Derivatives
+
+# Positions count for nothing while their risk is below the first share of the book's, and in full from the
+# second. The slope between is such that they change a figure by about as much as their own risk.
+NEGLIGIBLE, MATERIAL = 0.002, 0.1
+# A book's risk over what its legs would have if they were unrelated. For two equal legs that is √(1 − ρ),
+# so a hedge starts to count as tight at a correlation of 0.91, and does so in full at 0.98.
+TIGHT, LOOSE = 0.15, 0.3
+LARGE_MOVE = 8.0  # daily deviations, at which gamma is weighed against delta: about ten days at 99%
+
+
+def is_option(holdings: Holdings) -> Bools:
+    """For each position, whether it is an option, or an exposure with a gamma."""
+    return np.array([position.convex for position in holdings.positions], bool)
+
+
+def is_spot(holdings: Holdings) -> Bools:
+    """For each position, whether it is a weight, a stock, a future or a balance, and so needs no pricing."""
+    spot = [holdings.constant or instrument_of(position.type).linear for position in holdings.positions]
+    return np.array(spot, bool)
+
+
+class RiskMix:
+    """The sources of one book's risk, from its sensitivities and a window of `shocks`, days × factors.
+
+    A risk here is the P&L of one daily deviation, as a share of the book's scale.
+    """
+
+    def __init__(self, book: Book, shocks: Floats) -> None:
+        self._book, self._shocks, self._options = book, shocks, is_option(book.holdings)
+
+    @cached_property
+    def options(self) -> float:
+        """How far the options count, from 0 to 1."""
+        return self._weight_of(self._options)
+
+    @cached_property
+    def priced(self) -> float:
+        """How far the positions that are not spot count, from 0 to 1. They include the options."""
+        return self._weight_of(~is_spot(self._book.holdings))
+
+    @cached_property
+    def tightness(self) -> float:
+        """How far the book is a hedge between factors that move almost as one, from 0 to 1.
+
+        The other positions may hedge each other, whatever options are beside them, or may hedge the options.
+        """
+        others, factors = self._delta(~self._options), self._book.holdings.factors
+        without_vega = self._delta(self._options) * [factor.kind != "volatility" for factor in factors]
+        ratio = min(self._hedge_ratio(others, 0.0), self._hedge_ratio(others + without_vega, self._curvature))
+        legs = np.linalg.norm(others * self._deviations)
+        return float(_ramp(ratio, LOOSE, TIGHT) * _materiality(legs, self._total))
+
+    def anchors(self) -> Floats:
+        """For each factor, how far the options on it count, from 0 to 1."""
+        return _materiality(self._option_risks, self._total) * (self._option_risks > 0)
+
+    def independence(self, least: float) -> Floats:
+        """For each factor, how far it may be filtered by its own volatility, from 0 to 1.
+
+        That is the mean over the positions that hold it, weighted by their risks. An option counts as 1.
+        Any other position counts as far as it is the underlying of options, or as `least` if that is more,
+        and not at all in a tight hedge.
+        """
+        holdings = self._book.holdings
+        underlying = _materiality(self._option_risks, np.abs(self._delta(~self._options)) * self._deviations)
+        by_factor = dict(zip(holdings.factors, underlying * (self._option_risks > 0), strict=True))
+        covered = np.array([by_factor[factors[0]] if factors else 0.0 for factors in holdings.factors_of])
+        tied = ~self._options * (1 - np.maximum(covered, least) * (1 - self.tightness))
+        gross = self._gross(np.ones(len(tied))) + self._curvatures
+        return 1 - self._gross(tied) / np.where(gross > 0, gross, 1)
+
+    def _weight_of(self, positions: Bools) -> float:
+        if positions.all() or not positions.any():
+            return float(positions.any())
+        return float(_materiality((self._gross(positions) + self._curvatures).sum(), self._total))
+
+    def _hedge_ratio(self, delta: Floats, curvature: float) -> float:
+        legs = np.hypot(np.linalg.norm(delta * self._deviations), curvature)
+        return float(np.hypot(self._risk_of(delta), curvature) / legs) if legs else 1.0
+
+    def _risk_of(self, delta: Floats) -> float:
+        return float(np.sqrt(np.mean((self._shocks @ delta) ** 2)))
+
+    def _delta(self, positions: Bools) -> Floats:
+        """The net delta of some positions, by factor."""
+        return self._book.rounded(self._by_factor(self._deltas.value * positions[self._deltas.position]))
+
+    def _gross(self, weights: Floats | Bools) -> Floats:
+        """The sum of the positions' weighted risks to each factor, long or short, by delta alone."""
+        entries: Floats = np.abs(self._deltas.value) * weights[self._deltas.position].astype(float)
+        return self._by_factor(entries) * self._deviations
+
+    def _by_factor(self, entries: Floats) -> Floats:
+        return np.bincount(self._deltas.factors[0], entries, len(self._deviations)).astype(float)
+
+    @cached_property
+    def _deltas(self) -> Derivatives:
+        return self._book.deltas()
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        return np.sqrt(np.einsum("ij,ij->j", self._shocks, self._shocks) / len(self._shocks))
+
+    @cached_property
+    def _curvatures(self) -> Floats:
+        """The risk that the options' gammas add, by factor."""
+        if not self._options.any():
+            return np.zeros(len(self._deviations))
+        second = self._book.gammas()
+        own = (second.factors[0] == second.factors[1]) & self._options[second.position]
+        gammas = np.bincount(second.factors[0], np.abs(second.value) * own, len(self._deviations))
+        return gammas * self._deviations**2 * LARGE_MOVE / 2
+
+    @property
+    def _curvature(self) -> float:
+        return float(np.linalg.norm(self._curvatures))
+
+    @cached_property
+    def _option_risks(self) -> Floats:
+        return self._gross(self._options) + self._curvatures
+
+    @cached_property
+    def _total(self) -> float:
+        """The whole book's risk."""
+        return float(np.hypot(self._risk_of(self._delta(np.ones_like(self._options))), self._curvature))
+
+
+def _materiality(part: Floats | np.floating, whole: Floats | float) -> Floats:
+    """How far a risk counts beside another, from 0 to 1. Beside none, it counts in full."""
+    share = np.divide(part, whole, out=np.ones(np.shape(part)), where=np.greater(whole, part))
+    return _ramp(share, NEGLIGIBLE, MATERIAL)
+
+
+def _ramp(value: Floats | float, start: float, end: float) -> Floats:
+    """A straight line from 0 at `start` to 1 at `end`, which is flat beyond both."""
+    return np.clip((np.asarray(value) - start) / (end - start), 0, 1)
