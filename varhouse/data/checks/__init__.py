@@ -13,7 +13,7 @@ from varhouse.data.checks.dividends import with_stated_dividends
 from varhouse.data.checks.oddities import note_oddities
 from varhouse.data.checks.order import in_order
 from varhouse.data.checks.padding import without_padding
-from varhouse.data.checks.review import Review, findings_of, refuse_broken_files
+from varhouse.data.checks.review import PriceReview, findings_of, refuse_broken_files
 from varhouse.data.checks.rows import meeting_expectations, suite_path, usable_rows
 from varhouse.data.checks.splits import with_adj_close, with_inferred_splits, with_stated_splits
 from varhouse.data.checks.trading_days import in_local_dates, note_missing_days, note_spacing
@@ -55,7 +55,7 @@ def check_quotes(
     """
     if quotes.is_empty():
         return Checked(PRICES.to_frame(), FINDINGS.to_frame())
-    review = Review(source, quotes)
+    review = PriceReview(source, quotes)
     review.quotes = in_local_dates(review)
     given = in_order(review.quotes, review.symbols, source)
     rows = usable_rows(given, today, review)
@@ -82,7 +82,7 @@ def check_dates(prices: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
 
     Gives the frame with its dates put right, and a sentence for each doubt about them.
     """
-    review = Review(Source(file="frame"), as_quotes(prices), configured=False)
+    review = PriceReview(Source(file="frame"), as_quotes(prices), configured=False)
     review.quotes = in_local_dates(review)
     note_spacing(in_order(review.quotes, review.symbols, review.source), review)
     doubts = Checked(PRICES.to_frame(), findings_of(review)).warnings

@@ -6,7 +6,7 @@ import polars as pl
 
 from varhouse.config.source import Source
 from varhouse.data.checks.order import KEY, in_order
-from varhouse.data.checks.review import Review
+from varhouse.data.checks.review import PriceReview
 from varhouse.data.checks.splits import with_adj_close, with_stated_splits
 from varhouse.data.checks.trading_days import in_local_dates
 
@@ -19,7 +19,7 @@ def within(quotes: pl.DataFrame, source: Source, start: dt.date | None, end: dt.
     """
     if start is None and end is None:
         return quotes
-    review = Review(source, quotes)
+    review = PriceReview(source, quotes)
     day = pl.lit(in_local_dates(review)["date"])
     kept = quotes.filter(day.is_between(start or dt.date.min, end or dt.date.max).fill_null(True))
     if not (end and source.is_price and quotes.filter(day > end)["split"].count()):
@@ -39,4 +39,4 @@ def within(quotes: pl.DataFrame, source: Source, start: dt.date | None, end: dt.
 
 def symbols_after(quotes: pl.DataFrame, source: Source, end: dt.date) -> set[str]:
     """The symbols that `within` takes later rows from."""
-    return set(in_local_dates(Review(source, quotes)).filter(pl.col("date") > end)["symbol"].unique())
+    return set(in_local_dates(PriceReview(source, quotes)).filter(pl.col("date") > end)["symbol"].unique())

@@ -3,7 +3,7 @@
 import polars as pl
 
 from varhouse.data.checks.order import either_way, move
-from varhouse.data.checks.review import Check, Review
+from varhouse.data.checks.review import Check, PriceReview
 
 # How far a day's two returns may differ, as a ratio. Vendors round their dividends.
 AGREEMENT = 1.002
@@ -45,7 +45,7 @@ DOUBTFUL_ADJ_CLOSE = Check(
 )
 
 
-def with_stated_dividends(rows: pl.DataFrame, review: Review) -> pl.DataFrame:
+def with_stated_dividends(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
     """Correct the returns of `adj_close`, in the series whose source lists their dividends."""
     if not review.quotes["reinvested"].count():
         return rows

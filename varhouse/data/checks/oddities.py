@@ -3,7 +3,7 @@
 import polars as pl
 
 from varhouse.data.checks.order import either_way, previous
-from varhouse.data.checks.review import Check, Review
+from varhouse.data.checks.review import Check, PriceReview
 from varhouse.data.checks.splits import nearest_split
 from varhouse.data.kinds import like_yields
 
@@ -55,7 +55,7 @@ REPEATED_PRICE = Check(
 )
 
 
-def note_oddities(rows: pl.DataFrame, review: Review) -> None:
+def note_oddities(rows: pl.DataFrame, review: PriceReview) -> None:
     """Record yields that pass for prices, large moves, and long runs of one price."""
     by_default = review.source.is_price and "kind" not in review.source.model_fields_set
     if by_default and (symbols := like_yields(review.quotes)):
@@ -72,7 +72,7 @@ def note_oddities(rows: pl.DataFrame, review: Review) -> None:
     review.apply(_runs(rows), REPEATED_PRICE)
 
 
-def _note_moves(rows: pl.DataFrame, review: Review) -> None:
+def _note_moves(rows: pl.DataFrame, review: PriceReview) -> None:
     kind = review.source.stored_kind
     if kind == "yield":
         review.apply(rows, LARGE_YIELD_MOVE)

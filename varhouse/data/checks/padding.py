@@ -15,7 +15,7 @@ from varhouse.data.checks.order import (
     WEEKDAY,
     previous,
 )
-from varhouse.data.checks.review import Check, Review
+from varhouse.data.checks.review import Check, PriceReview
 
 # A day of the weekend counts as padded while it was idle on most of the last few weekends.
 WEEKENDS = 8
@@ -43,7 +43,7 @@ PADDED_WEEKEND = Check(
 )
 
 
-def without_padding(rows: pl.DataFrame, review: Review) -> pl.DataFrame:
+def without_padding(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
     """Crypto moves at weekends, and a working Saturday has no Sunday after it: both keep their rows.
 
     Weekends up to the row's own date decide. Only where there is none does the next one.

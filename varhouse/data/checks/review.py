@@ -41,7 +41,7 @@ class Check:
     dated: bool = True  # False if the finding is about a whole series, and its row only an example
 
 
-class Review:
+class PriceReview:
     """Applies rules to one source's batch, as far as the source does not overrule them."""
 
     def __init__(self, source: Source, quotes: pl.DataFrame, configured: bool = True) -> None:
@@ -104,7 +104,7 @@ class Review:
         return dict.fromkeys(self.symbols, stated) if stated else currencies_of(self.quotes)
 
 
-def findings_of(review: Review) -> pl.DataFrame:
+def findings_of(review: PriceReview) -> pl.DataFrame:
     """FINDINGS, one for each symbol, date and rule."""
     if not review.failures:
         return FINDINGS.to_frame()
@@ -122,7 +122,7 @@ def findings_of(review: Review) -> pl.DataFrame:
     )
 
 
-def refuse_broken_files(review: Review) -> None:
+def refuse_broken_files(review: PriceReview) -> None:
     """Raise DataError for a file so bad that its other rows cannot be trusted either."""
     if not review.failures:
         return
@@ -161,7 +161,7 @@ _REMEDIES = {
 }
 
 
-def _failures(review: Review) -> pl.DataFrame:
+def _failures(review: PriceReview) -> pl.DataFrame:
     """One row per failing quote and rule, in the order of the quotes."""
     failures = pl.concat(review.failures).sort("row", maintain_order=True)
     quoted = review.quotes.select("symbol", "date", "unread", "file", "line")[failures["row"]]

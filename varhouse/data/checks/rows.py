@@ -10,7 +10,7 @@ import polars as pl
 from varhouse.config.source import Source
 from varhouse.data.checks.expectations import quote_suite, read_suite, validate
 from varhouse.data.checks.order import DAY, KEY
-from varhouse.data.checks.review import Check, Review
+from varhouse.data.checks.review import Check, PriceReview
 from varhouse.errors import DataError
 
 # Great Expectations takes 0.4 s for a million rows, so a larger batch than this first sends its extremes.
@@ -48,7 +48,7 @@ CONFLICTING_DUPLICATE = Check(
 DUPLICATE = Check("duplicate", pl.col("copy") > 1, pl.lit("repeats an earlier row, which is kept"))
 
 
-def usable_rows(rows: pl.DataFrame, today: dt.date, review: Review) -> pl.DataFrame:
+def usable_rows(rows: pl.DataFrame, today: dt.date, review: PriceReview) -> pl.DataFrame:
     """The rows that meet our suite. Of identical copies the first stays; of copies that differ, none."""
     suite = quote_suite(today, review.source.is_positive, adjusted=rows["adj_close"].count() > 0)
     # pandas has one value for NaN and for NULL, so a NaN goes in as the other number that is no price.
@@ -88,7 +88,7 @@ def suite_path(source: Source, folder: Path) -> Path | None:
     return folder / Path(source.expectations).expanduser() if source.expectations else None
 
 
-def meeting_expectations(rows: pl.DataFrame, folder: Path, review: Review) -> pl.DataFrame:
+def meeting_expectations(rows: pl.DataFrame, folder: Path, review: PriceReview) -> pl.DataFrame:
     """The rows that meet the source's own suite. An expectation below the severity "critical" only warns."""
     name, path = review.source.expectations, suite_path(review.source, folder)
     if name is None or path is None or rows.is_empty():

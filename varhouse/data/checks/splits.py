@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from varhouse.data.checks.order import KEY, either_way, move
-from varhouse.data.checks.review import Check, Review
+from varhouse.data.checks.review import Check, PriceReview
 
 # New shares for one old, or old for one new, that are usual enough to be recognised through some noise.
 RATIOS = np.array(
@@ -77,7 +77,7 @@ def nearest_split(jump: pl.Expr) -> pl.Expr:
     return pl.lit(pl.Series(ratios)).gather(pl.lit(pl.Series(borders)).search_sorted(jump))
 
 
-def with_adj_close(rows: pl.DataFrame, review: Review) -> pl.DataFrame:
+def with_adj_close(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
     """Every row gets an adjusted close: the close itself, in a series that has none."""
     missing = rows["adj_close"].null_count()
     if missing in (0, rows.height):
@@ -88,7 +88,7 @@ def with_adj_close(rows: pl.DataFrame, review: Review) -> pl.DataFrame:
     return rows.with_columns(adj_close=pl.coalesce("adj_close", carried, "close")).drop("adjustment")
 
 
-def with_stated_splits(rows: pl.DataFrame, given: pl.DataFrame, review: Review) -> pl.DataFrame:
+def with_stated_splits(rows: pl.DataFrame, given: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
     """Make each stated split a jump in `close` that `adj_close` lacks, whichever of them had it.
 
     `given` also holds the rows that were set aside, whose splits still count.
@@ -123,7 +123,7 @@ def with_stated_splits(rows: pl.DataFrame, given: pl.DataFrame, review: Review) 
     )
 
 
-def with_inferred_splits(rows: pl.DataFrame, review: Review) -> pl.DataFrame:
+def with_inferred_splits(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
     """Add the splits that show only as a jump in the close which the adjusted close lacks."""
     if rows["adj_close"].equals(rows["close"]):
         return rows
@@ -192,7 +192,7 @@ def _stated(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _with_splits_in_place(rows: pl.DataFrame, review: Review) -> pl.DataFrame:
+def _with_splits_in_place(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
     """Move a split to the nearby day that shows it, and drop one that the closes contradict.
 
     Neither may pass for a split that the closes already allow for, which multiplies every earlier close.

@@ -14,7 +14,7 @@ from varhouse.data.checks.order import (
     WEEKDAY,
     previous,
 )
-from varhouse.data.checks.review import Check, Review
+from varhouse.data.checks.review import Check, PriceReview
 
 # The times of day in UTC, in hours, at which it is midnight somewhere to the east.
 EASTERN_MIDNIGHTS = [*map(float, range(10, 24)), 13.5, 14.5, 17.5, 18.25, 18.5, 19.5, 20.5]
@@ -92,7 +92,7 @@ MISSING_DAY = Check(
 )
 
 
-def _a_day_early(review: Review) -> pl.Series:
+def _a_day_early(review: PriceReview) -> pl.Series:
     """Which quotes were dated at a local midnight, and then converted to UTC.
 
     Berlin's Monday becomes Sunday 22:00. A close that really is at 22:00 has the same time, so the days
@@ -110,7 +110,7 @@ def _a_day_early(review: Review) -> pl.Series:
     return quotes.select(stamped & pl.col("symbol").is_in(early).fill_null(False)).to_series()
 
 
-def in_local_dates(review: Review) -> pl.DataFrame:
+def in_local_dates(review: PriceReview) -> pl.DataFrame:
     """The quotes, with the dates that UTC moved back put right."""
     quotes = review.quotes
     if not quotes["hour"].count():
@@ -121,7 +121,7 @@ def in_local_dates(review: Review) -> pl.DataFrame:
     return quotes.with_columns(date=(DAY + early.cast(pl.Int32)).cast(pl.Date))
 
 
-def note_spacing(rows: pl.DataFrame, review: Review) -> None:
+def note_spacing(rows: pl.DataFrame, review: PriceReview) -> None:
     """Record gaps, stretches that are not daily, and dates that seem to be a day out."""
     follows = pl.col("at").diff().fill_null(0) == 1
     sparse = (
@@ -151,7 +151,7 @@ def _has_without(day: int, other: int) -> pl.Expr:
     return (count > 4 * WEEKDAY.eq(other).sum()) & (count >= pl.len() / 10)
 
 
-def note_missing_days(given: pl.DataFrame, review: Review) -> None:
+def note_missing_days(given: pl.DataFrame, review: PriceReview) -> None:
     """Record the sessions between two rows of a series. A row set aside, or a `gap`, has its own finding.
 
     Exchanges' calendars have errors, so this only warns.

@@ -10,7 +10,7 @@ import polars as pl
 
 from varhouse.data.checks.order import either_way, move, previous
 from varhouse.data.checks.padding import trading_all_week
-from varhouse.data.checks.review import Check, Review
+from varhouse.data.checks.review import Check, PriceReview
 from varhouse.errors import DataError
 
 # A price that jumps by a factor in this range may have changed its unit.
@@ -66,7 +66,7 @@ def may_be_in_hundredths(currency: str | None) -> bool:
     return currency is None or currency in ("GBP", "ZAR", "ILS")
 
 
-def in_one_unit(rows: pl.DataFrame, review: Review, held_in: Sequence[str]) -> pl.DataFrame:
+def in_one_unit(rows: pl.DataFrame, review: PriceReview, held_in: Sequence[str]) -> pl.DataFrame:
     """Undo each switch. Either column can switch without the other."""
     close, adjusted = pl.col("close"), pl.col("adj_close")
     leaps = pl.any_horizontal(~(price / price.shift()).is_between(0.2, 5) for price in (close, adjusted))
@@ -84,7 +84,7 @@ def in_one_unit(rows: pl.DataFrame, review: Review, held_in: Sequence[str]) -> p
     return rows.with_columns(_rescaled(close, "close_level"), _rescaled(adjusted, "adjusted_level"))
 
 
-def _switches(rows: pl.DataFrame, review: Review, held_in: Sequence[str]) -> pl.DataFrame:
+def _switches(rows: pl.DataFrame, review: PriceReview, held_in: Sequence[str]) -> pl.DataFrame:
     """The jumps that are changes of unit, with the powers of 100 by which each column steps.
 
     A fall of both columns could be a crash, and a jump of the close alone a split. Either is a switch where
@@ -129,7 +129,7 @@ def _rescaled(price: pl.Expr, level: str) -> pl.Expr:
     return pl.when(pl.col(level) > 0).then(price / factor).otherwise(price * factor).name.keep()
 
 
-def in_percent(rows: pl.DataFrame, review: Review) -> pl.DataFrame:
+def in_percent(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
     """Convert by the source's `unit`. Without one, raise DataError if the values are plainly fractions."""
     source = review.source
     if source.unit is None:
@@ -142,7 +142,7 @@ def in_percent(rows: pl.DataFrame, review: Review) -> pl.DataFrame:
     return rows.with_columns(converted.round_sig_figs(15))  # 0.0394 is 3.94, and not 3.9399999999999995
 
 
-def _check_unit(rows: pl.DataFrame, review: Review) -> None:
+def _check_unit(rows: pl.DataFrame, review: PriceReview) -> None:
     """One series that is clearly in percent speaks for the others, which then get only a warning."""
     kind, size, moves = review.source.kind, pl.col("close").abs(), pl.col("move").filter(pl.col("move") > 0)
     sizes = (

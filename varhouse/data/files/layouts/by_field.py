@@ -1,7 +1,7 @@
 """Headers that name fields: `Date,Open,Close`, `date,symbol,close`, `AAPL.Close`, or yfinance's rows."""
 
 from varhouse.data.files.columns import Columns, series_names
-from varhouse.data.files.layouts.layout import Layout, Series
+from varhouse.data.files.layouts.layout import Layout, SeriesColumns
 from varhouse.data.files.vocabulary import Meaning, is_ticker
 
 
@@ -30,7 +30,7 @@ def layout(columns: Columns) -> Layout | None:
 
     adj_closes, splits = by_series("adj_close", adjusted), by_series("split", columns.best("split"))
     series = [
-        Series(columns.dates_of(close, closes), close, adj_closes.get(name), splits.get(name), name)
+        SeriesColumns(columns.dates_of(close, closes), close, adj_closes.get(name), splits.get(name), name)
         for close, name in zip(closes, map(names.get, closes), strict=True)
     ]
     name = "long" if symbols is not None else "one-series" if len(series) == 1 else "field and ticker"

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from varhouse.data.files.columns import Columns
-from varhouse.data.files.layouts.layout import Layout, Series
+from varhouse.data.files.layouts.layout import Layout, SeriesColumns
 from varhouse.errors import DataError
 
 
@@ -16,11 +16,13 @@ def layout(columns: Columns) -> Layout:
         numeric = list(filter(columns.holds_numbers, named or nameless))
         if len(numeric) != 1:
             raise columns.no_close()
-        series = Series(columns.dates_of(numeric[0], numeric), numeric[0])
+        series = SeriesColumns(columns.dates_of(numeric[0], numeric), numeric[0])
         return Layout("one-series" if symbols is None else "long", [series], symbols)
     title, count = Counter(columns.titles[column] for column in named).most_common(1)[0]
     if count > 1:
         raise DataError(
             f"{columns.header.place}: {count} columns are called '{title}'. Rename or remove some"
         )
-    return Layout("wide", [Series(columns.dates_of(i, named), i, name=columns.titles[i]) for i in named])
+    return Layout(
+        "wide", [SeriesColumns(columns.dates_of(i, named), i, name=columns.titles[i]) for i in named]
+    )

@@ -7,7 +7,7 @@ splits and dividends, so the adjusted close is the first price compounded by the
 import polars as pl
 
 from varhouse.data.files.columns import Columns
-from varhouse.data.files.layouts.layout import Layout, Series
+from varhouse.data.files.layouts.layout import Layout, SeriesColumns
 from varhouse.data.files.returns import compounded, day_before
 from varhouse.data.files.vocabulary import normalised
 
@@ -45,7 +45,7 @@ def layout(columns: Columns) -> Layout | None:
     symbols = columns.symbols if permno is None else permno
     names = next(iter(columns.given("symbol")), by_header.get("ticker", by_header.get("tickersymbol")))
     texts = {} if names is None or names == symbols else {"ticker": names}
-    series = [Series(columns.header.dates, close)]
+    series = [SeriesColumns(columns.header.dates, close)]
     if close == returns:
         return Layout("CRSP's", series, symbols, "fraction", texts=texts, finish=_returns_alone)
     return Layout("CRSP's", series, symbols, numbers=found, texts=texts, finish=_prices)

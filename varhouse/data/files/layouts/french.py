@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from varhouse.data.files.columns import Columns
-from varhouse.data.files.layouts.layout import Layout, Series
+from varhouse.data.files.layouts.layout import Layout, SeriesColumns
 from varhouse.data.files.returns import MissingKeysError
 from varhouse.data.files.vocabulary import normalised
 
@@ -24,7 +24,7 @@ def layout(columns: Columns) -> Layout | None:
         )
     columns.take_titles(header.above[-1])  # a sentence of the preamble may have more commas
     chosen = columns.given("close") or [column for column in columns.others if columns.titles[column]]
-    series = [Series(header.dates, column, name=columns.titles[column]) for column in chosen]
+    series = [SeriesColumns(header.dates, column, name=columns.titles[column]) for column in chosen]
     return Layout("Kenneth French's", series, unit="percent", finish=_by_table) if series else None
 
 

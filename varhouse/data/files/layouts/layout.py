@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 
-class Series(NamedTuple):
+class SeriesColumns(NamedTuple):
     """The columns of one series, counted from 0. In a table of returns, `close` is their column."""
 
     date: int
@@ -27,14 +27,14 @@ class Layout:
     """
 
     name: str  # as `varhouse inspect` gives it
-    series: Sequence[Series]
+    series: Sequence[SeriesColumns]
     symbols: int | None = None  # the column that names each row's series
     unit: str | None = None  # set if the table is known to hold returns: "percent" or "fraction"
     numbers: Mapping[str, int] = field(default_factory=dict)
     texts: Mapping[str, int] = field(default_factory=dict)
     finish: Callable[[pl.DataFrame], pl.DataFrame] | None = None
 
-    def value_columns(self, series: Series) -> dict[str, int]:
+    def value_columns(self, series: SeriesColumns) -> dict[str, int]:
         """All the columns of numbers that one of its series uses, by name."""
         found = {"close": series.close, "adj_close": series.adj_close, "split": series.split, **self.numbers}
         return {name: column for name, column in found.items() if column is not None}
