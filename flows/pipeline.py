@@ -10,6 +10,7 @@ from tasks.ingest import ingest_sources
 from tasks.load_reported import load_reported_portfolios
 from tasks.plan_work import plan_work
 from tasks.publish import Summary, publish
+from tasks.receive_holdings import receive_holdings
 from tasks.record_findings import record_findings
 from tasks.report import report
 from tasks.run import Scope, running
@@ -17,6 +18,7 @@ from tasks.store_prices import store_prices
 from tasks.store_results import store_results
 from tasks.validate import validate
 from tasks.value_portfolios import value_portfolios
+from tasks.way_in import Inbox
 from varhouse.config.loading import Project
 from warehouse.alerts import recent_results
 
@@ -31,19 +33,21 @@ def refresh(project: Project, scope: Scope) -> Summary:
         check_engine(config.compute)
         before = recent_results(draft)
 
-        batches = [validate(batch, run.today) for batch in ingest_sources(run, draft)]
+        inbox = Inbox(project.folder)
+        received = receive_holdings(inbox, run, draft)
+        batches = [validate(batch, run.today) for batch in ingest_sources(received, run, draft)]
         loaded = store_prices(batches, run, draft)
         del batches  # the forecasts need the memory
 
-        reported = load_reported_portfolios(run, draft)
-        valued = value_portfolios(loaded, run, draft)
+        reported = load_reported_portfolios(inbox, run, draft)
+        valued = value_portfolios(received, loaded, run, draft)
         plan = plan_work(valued, run, draft)
         returns = compute_returns(plan, valued, draft.workspace)
         forecasts = compute_forecasts(plan, valued, draft.workspace, config.compute)
         stored = store_results(returns + forecasts, reported, plan, valued, run, draft)
         explained = explain_breaches.after(stored)(plan, valued, draft)
 
-        issues = loaded.issues + valued.issues + plan.issues + stored.issues
+        issues = received.issues + loaded.issues + valued.issues + plan.issues + stored.issues
         recorded = record_findings.after(stored)(issues, loaded, valued, run, draft)
         assessed = assess(stored, loaded, valued, run, draft)
 

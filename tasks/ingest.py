@@ -8,6 +8,7 @@ import polars as pl
 
 from tasks.download import Unavailable
 from tasks.issues import Issues
+from tasks.receive_holdings import Received
 from tasks.run import Run
 from tasks.sources import sources_of
 from tasks.sources.base import PriceSource
@@ -53,6 +54,7 @@ def ingest(source: PriceSource, run: Run, store: Store, loaded: Collection[str])
         return Batch(source, fingerprint=fingerprint)
     reading = source.read(run, store)
     issues = Issues(notes=reading.notes)
+    issues.find(reading.findings, source=source.name)
     for symbol, message in reading.failures.items():
         issues.fail("source_failed", message, source=source.name, symbol=symbol)
     quotes = within(reading.quotes, source.config, source.config.start, source.config.end)
@@ -64,7 +66,7 @@ def ingest(source: PriceSource, run: Run, store: Store, loaded: Collection[str])
     return Batch(source, quotes, None if later else fingerprint, currencies, reading.recent, later, issues)
 
 
-def ingest_sources(run: Run, store: Store) -> list[Batch]:
+def ingest_sources(received: Received, run: Run, store: Store) -> list[Batch]:
     """A batch for each source. An unchanged source is read again if a changed one shares a symbol with it."""
 
     def attempt(source: PriceSource, loaded: Collection[str]) -> Batch:
@@ -81,7 +83,8 @@ def ingest_sources(run: Run, store: Store) -> list[Batch]:
     quotes = [batch.rows for batch in first_try.values() if batch.rows is not None]
     later = {symbol for batch in first_try.values() for symbol in batch.later}
     batches = [
-        first_try.get(one) or attempt(held_source(one, given, quotes, later), loaded) for one in sources
+        first_try.get(one) or attempt(held_source(one, received, given, quotes, later), loaded)
+        for one in sources
     ]
     read = {symbol for batch in batches if batch.rows is not None for symbol in batch.rows["symbol"].unique()}
     sharing = set(given.filter(pl.col("symbol").is_in(read))["source"])

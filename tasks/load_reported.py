@@ -9,14 +9,19 @@ from tasks.issues import Issues
 from tasks.plan_work import FORMULAS
 from tasks.run import Run
 from tasks.step import log, step
+from tasks.way_in import Inbox
+from varhouse.config.reported import Reported
+from varhouse.data.receipts import Receipts
 from varhouse.errors import ConfigError, VarhouseError
 from varhouse.findings import Finding
 from varhouse.reported.alignment import aligned, missing_days, reported_forecasts
+from varhouse.reported.arrivals import take_in
 from varhouse.reported.challengers import TooLittleHistory, challenge, notional
-from varhouse.reported.file import fields_of, read_reported
-from varhouse.reported.review import merged, reviewed
-from varhouse.staleness import STALE, STALE_RULE
+from varhouse.reported.file import fields_of, no_match
+from varhouse.reported.review import reviewed
+from varhouse.staleness import STALE, STALE_RULE, overdue
 from warehouse import reported as stored
+from warehouse.deliveries import drop_receipts, receipts_of, save_receipts
 from warehouse.store import Store
 
 
@@ -30,14 +35,14 @@ class Restated:
     issues: Issues = field(default_factory=Issues)
 
 
-def load_reported_portfolios(run: Run, draft: Store) -> list[Restated]:
+def load_reported_portfolios(inbox: Inbox, run: Run, draft: Store) -> list[Restated]:
     if run.config_is_new:
         stored.forget_those_of_another_kind(draft, run.config, run.id)
-    return [load_reported(name, run, draft) for name in run.config.reported]
+    return [load_reported(name, inbox, run, draft) for name in run.config.reported]
 
 
 @step("load reported {name}", "Reading reported P&L")
-def load_reported(name: str, run: Run, draft: Store) -> Restated:
+def load_reported(name: str, inbox: Inbox, run: Run, draft: Store) -> Restated:
     """Stores one reported portfolio's P&L and forecasts, and those of its challengers.
 
     A file that cannot be read stops a run with a new config. Later, the rest must still publish.
@@ -46,14 +51,18 @@ def load_reported(name: str, run: Run, draft: Store) -> Restated:
     before = stored.state_of(draft, name)
     earlier = stored.stored_rows(draft, name, fields_of(portfolio))
     is_same = before is not None and before.definition == portfolio.definition
+    standing = earlier if is_same else earlier.clear()
+    receipts = receipts_of(draft, (name, "reported")) if is_same else Receipts()
     try:
-        file = read_reported(portfolio, run.project.folder)
-        written = merged(file.rows, earlier if is_same else earlier.clear(), run.today)
+        deliveries = inbox.of(portfolio.reported)
+        if not (deliveries or is_same):
+            raise no_match(portfolio, inbox.folder)
+        written = take_in(portfolio, deliveries, receipts, standing, run.today)
         whole = reviewed(written, portfolio)
     except VarhouseError as error:
         _fail(issues, "portfolio_failed", f"portfolios.{name}: {error}", name, run)
         return Restated(name, issues=issues)
-    is_due = pl.col("date") <= max([run.scope.end or dt.date.max, *(earlier["date"][-1:] if is_same else ())])
+    is_due = pl.col("date") <= max([run.scope.end or dt.date.max, *standing["date"][-1:]])
     written, rows = written.filter(is_due), whole.rows.filter(is_due)
     if rows["pnl"].is_null().all():
         issues.notes.append(f"portfolios.{name}: it has no P&L up to {run.scope.end}.")
@@ -75,7 +84,12 @@ def load_reported(name: str, run: Run, draft: Store) -> Restated:
     changed_from = _first_change(earlier, written) if state == before else dt.date.min
 
     stored.define(draft, run.config, name)
-    issues.find(file.findings + whole.findings + missing_days(closes, portfolio), portfolio=name)
+    if not is_same:
+        drop_receipts(draft, (name, "reported"))
+    save_receipts(draft, {(name, "reported"): receipts})
+    unread = [finding for receipt in receipts.by_name.values() for finding in receipt.findings]
+    found = unread + _dropped_days(earlier, written, portfolio, is_same) + whole.findings
+    issues.find(found + missing_days(closes, portfolio), portfolio=name)
     _check_fresh(issues, name, rows["date"][-1], state.first_loaded_on, run)
     # A change to a row bears on the close before it too, where it says whether the desk had any risk.
     since = max([start, *closes["as_of"].filter(closes["as_of"] < changed_from)[-1:]])
@@ -93,6 +107,20 @@ def load_reported(name: str, run: Run, draft: Store) -> Restated:
     count = stored.replace_forecasts(draft, name, forecasts, run.id)
     log(f"Read {len(rows):,} days, and stored {count:,} forecasts.")
     return Restated(name, True, count, issues)
+
+
+def _dropped_days(
+    earlier: pl.DataFrame, written: pl.DataFrame, portfolio: Reported, is_same: bool
+) -> list[Finding]:
+    """Say so if the keys now name another P&L, whose files lack some of the stored days."""
+    dates = earlier.join(written, on="date", how="anti")["date"]
+    if is_same or dates.is_empty():
+        return []
+    detail = (
+        f"its keys now name another P&L, in {portfolio.reported}. The stored days of {dates[0]} to "
+        f"{dates[-1]} that it lacks ({len(dates):,} in all) went to price_revisions"
+    )
+    return [Finding("repointed", detail, remedy="To have them back, supply their files for one run")]
 
 
 def _first_change(earlier: pl.DataFrame, rows: pl.DataFrame) -> dt.date:
@@ -122,12 +150,15 @@ def _challengers(
 
 def _check_fresh(issues: Issues, name: str, last: dt.date, first_loaded_on: dt.date, run: Run) -> None:
     """As with prices, nothing new is expected of a file that was already old when it was first loaded."""
+    portfolio = run.config.reported[name]
+    if portfolio.max_age is not None:
+        if detail := overdue("row", last, portfolio.max_age, run.day):
+            issues.fail("late_delivery", f"portfolios.{name}: {detail}. Check the export.", portfolio=name)
+        return
     is_due = run.scope.flow == "nightly" if run.scope.end else last >= first_loaded_on - STALE
-    due = min(run.scope.end or run.today, dt.date.today())
-    if is_due and due - last > STALE:
-        detail = f"its file's latest row, of {last}, is stale on {due}"
-        file = run.config.reported[name].reported
-        stale = Finding(STALE_RULE, detail, file, last, "Check the export", action="kept")
+    if is_due and run.day - last > STALE:
+        detail = f"its file's latest row, of {last}, is stale on {run.day}"
+        stale = Finding(STALE_RULE, detail, str(portfolio.reported), last, "Check the export", action="kept")
         issues.failures.append(f"portfolios.{name}: {stale.text}.")
         issues.find([stale], portfolio=name)
 

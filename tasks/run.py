@@ -20,9 +20,10 @@ from warehouse.workspace import Workspace
 class Scope:
     """The days for which missing forecasts are added. Stored ones are kept up to date whatever it says."""
 
-    flow: Literal["backfill", "nightly"]
+    flow: Literal["backfill", "nightly", "forget"]
     start: dt.date | None = None
     end: dt.date | None = None
+    forgotten: tuple[str, dt.date] | None = None  # the portfolio and date of a snapshot to withdraw
 
     def __post_init__(self) -> None:
         if self.start and self.end and self.start > self.end:
@@ -44,6 +45,11 @@ class Run:
     @property
     def config(self) -> Config:
         return self.project.config
+
+    @property
+    def day(self) -> dt.date:
+        """The day by which deliveries are due: the scope's end, or today."""
+        return min(self.scope.end or self.today, dt.date.today())
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from tasks.step import log, step
 from tasks.validate import spans_of
 from varhouse.data.reconcile import reconcile
 from varhouse.errors import DataError, VarhouseError
+from varhouse.staleness import overdue
 from warehouse import prices as stored
 from warehouse.store import Store
 
@@ -50,8 +51,23 @@ def store_prices(batches: list[Batch], run: Run, draft: Store) -> Loaded:
     stored.note_fingerprints(draft, fingerprints)
     if (failures := loaded.issues.failures) and stored.symbols(draft).is_empty():
         raise VarhouseError("\n".join([*failures, "No source gave a price, so nothing was published."]))
+    _check_ages(loaded, run, draft)
     log(f"{loaded.prices:,} prices are new or changed, of {len(loaded.symbols):,} symbols.")
     return loaded
+
+
+def _check_ages(loaded: Loaded, run: Run, draft: Store) -> None:
+    """Fail each source whose symbols' newest price is older than its `max_age` allows."""
+    limits = [(source, age) for source in loaded.sources if (age := source.config.max_age) is not None]
+    if not limits:
+        return
+    ranges = stored.symbols(draft).join(stored.date_ranges(draft).drop("source"), on="symbol")
+    newest = dict(ranges.group_by("source").agg(pl.max("last")).rows())
+    for source, max_age in limits:
+        day = min(run.day, source.config.end or run.day)
+        if source.name in newest and (detail := overdue("price", newest[source.name], max_age, day)):
+            message = f"{source.name}: {detail}. Check the delivery."
+            loaded.issues.fail("late_delivery", message, source=source.name)
 
 
 def _merge(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from tasks import collector
 from tasks.issues import Issues
+from tasks.receive_holdings import Received, check_arrivals
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.store_prices import Loaded
@@ -24,7 +25,7 @@ from varhouse.errors import ConfigError, VarhouseError
 from varhouse.market.market import Market, UnknownSymbol
 from varhouse.scenarios.lookback import Lookback, check_applies, too_short
 from varhouse.scenarios.risk_mix import is_option
-from warehouse.prices import stored_listings
+from warehouse.prices import last_close, stored_listings
 from warehouse.store import Store
 
 
@@ -48,7 +49,7 @@ class Valued:
 
 
 @step("value portfolios", "Valuing portfolios")
-def value_portfolios(loaded: Loaded, run: Run, draft: Store) -> Valued:
+def value_portfolios(received: Received, loaded: Loaded, run: Run, draft: Store) -> Valued:
     """Gives each portfolio's history on the stored prices, and reports those that cannot be valued.
 
     A history may be short only because its prices lie beyond the run's end, which is no fault.
@@ -56,6 +57,7 @@ def value_portfolios(loaded: Loaded, run: Run, draft: Store) -> Valued:
     config, later, faults = run.config, loaded.later, _Faults(run, loaded)
     listings = stored_listings(draft, config.sources) if config.portfolios else {}
     market = Market(listings, config.fx, config.curves, later)
+    received.archive.note_last_close(last_close(draft))
     valued = Valued({}, {}, {}, faults.issues)
     for name, scenario in config.scenarios.items() if config.portfolios else ():
         with faults.caught("scenario_failed", f"scenarios.{name}"):
@@ -63,10 +65,11 @@ def value_portfolios(loaded: Loaded, run: Run, draft: Store) -> Valued:
     for name, portfolio in config.portfolios.items():
         # Daily snapshots make millions of lasting objects, and scanning them would take a third of the time.
         with faults.caught("portfolio_failed", f"portfolios.{name}", name), collector.paused():
-            holdings = holdings_of(portfolio, run.project, market)
+            holdings = holdings_of(portfolio, run.project, market, records=received.of(name))
             history = history_of(portfolio, holdings.snapshots, market, holdings.currency)
             if _admit(name, history, run, valued, faults):
                 _report(name, holdings, history, faults.issues)
+                check_arrivals(name, history, received, run, faults.issues)
             dates = {snapshot.start: snapshot.date for snapshot in holdings.snapshots if snapshot.date}
             valued.snapshot_dates[name] = [dates]
     _check_currencies(valued, faults)

@@ -28,6 +28,7 @@ from varhouse.models.forecasting import forecasts
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import too_short, with_full_window
 from varhouse.staleness import STALE
+from warehouse.deliveries import Archive
 from warehouse.prices import stored_listings
 from warehouse.store import Store, among, published
 
@@ -77,7 +78,7 @@ def _check_name(config: Config, name: str) -> None:
 
 def _from_store(store: Store, project: Project, name: str, trades: Sequence[Line]) -> Books:
     """Tries the symbols that it expects to need and the latest snapshots, and then everything."""
-    config = project.config
+    config, archive = project.config, Archive(store)
     tenors = {symbol for curve in config.curves.values() for symbol in curve.tenors.values()}
 
     def market_of(symbols: Collection[str] | None) -> Market:
@@ -88,10 +89,12 @@ def _from_store(store: Store, project: Project, name: str, trades: Sequence[Line
     market = market_of(_expected_symbols(store, config, name, trades))
     counts_days = any(model.refit_every > 1 for model in config.models_of(name).values())
     with suppress(VarhouseError):
-        return _books(project, name, trades, market, dt.date.min if counts_days else market.last_day - STALE)
+        return _books(
+            project, archive, name, trades, market, dt.date.min if counts_days else market.last_day - STALE
+        )
     market = market_of(None)
     try:
-        return _books(project, name, trades, market, dt.date.min)
+        return _books(project, archive, name, trades, market, dt.date.min)
     except UnknownSymbol as error:
         raise ConfigError(
             f"The warehouse has no prices of '{error.symbol}'. {did_you_mean(error.symbol, market.listings)} "
@@ -114,7 +117,9 @@ def _expected_symbols(store: Store, config: Config, name: str, trades: Sequence[
     return symbols
 
 
-def _books(project: Project, name: str, trades: Sequence[Line], market: Market, since: dt.date) -> Books:
+def _books(
+    project: Project, archive: Archive, name: str, trades: Sequence[Line], market: Market, since: dt.date
+) -> Books:
     """They are right on the days from `since` on, and have such a day."""
 
     def with_a_day(history: History, name: str) -> History:
@@ -126,7 +131,7 @@ def _books(project: Project, name: str, trades: Sequence[Line], market: Market, 
 
     def valued(name: str) -> tuple[list[Snapshot], History]:
         keys = project.config.portfolios[name]
-        holdings = holdings_of(keys, project, market, since)
+        holdings = holdings_of(keys, project, market, since, archive.records(name))
         history = history_of(keys, holdings.snapshots, market, holdings.currency)
         return holdings.snapshots, with_a_day(history, name)
 

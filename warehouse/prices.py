@@ -1,5 +1,6 @@
 """Stored prices, the symbols that they belong to, and the sources that gave them."""
 
+import datetime as dt
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -22,6 +23,11 @@ def date_ranges(store: Store) -> pl.DataFrame:
     return store.frame(
         "SELECT symbol, source, min(date) AS first, max(date) AS last FROM _store.prices GROUP BY ALL"
     )
+
+
+def last_close(store: Store) -> dt.date | None:
+    """Give the date of the newest stored price."""
+    return store.rows("SELECT max(date) AS date FROM _store.prices")[0]["date"]
 
 
 def change_prices(

@@ -73,3 +73,68 @@ CREATE TABLE _store.pnl_revisions (
     new_pnl DOUBLE,
     run_id BIGINT NOT NULL
 );
+
+-- Deliveries. `key` is the kind of table: holdings, trades, net_assets, reported or prices.
+-- One row per portfolio or source, key, and file or url that it has ever read: the last version of it.
+CREATE TABLE _store.receipts (
+    owner VARCHAR NOT NULL,
+    key VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    stamp VARCHAR NOT NULL,
+    digest VARCHAR NOT NULL,
+    reading VARCHAR NOT NULL,
+    arrival BIGINT NOT NULL,
+    first_date DATE,
+    last_date DATE,
+    findings VARCHAR NOT NULL,
+    refused BOOLEAN NOT NULL
+);
+
+-- One row per portfolio, key and statement: what one version of one file said of one date. None is deleted.
+-- Those in force have no `replaced_by_run`. The columns are explained in varhouse/books/holdings/record.py.
+CREATE TABLE _store.statements (
+    portfolio VARCHAR NOT NULL,
+    key VARCHAR NOT NULL,
+    statement BIGINT NOT NULL,
+    book VARCHAR NOT NULL,
+    source VARCHAR NOT NULL,
+    title VARCHAR NOT NULL,
+    date DATE,
+    digest BIGINT NOT NULL,
+    numbers INTEGER[] NOT NULL,
+    arrival BIGINT NOT NULL,
+    currency VARCHAR,
+    always_held BOOLEAN NOT NULL,
+    dated_by_name BOOLEAN NOT NULL,
+    open_ended BOOLEAN NOT NULL,
+    run_id BIGINT NOT NULL,
+    status VARCHAR NOT NULL,
+    replaced_by_run BIGINT,
+    settled_by VARCHAR,
+    last_close DATE
+);
+
+-- One row per digest of a statement and place in it, from 0. Statements with the same lines share them.
+CREATE TABLE _store.statement_lines (
+    digest BIGINT NOT NULL,
+    place INTEGER NOT NULL,
+    security BIGINT NOT NULL,
+    quantity DOUBLE,
+    market_value DOUBLE,
+    weight DOUBLE,
+    price DOUBLE,
+    notional DOUBLE,
+    value_currency VARCHAR,
+    reference VARCHAR NOT NULL
+);
+
+-- One row per digest of what a line holds, apart from how much. `facts` is all of it, as JSON.
+CREATE TABLE _store.securities (
+    security BIGINT NOT NULL,
+    name VARCHAR NOT NULL,
+    type VARCHAR NOT NULL,
+    symbol VARCHAR,
+    tag_names VARCHAR[] NOT NULL,
+    tag_labels VARCHAR[] NOT NULL,
+    facts VARCHAR NOT NULL
+);

@@ -10,6 +10,7 @@ import polars as pl
 from tasks.run import Run
 from varhouse.config.loading import Project
 from varhouse.config.source import Source
+from varhouse.findings import Finding
 from warehouse.store import Store
 
 
@@ -19,6 +20,7 @@ class Reading:
     recent: set[str] = field(default_factory=set)  # symbols of which only the last weeks were read
     failures: Mapping[str, str] = field(default_factory=dict)  # by symbol: what went wrong, and the remedy
     notes: list[str] = field(default_factory=list)  # for the run's summary
+    findings: list[Finding] = field(default_factory=list)  # about rows that are not among the quotes
 
 
 class PriceSource(ABC):

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import polars as pl
 
+from tasks.receive_holdings import Received
 from tasks.sources.base import PriceSource
 from tasks.sources.yahoo import YahooSource
 from varhouse.books.holdings.listed import listed_in
 from varhouse.books.holdings.symbols import Symbols
-from varhouse.config.loading import Project
 from varhouse.config.portfolio import Portfolio
 from varhouse.data.frames import currencies_of
 from varhouse.data.holdings.tickers import yahoo_symbol
@@ -17,7 +17,11 @@ from varhouse.errors import VarhouseError
 
 
 def held_source(
-    source: PriceSource, stored: pl.DataFrame, quotes: Sequence[pl.DataFrame], later: Iterable[str]
+    source: PriceSource,
+    received: Received,
+    stored: pl.DataFrame,
+    quotes: Sequence[pl.DataFrame],
+    later: Iterable[str],
 ) -> YahooSource:
     """The same source, with its symbols listed.
 
@@ -33,7 +37,11 @@ def held_source(
     )
     for rows in quotes:
         given |= dict.fromkeys(rows["symbol"].drop_nulls().unique()) | currencies_of(rows)
-    held = {name for one in project.config.portfolios.values() for name in _held(one, project, given)}
+    held = {
+        symbol
+        for name, keys in project.config.portfolios.items()
+        for symbol in _held(name, keys, received, given)
+    }
     drivers = {name for portfolio in project.config.portfolios.values() for name in portfolio.drivers or ()}
     named = (drivers - project.config.fx.keys()) | set(project.config.fx.values())
     wanted = sorted((held | named) - given.keys())
@@ -42,9 +50,13 @@ def held_source(
     return listed
 
 
-def _held(portfolio: Portfolio, project: Project, given: Mapping[str, str | None]) -> Iterator[str]:
+def _held(
+    portfolio_name: str, portfolio: Portfolio, received: Received, given: Mapping[str, str | None]
+) -> Iterator[str]:
     with suppress(VarhouseError):  # a file that cannot be read is reported when its portfolio is valued
-        lines = (line for book in listed_in(portfolio, project).lines.values() for line in book)
+        lines = (
+            line for book in listed_in(portfolio, received.of(portfolio_name)).lines.values() for line in book
+        )
         sized = (
             line
             for line in lines

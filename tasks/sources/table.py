@@ -11,8 +11,10 @@ from varhouse.config.origin import Remote
 from varhouse.data.delivery import Delivery
 from varhouse.data.files import Contents, read_files
 from varhouse.data.frames import INDEX_BASE
+from varhouse.data.price_arrivals import latest_of_each_date, without_cut_prices
 from varhouse.errors import DataError
 from warehouse import prices as stored
+from warehouse.deliveries import receipts_of, save_receipts
 from warehouse.store import Store
 
 
@@ -27,9 +29,24 @@ class TableSource(PriceSource):
         first = self._deliveries[0]  # a download, which alone may hold secrets, is the only one
         with first.being_read():
             contents = read_files([(file.content, file.name) for file in self._deliveries], self.config)
-        quotes = continued(contents, self.name, store)
+        quotes, cut = without_cut_prices(
+            continued(contents, self.name, store),
+            self._deliveries if contents.kind != "return" else [],
+            lambda symbol: stored.prices(store, [symbol]),
+        )
+        if self.config.same_date:
+            quotes = latest_of_each_date(quotes, self._arrivals(store))
         hidden = {text: first.hidden(text) for text in quotes["unread"].drop_nulls().unique()}
-        return Reading(quotes.with_columns(pl.col("unread").replace(hidden)))
+        return Reading(quotes.with_columns(pl.col("unread").replace(hidden)), findings=cut)
+
+    def _arrivals(self, store: Store) -> dict[str, int]:
+        """Give each file's place in the order in which their present versions arrived."""
+        receipts = receipts_of(store, owner := (self.name, "prices"))
+        receipts.moved(self._deliveries)
+        for delivery in receipts.unread(self._deliveries, ""):
+            receipts.sign(delivery, "")
+        save_receipts(store, {owner: receipts})
+        return {delivery.name: receipts.by_name[delivery.name].arrival for delivery in self._deliveries}
 
     def state(self) -> object:
         return [(file.name, file.stamp) for file in self._deliveries]

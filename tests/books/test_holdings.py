@@ -149,8 +149,8 @@ def test_a_glob_of_downloads(tmp_path):
     held = Held(tmp_path, "", through({"A": 1}), 'positions = "fund_*.csv"')
     assert [str(one.date) for one in held.holdings.snapshots] == ["2024-02-01", "2024-03-01"]
     (tmp_path / "fund_20240201 (1).csv").write_text("Ticker,Shares\nA,1\n")
-    with pytest.raises(DataError, match="would double the book"):
-        Held(tmp_path, "", through({"A": 1}), 'positions = "fund_*.csv"')
+    held = Held(tmp_path, "", through({"A": 1}), 'positions = "fund_*.csv"')
+    assert [position.quantity for position in held.holdings.snapshots[0].positions] == [1]
 
 
 def test_dated_weights_with_cash_and_a_proxy_give_numpys_returns(tmp_path):

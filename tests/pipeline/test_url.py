@@ -15,6 +15,7 @@ import pytest
 from tasks import download
 from tasks.download import Unavailable
 from tests.data.files.samples import zipped
+from tests.deliveries import custodian
 from tests.projects import Folder
 from varhouse.errors import DataError, VarhouseError
 
@@ -162,3 +163,19 @@ def test_certificates(serve, tmp_path, monkeypatch):
     assert download.download(feed.url, "feed") == YIELDS
     with pytest.raises(DataError, match="from https to http"):
         download.download(feed.url, "feed")
+
+
+def test_a_holdings_url_builds_a_history_and_outlives_its_server(serve, tmp_path, monkeypatch):
+    monkeypatch.setenv("FEED_KEY", SECRET)
+    sent = [(200, {}, custodian.snapshot(date).encode()) for date in custodian.DAYS[30:32]]
+    feed = serve(*sent, (200, {}, f"symbol,quantity\nA,bad key {SECRET}\n".encode()), (404, {}, b""))
+    keys = f'portfolios.p.positions = {{ url = "{feed.url}/book.csv?key=${{FEED_KEY}}" }}'
+    folder = Folder(
+        tmp_path, f'{custodian.SETTINGS}sources = [{{ file = "prices.csv" }}]\n{keys}', custodian.PRICES
+    )
+    failures = [" ".join(folder.nightly(date).failures) for date in custodian.DAYS[30:34]]
+    assert failures[:2] == ["", ""] and "bad key ${FEED_KEY}" in failures[2] and "404" in failures[3]
+    stored = folder.sql("SELECT DISTINCT date, source FROM holdings ORDER BY date").rows()
+    assert stored == [(date, f"{feed.url}/book.csv") for date in custodian.DAYS[30:32]]
+    assert folder.forecasts()["as_of"].to_list() == custodian.DAYS[30:34]
+    assert SECRET.encode() not in folder.warehouse.read_bytes()

@@ -88,6 +88,17 @@ def add_the_rest(store):
     store.insert("runs", run_id=1, started_at=DAY, prices_loaded=3, forecasts_computed=9, **run)
 
 
+def add_holdings(store):
+    file = {"book": "x.csv", "source": "x.csv", "title": "x.csv", "digest": 1, "numbers": [[2]], "arrival": 1}
+    file |= {"always_held": False, "dated_by_name": False, "open_ended": False, "status": "standing"}
+    file |= {"portfolio": "ordinary", "key": "holdings", "date": DAY, "run_id": 1}
+    store.insert("statements", **file, statement=1, replaced_by_run=1)
+    store.insert("statements", **file, statement=2)
+    store.insert("statement_lines", digest=1, place=0, security=[1], quantity=1.0, reference="")
+    tags = {"tag_names": [["desk"]], "tag_labels": [["rates"]]}
+    store.insert("securities", security=1, name="X", type="stock", facts="{}", **tags)
+
+
 def add_attribution(store, portfolio):
     key = KEY | {"portfolio": portfolio}
     held = {"portfolio": portfolio, "as_of": DAY, "position": "X"}
@@ -110,6 +121,7 @@ def warehouse(tmp_path_factory):
         connection.begin()
         add_forecasts(Store(connection))
         add_the_rest(Store(connection))
+        add_holdings(Store(connection))
         for portfolio in ("ordinary", "zero"):
             add_attribution(Store(connection), portfolio)
         connection.commit()

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from varhouse.config.origin import MaxAge, Origin, SameDate
 from varhouse.config.portfolio import Confidence, Limit
 from varhouse.config.positions import WholeCurrency
 from varhouse.config.section import Section, Where, listed, one_of
@@ -34,7 +35,9 @@ class ReportedForecast(Section):
 
 
 class Reported(Section):
-    reported: Text
+    reported: Origin
+    same_date: SameDate | None = None
+    max_age: MaxAge | None = None
     columns: PnlHeaders = Field(default_factory=PnlHeaders)
     where: Where = {}
     forecasts: Annotated[tuple[ReportedForecast, ...], listed] = ()

@@ -1,19 +1,20 @@
 """One file or download, as it arrives and before it is read as anything."""
 
 import glob
+import io
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from hashlib import file_digest, sha256
+from hashlib import file_digest
 from pathlib import Path
 
 from varhouse.data.files.paths import display_name, matching_files, stem
 from varhouse.errors import DataError
 
-_TAIL = 4096  # bytes at the end of a file, within which its last line is sought
+_TAIL = 2**16  # bytes at the end of a file, within which its last lines are sought
 
 
 @dataclass(frozen=True)
@@ -29,30 +30,32 @@ class Delivery:
         """A text that changes whenever the content may have. Taking it does not open a file."""
         if isinstance(self.content, bytes):
             return self.digest
-        with self._opening():
+        with suppress(OSError):  # here and below: its reader will say why a file cannot be opened
             stat = self.content.stat()
-        return f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
+            return f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
+        return ""
 
     @cached_property
     def digest(self) -> str:
         """The SHA-256 of the content, which tells a new version from a file that was only copied."""
-        if isinstance(self.content, bytes):
-            return sha256(self.content).hexdigest()
-        with self._opening(), self.content.open("rb") as file:
-            return file_digest(file, "sha256").hexdigest()
+        with suppress(OSError), self._opened() as stream:
+            return file_digest(stream, "sha256").hexdigest()
+        return ""
 
     @cached_property
+    def last_lines(self) -> list[str]:
+        """The last whole lines of a text, and then what follows its last line break. None of another file."""
+        with suppress(OSError), self._opened() as stream:
+            start = stream.seek(max(stream.seek(0, os.SEEK_END) - _TAIL, 0))
+            tail = stream.read()
+            if not re.search(b"[\0-\x08]", tail):
+                return re.split("\r\n?|\n", tail.decode(errors="replace"))[bool(start) :][-100:]
+        return []
+
+    @property
     def open_line(self) -> str | None:
         """The last line of a text that does not end in a line break, as when it was cut; else None."""
-        if isinstance(self.content, bytes):
-            tail = self.content[-_TAIL:]
-        else:
-            with self._opening(), self.content.open("rb") as file:
-                file.seek(max(file.seek(0, os.SEEK_END) - _TAIL, 0))
-                tail = file.read()
-        *earlier, last = re.split(b"[\r\n]", tail)
-        is_text = earlier and not re.search(b"[\0-\x08]", tail)
-        return last.decode(errors="replace").strip() or None if is_text else None
+        return (self.last_lines[-1].strip() or None) if len(self.last_lines) > 1 else None
 
     @contextmanager
     def being_read(self) -> Iterator[None]:
@@ -63,15 +66,8 @@ class Delivery:
             error.args = (self.hidden(str(error)),)
             raise error from None
 
-    @contextmanager
-    def _opening(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise DataError(
-                f"{self.name} cannot be opened: {error.strerror}. "
-                "Check its permissions, and close it in Excel"
-            ) from None
+    def _opened(self) -> io.BytesIO | io.BufferedReader:
+        return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
 
 
 def files_of(pattern: str, folder: Path) -> list[Delivery]:

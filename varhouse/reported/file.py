@@ -1,7 +1,8 @@
 """Reads a reported portfolio's file into one row a day."""
 
+import datetime as dt
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,13 +10,13 @@ from pathlib import Path
 import polars as pl
 
 from varhouse.config.reported import Reported
+from varhouse.data.delivery import Delivery, files_of
 from varhouse.data.files.dates import DateReader
 from varhouse.data.files.figures import dated_figures, table_header
 from varhouse.data.files.formats import read_tables
 from varhouse.data.files.header import Header
 from varhouse.data.files.matching import Headers
 from varhouse.data.files.numbers import readings
-from varhouse.data.files.paths import display_name, matching_files
 from varhouse.data.files.table import NoTableError, Table, cell
 from varhouse.data.files.vocabulary import normalised
 from varhouse.data.files.where import no_row
@@ -24,6 +25,10 @@ from varhouse.findings import Finding
 
 PNL_FIELDS = ("pnl", "actual_pnl", "theoretical_pnl")
 RISK_USE = "VaR or ES"
+CELLS = pl.Schema(
+    {"date": pl.Date, "line": pl.UInt32, "field": pl.String, "text": pl.String, "place": pl.String}
+    | {"value": pl.Float64, "unread": pl.Boolean}  # a value is NULL where it is missing, or no number
+)
 
 # The plain headers of each P&L, normalised. The first pattern that any header matches decides.
 _PNL = "(daily)?(pnl|pl|pandl|profit(and)?loss)"
@@ -64,17 +69,24 @@ def read_reported(portfolio: Reported, folder: Path) -> ReportedFile:
 
     A relative path starts from `folder`. Raises `DataError` for what cannot be read without a guess.
     """
-    paths = matching_files(portfolio.reported, folder)
-    if not paths:
-        raise DataError(f"no file matches '{portfolio.reported}' in {folder}. Correct 'reported'")
-    parts = [part for path in paths for part in _cells(portfolio, path, display_name(path, folder))]
-    if not parts:
-        raise DataError(f"{portfolio.reported} {no_row(portfolio.where)}. Correct 'where'")
-    cells = pl.concat(parts)
-    rows = _one_row_a_day(cells, fields_of(portfolio))
-    if rows["pnl"].is_null().all():
-        raise DataError(f"{portfolio.reported} has no P&L that is a number. Check 'columns' and 'decimal'")
-    return ReportedFile(rows, list(_unread(cells)))
+    if not (files := files_of(str(portfolio.reported), folder)):
+        raise no_match(portfolio, folder)
+    cells = pl.concat(cells_of(portfolio, file) for file in files)
+    return ReportedFile(one_row_a_day(cells, portfolio), list(unread_cells(cells)))
+
+
+def no_match(portfolio: Reported, folder: Path) -> DataError:
+    return DataError(f"no file matches '{portfolio.reported}' in {folder}. Correct 'reported'")
+
+
+def cells_of(portfolio: Reported, delivery: Delivery) -> pl.DataFrame:
+    """Read one file into CELLS: a row for each dated line that `where` takes, and each field."""
+    with delivery.being_read():
+        cells = pl.concat(
+            [CELLS.to_frame(), *_cells(portfolio, delivery.content, delivery.name)], how="vertical_relaxed"
+        )
+    hidden = {text: delivery.hidden(text) for text in cells.filter("unread")["text"].drop_nulls().unique()}
+    return cells.with_columns(pl.col("text").replace(hidden))
 
 
 def reported_columns(path: Path) -> dict[str, str]:
@@ -106,7 +118,7 @@ def risk_headers(portfolio: Reported) -> dict[str, str | None]:
     return {header: one.sign for one in portfolio.forecasts for header in (one.var, one.es) if header}
 
 
-def _cells(portfolio: Reported, path: Path, name: str) -> Iterator[pl.DataFrame]:
+def _cells(portfolio: Reported, path: Path | bytes, name: str) -> Iterator[pl.DataFrame]:
     """For each table in a file: a row for each dated line and field, with its `text` and `value`."""
     reader = DateReader(portfolio.date_format)
     for _, (header, columns) in read_tables(
@@ -164,14 +176,21 @@ def _signs(header: Header, column: int) -> int:
     return len({value > 0 for one in read if (value := one.point or one.comma)})
 
 
-def _one_row_a_day(cells: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
-    """A day may be repeated, as in files that overlap, but not with another value."""
+def one_row_a_day(cells: pl.DataFrame, portfolio: Reported, stored: Sequence[dt.date] = ()) -> pl.DataFrame:
+    """Turn CELLS into the rows of a `ReportedFile`. `stored` are the days that are known already, rising.
+
+    A day may be repeated, as in files that overlap, but not with another value.
+    """
+    if portfolio.where and cells.is_empty() and not stored:
+        raise DataError(f"{portfolio.reported} {no_row(portfolio.where)}. Correct 'where'")
+    fields, date = fields_of(portfolio), pl.col("date")
     values = cells.drop_nulls("value").unique(["date", "field", "value"], keep="first", maintain_order=True)
     clashes = values.filter(pl.len().over("date", "field") > 1).sort("date", "field", maintain_order=True)
     if len(clashes):
         raise DataError(
             f"{clashes['place'][0]} and {clashes['place'][1]} differ about {clashes['date'][0]}. "
-            'Keep one row a day. Choose one desk for each portfolio, as in where = { Desk = "Rates" }'
+            'Keep one row a day. Choose one desk for each portfolio, as in where = { Desk = "Rates" }. '
+            'If a later file corrects an earlier, set same_date = "latest"'
         )
     rows = cells.select("date").unique().sort("date")
     for field in fields:
@@ -179,11 +198,17 @@ def _one_row_a_day(cells: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
         rows = rows.join(own, on="date", how="left", maintain_order="left")
     # A row with nothing in it is a missing day only on a weekday, between days that have something.
     filled = pl.any_horizontal(pl.col(field).is_not_null() for field in fields)
-    between = (filled.cum_sum() > 0) & (filled.cum_sum(reverse=True) > 0)
-    return rows.filter(filled | (between & (pl.col("date").dt.weekday() <= 5)))
+    begun, goes_on = filled.cum_sum() > 0, filled.cum_sum(reverse=True) > 0
+    if stored:
+        is_new = ~date.is_in(stored)
+        begun, goes_on = begun | (is_new & (date > stored[0])), goes_on | (is_new & (date < stored[-1]))
+    elif rows["pnl"].is_null().all():
+        raise DataError(f"{portfolio.reported} has no P&L that is a number. Check 'columns' and 'decimal'")
+    return rows.filter(filled | (begun & goes_on & (date.dt.weekday() <= 5)))
 
 
-def _unread(cells: pl.DataFrame) -> Iterator[Finding]:
+def unread_cells(cells: pl.DataFrame) -> Iterator[Finding]:
+    """Give a finding for each of CELLS that is neither a number nor a mark for a missing one."""
     for date, place, text in cells.filter("unread").select("date", "place", "text").iter_rows():
         detail = f"{text!r:.40} is not a number, so it counts as missing"
         yield Finding("unreadable", detail, date=date, place=place)

@@ -3,7 +3,6 @@
 An export of the latest days could mislead about each of these, so it is first joined to the stored days.
 """
 
-import datetime as dt
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,19 +25,6 @@ class Review(NamedTuple):
     rows: pl.DataFrame  # those that are days, with VaR and ES positive for a loss
     findings: list[Finding]
     reading: str  # the signs and the padding: when new rows change these, they change the older rows too
-
-
-def merged(read: pl.DataFrame, earlier: pl.DataFrame, today: dt.date) -> pl.DataFrame:
-    """As with prices, a file rules over the days that it spans, and a shorter one deletes nothing.
-
-    If the days that they share show that a VaR is now written with the other sign, the earlier days follow.
-    """
-    shared, date = read.join(earlier, on="date", suffix=" before"), pl.col("date")
-    for field in (field for field in read.columns if field not in ("date", *PNL_FIELDS)):
-        if (shared[field] * shared[f"{field} before"]).sign().sum() < 0:
-            earlier = earlier.with_columns(-pl.col(field))
-    beyond = earlier.filter(~date.is_between(read["date"][0], read["date"][-1]), date <= today)
-    return pl.concat([beyond, read]).sort("date")
 
 
 def reviewed(written: pl.DataFrame, portfolio: Reported) -> Review:

@@ -1,27 +1,27 @@
-"""The lines of a portfolio's holdings, whether the config lists them or names files."""
+"""The lines of a portfolio's holdings: how they get into its record, and what that record then lists."""
 
 import datetime as dt
-import re
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from glob import has_magic
 from pathlib import Path
 
+from varhouse.books.holdings.arrivals import IN_CONFIG, Arrivals, book_of, pointing_to_inspect, take_in
+from varhouse.books.holdings.record import Record
 from varhouse.books.holdings.snapshots import ResolvedHoldings, resolve
 from varhouse.config.loading import Project
+from varhouse.config.origin import Origin, Remote
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position
-from varhouse.data.files import matching_files
-from varhouse.data.holdings.keys import HoldingsKeys
+from varhouse.data.delivery import Delivery, files_of
 from varhouse.data.holdings.lines import HoldingsFile, Line, Security
-from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.holdings.tickers import yahoo_symbol
-from varhouse.errors import SEE_INSPECT, ConfigError, DataError
+from varhouse.errors import ConfigError, DataError
 from varhouse.findings import Finding
 from varhouse.market.market import Market
 
-_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-2]\d|3[01])(?!\d)")
+Records = Callable[[str], Record]  # gives a portfolio's record of a kind of table, such as "holdings"
 
 
 @dataclass
@@ -30,104 +30,108 @@ class Listed:
 
     lines: dict[dt.date | None, list[Line]]  # of each snapshot, oldest first
     currency: str | None = None  # that its files report in
-    doubts: list[Finding] = field(default_factory=list)
-    always_held: bool = False
+    always_held: bool = False  # the first snapshot is held on all earlier days too
+
+
+def receive(
+    records: Records,
+    portfolio: Portfolio,
+    deliveries_of: Callable[[Origin], Sequence[Delivery]],
+    folder: Path,
+) -> Arrivals:
+    """Bring a portfolio's records up to date with what its keys point at. Relative paths start from `folder`.
+
+    Raises a VarhouseError if that leaves it with nothing to hold.
+    """
+    record = records("holdings")
+    if portfolio.file is None:
+        _note_config(record, portfolio)
+        return Arrivals()
+    try:
+        deliveries = deliveries_of(portfolio.file)
+    except DataError as error:
+        if not any(statement.date for statement in record.standing(book_of(portfolio))):
+            raise
+        arrivals = take_in(record, portfolio, [], folder)
+        arrivals.findings.append(Finding("unreadable_file", str(error).rstrip(".")))
+        arrivals.failures.append(str(error))
+        return arrivals
+    return take_in(record, portfolio, deliveries, folder)
+
+
+def from_files(portfolio: Portfolio, project: Project) -> Records:
+    """Read a portfolio's files into new records, with no warehouse. Raises for any that cannot be read."""
+
+    def on_disk(origin: Origin) -> list[Delivery]:
+        if isinstance(origin, Remote):
+            raise ConfigError(f"Nothing is stored of {origin}. Run `varhouse nightly` first.")
+        return files_of(origin, project.folder)
+
+    records = defaultdict[str, Record](Record).__getitem__
+    if unreadable := receive(records, portfolio, on_disk, project.folder).unreadable:
+        raise unreadable[0]
+    return records
 
 
 def holdings_of(
-    portfolio: Portfolio, project: Project, market: Market, since: dt.date = dt.date.min
+    portfolio: Portfolio,
+    project: Project,
+    market: Market,
+    since: dt.date = dt.date.min,
+    records: Records | None = None,
 ) -> ResolvedHoldings:
-    """Its snapshots of positions or weights, each holding matched to the market's prices.
+    """Give a portfolio's snapshots of positions or weights, each holding matched to the market's prices.
 
+    They come from its `records`, or from its files if those hold nothing of what its keys point at.
     Those that are given up by `since` are left out, but for the first, which may be backcast.
     """
-    listed = listed_in(portfolio, project)
-    for date in [date for date in listed.lines if date and date <= since][1:-1]:
-        del listed.lines[date]
+    if not (records and records("holdings").standing(book_of(portfolio))):
+        records = from_files(portfolio, project)
+    listed = listed_in(portfolio, records, since)
     portfolio = portfolio.model_copy(update={"backcast": True}) if listed.always_held else portfolio
-    with _pointing_to_inspect(portfolio.file is not None):
-        holdings = resolve(listed.lines, portfolio, market, listed.currency)
-    holdings.findings += listed.doubts
-    holdings.notes += [f"{doubt.text}." for doubt in listed.doubts[:3]]
-    return holdings
+    try:
+        return resolve(listed.lines, portfolio, market, listed.currency)
+    except DataError as error:
+        raise (pointing_to_inspect(error) if portfolio.file else ConfigError(str(error))) from None
 
 
-def listed_in(portfolio: Portfolio, project: Project) -> Listed:
+def listed_in(portfolio: Portfolio, records: Records, since: dt.date = dt.date.min) -> Listed:
+    """List the snapshots in force, less those after the first that are given up by `since`."""
     if portfolio.file is None:
         return Listed({portfolio.date: list(_inline(portfolio))})
-    paths = matching_files(portfolio.file, project.folder)
-    if not paths:
-        key = "positions" if portfolio.weights is None else "weights"
-        raise ConfigError(f"no file matches '{portfolio.file}' in {project.folder}. Correct '{key}'.")
-    files = [_read(path, portfolio, len(paths) > 1) for path in paths]
-    books: dict[dt.date | None, list[Line]] = defaultdict(list)
-    for file in files:
-        books |= {date: [] for date in file.empty_dates if date not in books}
-        for line in file.lines:
-            books[line.date].append(line)
-    if not books:
-        raise DataError(f"{portfolio.file} holds no position. Add a row for each below the header.")
-    if None in books and len(books) > 1:
-        raise DataError(f"{books[None][0].place}: the date is missing. Give every file its snapshot's date.")
-    _check_no_copies(files)
-    doubts = [
-        Finding("file_reading", doubt.reason, place=f"{file.name}, line {doubt.line}")
-        for file in files
-        for doubt in file.doubts
-    ]
-    always_held = len(books) == 1 and not portfolio.date and all(file.always_held for file in files)
-    currency = next((file.currency for file in reversed(files) if file.currency), None)
-    return Listed({date: books[date] for date in sorted(books, key=str)}, currency, doubts, always_held)
-
-
-def _read(path: Path, portfolio: Portfolio, one_of_several: bool) -> HoldingsFile:
-    """A file with no date takes the portfolio's; one of several may also have it in its name."""
-    with _pointing_to_inspect(in_file=True):
-        file = read_holdings(path, HoldingsKeys.of(portfolio), path.name)
-    dates = {line.date for line in file.lines} - {None}
-    if portfolio.date and dates - {portfolio.date} and not one_of_several:
-        raise ConfigError(
-            f"{file.name} is dated {max(map(str, dates))}, not {portfolio.date}. "
-            "Remove 'date', which is for a file that has none."
+    record = records("holdings")
+    snapshots = record.in_force()
+    if None in snapshots and len(snapshots) > 1:
+        undated = snapshots[None][0]
+        raise DataError(
+            f"{undated.title}, line {undated.numbers[0]}: the date is missing. "
+            "Give every file its snapshot's date."
         )
-    if not dates:
-        date = portfolio.date or (_date_in(path.name) if one_of_several else None)
-        for line in file.lines:
-            line.date = date
-    return file
+    statements = [statement for of_date in snapshots.values() for statement in of_date]
+    # A book in our own keys is held before the date in its title, until a glob gathers a history of them.
+    is_history = len(snapshots) > 1 and isinstance(portfolio.file, str) and has_magic(portfolio.file)
+    always_held = not (is_history or portfolio.date) and all(each.always_held for each in statements)
+    currency = next((each.currency for each in reversed(statements) if each.currency), None)
+    for date in [date for date in snapshots if date and date <= since][1:-1]:
+        del snapshots[date]
+    lines = record.lines([statement for of_date in snapshots.values() for statement in of_date])
+    books = {date: [line for each in of_date for line in lines[each]] for date, of_date in snapshots.items()}
+    if len(statements) == 1 and statements[0].dated_by_name:  # a name dates only one file among several
+        [book] = books.values()
+        for line in book:
+            line.date = None
+        books = {None: book}
+    return Listed(books, currency, always_held)
 
 
-def _date_in(name: str) -> dt.date | None:
-    try:
-        return dt.date(*map(int, found.groups())) if (found := _DATE_IN_NAME.search(name)) else None
-    except ValueError:
-        return None
-
-
-def _check_no_copies(files: list[HoldingsFile]) -> None:
-    """Files of one date add up, as accounts do. So a download that was saved twice would double the book."""
-    seen: dict[object, str] = {}
-    for file in files if len(files) > 1 else ():
-        lines = tuple(
-            (one.date, one.security.label, one.quantity, one.market_value, one.weight) for one in file.lines
-        )
-        if lines and not file.lines[0].security.own_keys:
-            if lines in seen:
-                raise DataError(
-                    f"{file.name} repeats {seen[lines]}, which would double the book. Remove one."
-                )
-            seen[lines] = file.name
-
-
-@contextmanager
-def _pointing_to_inspect(in_file: bool) -> Iterator[None]:
-    """A fault in holdings that the config lists is the config's."""
-    try:
-        yield
-    except DataError as error:
-        if not in_file:
-            raise ConfigError(str(error)) from None
-        raise DataError(f"{error}{'' if str(error).endswith(('.', '?')) else '.'} {SEE_INSPECT}") from None
+def _note_config(record: Record, portfolio: Portfolio) -> None:
+    """Put on record the holdings that the config lists. They have no history, so the earlier ones go."""
+    lines = list(_inline(portfolio))
+    delivery = Delivery(IN_CONFIG, repr(lines).encode())
+    if record.receipts.unread([delivery], IN_CONFIG):
+        record.accept(record.receipts.sign(delivery, IN_CONFIG), HoldingsFile(IN_CONFIG, lines), IN_CONFIG)
+        record.withdraw([each for each in record.standing(IN_CONFIG) if each.date != portfolio.date])
+    record.settle(IN_CONFIG)
 
 
 def _inline(portfolio: Portfolio) -> Iterator[Line]:

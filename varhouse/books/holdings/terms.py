@@ -1,13 +1,14 @@
 """The terms of the positions that a line stands for. A fault in the line is a ValueError."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from pydantic.fields import FieldInfo
 
 from varhouse.books.holdings.close import Close
 from varhouse.config.positions import terms_of
-from varhouse.data.holdings.lines import Line
+from varhouse.data.holdings.lines import Line, Security
 
 Terms = dict[str, Any]
 
@@ -163,3 +164,12 @@ def _unpriceable(line: Line, close: Close) -> list[Terms]:
 def from_issuer(type_name: str) -> Callable[[Line, Close], list[Terms]]:
     """What works out the terms of a line that is no stock or future, and is not in our own keys."""
     return {"fx": cash, "bond": bond, "option": option, "fx_forward": forward}.get(type_name, _unpriceable)
+
+
+def position_name(security: Security) -> str:
+    """Name a holding as its position will be named: by its id, its label, or in our own keys its terms."""
+    if security.own_keys and not security.id and security.type != "stock":
+        given = {"symbol": security.ticker, "currency": security.currency, **security.terms}
+        with suppress(AttributeError, TypeError, ValueError):  # a term is missing or wrong, as a run will say
+            return terms_of(security.type).model_construct(**given).label or "cash"
+    return security.id or security.label or security.type

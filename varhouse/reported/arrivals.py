@@ -1,0 +1,81 @@
+"""Joins a reported portfolio's new files to its stored days. Those that have not changed are not read."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+
+import polars as pl
+
+from varhouse.config.reported import Reported
+from varhouse.data.delivery import Delivery
+from varhouse.data.receipts import Receipt, Receipts
+from varhouse.reported.file import PNL_FIELDS, cells_of, fields_of, one_row_a_day, unread_cells
+
+_RELEASE = version("varhouse")
+
+
+def take_in(
+    portfolio: Reported,
+    deliveries: Sequence[Delivery],
+    receipts: Receipts,
+    stored: pl.DataFrame,
+    today: dt.date,
+) -> pl.DataFrame:
+    """Give the `stored` rows as the new and changed files leave them, and note those files in `receipts`.
+
+    Rows are as in `ReportedFile`. As with prices, a file rules over the days from its first to its last, and
+    one that is shorter or archived deletes nothing. Raises DataError for what cannot be read without a guess.
+    """
+    keys = portfolio.model_dump_json(exclude={"models", "currency", "limit", "max_age"})
+    reading, cells = f"{_RELEASE} {keys}", dict[str, pl.DataFrame]()
+
+    def read(delivery: Delivery) -> Receipt:
+        receipt = receipts.sign(delivery, reading)
+        cells[delivery.name] = own = cells_of(portfolio, delivery)
+        dates = own["date"].to_list()
+        receipt.first_date, receipt.last_date = min(dates, default=None), max(dates, default=None)
+        receipt.findings = list(unread_cells(own))
+        return receipt
+
+    receipts.moved(deliveries)
+    new = [read(delivery) for delivery in receipts.unread(deliveries, reading)]
+    # A run with an earlier end may have stored only a part of a file.
+    settled = {None, *stored["date"].filter(stored["date"] <= today)}
+    for delivery in deliveries:
+        receipt = receipts.by_name[delivery.name]
+        if delivery.name not in cells and not {receipt.first_date, receipt.last_date} <= settled:
+            new.append(read(delivery))
+    spans = [(each.first_date, each.last_date) for each in new if each.first_date and each.last_date]
+    if not spans and len(stored):
+        return stored
+    for delivery in deliveries:  # files that share days must agree about them
+        receipt = receipts.by_name[delivery.name]
+        if delivery.name not in cells and any(
+            receipt.spans(first) or first <= (receipt.first_date or dt.date.min) <= last
+            for first, last in spans
+        ):
+            read(delivery)
+
+    every_cell = pl.concat(
+        own.with_columns(arrival=pl.lit(receipts.by_name[name].arrival)) for name, own in cells.items()
+    ).filter(_within(spans))
+    if portfolio.same_date:
+        every_cell = every_cell.filter(pl.col("arrival") == pl.col("arrival").max().over("date"))
+    rows = one_row_a_day(every_cell, portfolio, stored["date"].to_list())
+    given = every_cell.join(rows, on="date", how="semi").group_by("arrival")
+    ruled = given.agg(first=pl.min("date"), last=pl.max("date")).drop("arrival").rows()
+    beyond = _in_sign_of(rows, stored, portfolio).filter(~_within(ruled), pl.col("date") <= today)
+    return pl.concat([beyond, rows]).sort("date")
+
+
+def _within(spans: Iterable[tuple[dt.date, dt.date]]) -> pl.Expr:
+    days = {first + dt.timedelta(day) for first, last in spans for day in range((last - first).days + 1)}
+    return pl.col("date").is_in(pl.Series(list(days), dtype=pl.Date).implode())
+
+
+def _in_sign_of(rows: pl.DataFrame, stored: pl.DataFrame, portfolio: Reported) -> pl.DataFrame:
+    """Turn each stored VaR that the days shared with `rows` show to be written with the other sign now."""
+    shared = rows.join(stored, on="date", suffix=" before")
+    risks = (field for field in fields_of(portfolio) if field not in PNL_FIELDS)
+    turned = [field for field in risks if (shared[field] * shared[f"{field} before"]).sign().sum() < 0]
+    return stored.with_columns(-pl.col(field) for field in turned)

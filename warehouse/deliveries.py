@@ -1,0 +1,161 @@
+"""The stored record of deliveries: the receipts of files, and the statements and lines of holdings."""
+
+import datetime as dt
+import json
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict
+from functools import partial
+
+import polars as pl
+
+from varhouse.books.holdings.record import FIGURES, Record, Row, Statement, as_json, from_json
+from varhouse.books.holdings.terms import position_name
+from varhouse.data.holdings.lines import Security
+from varhouse.data.receipts import Receipt, Receipts
+from varhouse.findings import Finding
+from warehouse.store import Store, literal
+
+Owner = tuple[str, str]  # a portfolio or a source, and the kind of table: "holdings", "reported", "prices"
+
+
+class Archive:
+    """A warehouse's records, read as they are asked for. `save` writes back what has changed in them."""
+
+    def __init__(self, store: Store, run_id: int = 0) -> None:
+        self._store, self._run_id = store, run_id
+        self._records: dict[Owner, Record] = {}
+        self._securities: dict[int, Security] = {}
+        self._statements, self._receipts = defaultdict(list), _receipts(store)
+        for row in store.rows("FROM _store.statements ORDER BY statement"):
+            self._statements[row.pop("portfolio"), row.pop("key")].append(Statement(**row))
+
+    def record(self, portfolio: str, key: str = "holdings") -> Record:
+        """Give the record of one key of a portfolio, which is empty if nothing was ever delivered."""
+        if (owner := (portfolio, key)) not in self._records:
+            receipts = Receipts(self._receipts[owner])
+            self._records[owner] = Record(self._run_id, self._statements[owner], receipts, self._rows)
+        return self._records[owner]
+
+    def records(self, portfolio: str) -> Callable[[str], Record]:
+        """Give a portfolio's records, by key."""
+        return partial(self.record, portfolio)
+
+    def save(self) -> int:
+        """Store the changes of all the records at once, and give the count of statements that changed."""
+        store, records = self._store, self._records
+        save_receipts(store, {owner: record.receipts for owner, record in records.items()})
+        statements = [
+            {"portfolio": portfolio, "key": key, **vars(statement)}
+            for (portfolio, key), record in records.items()
+            for statement in record.changed
+        ]
+        if statements:
+            store.replace(
+                "statements", _frame(store, "statements", statements), "portfolio", "key", "statement"
+            )
+        self._save_lines()
+        for record in records.values():
+            record.changed.clear()
+            record.new_rows.clear()
+        return len(statements)
+
+    def note_last_close(self, date: dt.date | None) -> None:
+        """Note how far the prices had got when this run's statements arrived, which shows their usual lag."""
+        for record in self._records.values():
+            record.amend([each for each in record.statements if each.run_id == self._run_id], last_close=date)
+        self.save()
+
+    def _save_lines(self) -> None:
+        lines: dict[int, list[Row]] = {}
+        securities: dict[int, Security] = {}
+        for record in self._records.values():
+            for digest, rows in record.new_rows.items():
+                keys = [record.security_digest(row[0]) for row in rows]
+                securities.update(zip(keys, (row[0] for row in rows), strict=True))
+                lines[digest] = [(digest, place, keys[place], *row[1:]) for place, row in enumerate(rows)]
+        if not securities:
+            return
+        every_line = [line for rows in lines.values() for line in rows]
+        schema = self._store.frame(
+            f"SELECT digest, place, security, {', '.join(FIGURES)} FROM _store.statement_lines LIMIT 0"
+        ).schema
+        self._add("statement_lines", "digest", pl.DataFrame(every_line, schema, orient="row"))
+        described = [_described(digest, security) for digest, security in securities.items()]
+        self._add("securities", "security", _frame(self._store, "securities", described))
+
+    def _add(self, table: str, key: str, rows: pl.DataFrame) -> None:
+        self._store.execute(
+            f"INSERT INTO _store.{table} BY NAME FROM _new ANTI JOIN _store.{table} USING ({key})", _new=rows
+        )
+
+    def _rows(self, digests: Collection[int]) -> dict[int, list[Row]]:
+        wanted = pl.DataFrame({"digest": list(digests)}, schema={"digest": pl.Int64})
+        lines = self._store.frame(
+            f"SELECT digest, security, {', '.join(FIGURES)} FROM _store.statement_lines "
+            "SEMI JOIN _wanted USING (digest) ORDER BY digest, place",
+            _wanted=wanted,
+        )
+        if unknown := list(set(lines["security"].unique()) - self._securities.keys()):
+            described = self._store.frame(
+                "SELECT security, facts FROM _store.securities SEMI JOIN _wanted USING (security)",
+                _wanted=pl.DataFrame({"security": unknown}),
+            )
+            self._securities |= {digest: from_json(facts) for digest, facts in described.iter_rows()}
+        rows = defaultdict(list)
+        for digest, security, *figures in lines.iter_rows():
+            rows[digest].append((self._securities[security], *figures))
+        return rows
+
+
+def _described(digest: int, security: Security) -> dict[str, object]:
+    return {
+        "security": digest,
+        "name": position_name(security),
+        "type": security.type,
+        "symbol": security.ticker or security.terms.get("underlying") or security.symbol or None,
+        "tag_names": list(security.tags),
+        "tag_labels": list(security.tags.values()),
+        "facts": as_json(security),
+    }
+
+
+def _frame(store: Store, table: str, rows: list[dict[str, object]]) -> pl.DataFrame:
+    return pl.DataFrame(rows, store.frame(f"FROM _store.{table} LIMIT 0").schema)
+
+
+def receipts_of(store: Store, owner: Owner) -> Receipts:
+    """Give the receipts of one source, or of one kind of table of a portfolio."""
+    return Receipts(_receipts(store, f"owner = {literal(owner[0])} AND key = {literal(owner[1])}")[owner])
+
+
+def _receipts(store: Store, condition: str = "key != 'prices'") -> dict[Owner, list[Receipt]]:
+    found = defaultdict(list)
+    for row in store.rows(f"FROM _store.receipts WHERE {condition}"):
+        row["findings"] = [
+            Finding(**facts | {"date": facts["date"] and dt.date.fromisoformat(facts["date"])})
+            for facts in json.loads(row["findings"])
+        ]
+        found[row.pop("owner"), row.pop("key")].append(Receipt(**row))
+    return found
+
+
+def drop_receipts(store: Store, owner: Owner) -> None:
+    store.execute("DELETE FROM _store.receipts WHERE owner = ? AND key = ?", *owner)
+
+
+def save_receipts(store: Store, by_owner: Mapping[Owner, Receipts]) -> None:
+    """Store the receipts that have changed."""
+    changed = [(*owner, name) for owner, receipts in by_owner.items() for name in receipts.changed]
+    if not changed:
+        return
+    rows = [
+        {"owner": owner, "key": key, **vars(receipt)}
+        | {"findings": json.dumps(list(map(asdict, receipt.findings)), default=str)}
+        for owner, key, name in changed
+        if (receipt := by_owner[owner, key].by_name.get(name))
+    ]
+    store.delete("receipts", pl.DataFrame(changed, ["owner", "key", "name"], orient="row"))
+    store.insert("receipts", _frame(store, "receipts", rows))
+    for receipts in by_owner.values():
+        receipts.changed.clear()
