@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class History:
         return period.holdings.book(self.market, self.panel(period).levels_at(row), period.calendar[row])
 
     def books(self, period: HoldingPeriod, rows: Ints) -> list[Book]:
-        """One for each row; the same one each time where the holdings are constant."""
+        """Gives the book at the close of each row. Constant holdings give one book, repeated."""
         if period.holdings.constant:
             return [self.book(period, rows[0])] * len(rows)
         return [self.book(period, row) for row in rows]
@@ -136,13 +136,13 @@ def history_of(
 
     `currency` is the one to report in if the portfolio names none, such as that of its holdings file.
     """
-    if isinstance(portfolio.weights, dict) and not any(one.positions for one in snapshots):
+    if isinstance(portfolio.weights, dict) and not any(snapshot.positions for snapshot in snapshots):
         snapshots = [Snapshot(None, weights_of(portfolio.weights))]
     # A later snapshot may name a stock that has no price yet.
-    snapshots = [one for one in snapshots if one.start <= market.last_day]
+    snapshots = [snapshot for snapshot in snapshots if snapshot.start <= market.last_day]
     currency = portfolio.currency or currency or _currency_of(snapshots, market)
     left_out: dict[Factor, None] = {}
-    if any(isinstance(one, Weight) for snapshot in snapshots for one in snapshot.positions[:1]):
+    if any(isinstance(first, Weight) for snapshot in snapshots for first in snapshot.positions[:1]):
         held = list(_weights(snapshots, portfolio, currency, market, left_out))
         fixed = len(snapshots) == 1 and snapshots[0].start == dt.date.min
         since = _youngest(held[0][0], market)[1] if fixed else ALWAYS[0]
@@ -152,7 +152,7 @@ def history_of(
     )
     return replace(
         history,
-        ended=[(one, snapshot.date) for snapshot in snapshots for one in snapshot.ended],
+        ended=[(position, snapshot.date) for snapshot in snapshots for position in snapshot.ended],
         in_latest_shares=any(snapshot.date is None for snapshot in snapshots),
         left_out=list(left_out),
         caveats=caveats_of(snapshots, market),
@@ -169,8 +169,8 @@ def _weights(
     """Each set of weights until the next. What is in the portfolio's own currency as cash has no risk."""
     bounds = np.array([*(snapshot.start for snapshot in snapshots), dt.date.max], "datetime64[D]")
     for at, snapshot in enumerate(snapshots):
-        weights = (one for one in snapshot.positions if isinstance(one, Weight))
-        risky = [one for one in weights if one.symbol or one.currency not in (currency, None)]
+        weights = (line for line in snapshot.positions if isinstance(line, Weight))
+        risky = [line for line in weights if line.symbol or line.currency not in (currency, None)]
         holdings = Weights(risky, portfolio.value, Compounding(portfolio.returns), currency, market)
         yield from as_they_are_priced(holdings, bounds[at : at + 2], market, left_out)
 
@@ -231,7 +231,7 @@ def as_they_are_priced(
         yield whole, bounds
         return
     priced = np.array([max([bounds[0], *map(begins.__getitem__, own)]) for own in whole.factors_of])
-    levels = np.array([one.level[one.rows(np.array([complete]))[0]] for one in map(market.series, begins)])
+    levels = np.array([market.level(factor, complete) for factor in begins])
     sizes = whole.book(market, levels, min(complete, bounds[1] - 1)).sizes
     # The book begins with the youngest holding that, with all those younger, is more than negligible.
     youngest_first = np.argsort(priced)[::-1]
@@ -288,7 +288,8 @@ def _citing_lines(snapshot: Snapshot) -> Iterator[None]:
 
 
 def _currency_of(snapshots: Sequence[Snapshot], market: Market) -> str | None:
-    for position in (one for snapshot in snapshots for one in snapshot.positions):
+    """The one currency that the holdings are quoted in, for a portfolio that names none."""
+    for position in chain.from_iterable(snapshot.positions for snapshot in snapshots):
         if position.is_currency or (
             isinstance(position, Weight) and position.currency and not position.symbol
         ):
@@ -299,7 +300,7 @@ def _currency_of(snapshots: Sequence[Snapshot], market: Market) -> str | None:
     currencies: set[str | None] = set()
     for snapshot in snapshots:
         with _citing_lines(snapshot):
-            currencies |= {one.currency or _quoted_in(one, market) for one in snapshot.positions}
+            currencies |= {held.currency or _quoted_in(held, market) for held in snapshot.positions}
     stated = sorted(filter(None, currencies))
     if len(stated) > 1:
         raise ConfigError(

@@ -36,13 +36,13 @@ def labels_of(holdings: Holdings) -> dict[str, Labels]:
 
 
 def description_digest(holdings: Holdings, market: Market) -> Digests:
-    """Of all that describes the positions and their factors, and that no forecast depends on."""
+    """Gives a digest of what describes the holdings but changes no forecast, such as tags and classes."""
     listings = [market.listings[factor.name] for factor in holdings.own if factor.kind == "price"]
     return digests.of_text(
         [(position.tags, position.pricing) for position in holdings.positions],
         holdings.currencies,
         [(_name(factor, market), market.risk_class(factor)) for factor in holdings.factors],
-        [(one.split_dates.tolist(), one.shares.tolist()) for one in listings if len(one.shares)],
+        [(stock.split_dates.tolist(), stock.shares.tolist()) for stock in listings if len(stock.shares)],
     )
 
 
@@ -70,20 +70,20 @@ def inventory(history: History, days: Ints) -> dict[str, list[Block]]:
 def _lines(holdings: Holdings) -> Block:
     positions, labels = holdings.positions, labels_of(holdings)
     texts = {name: labels[name] for name in ("type", "symbol", "currency")}
-    texts |= {"position": list(holdings.names), "pricing": [one.pricing for one in positions]}
+    texts |= {"position": list(holdings.names), "pricing": [position.pricing for position in positions]}
     return {name: np.array(values, object) for name, values in texts.items()} | {
-        "tag_names": pl.Series([list(one.tags) for one in positions], dtype=TEXTS),
-        "tag_labels": pl.Series([list(one.tags.values()) for one in positions], dtype=TEXTS),
+        "tag_names": pl.Series([list(position.tags) for position in positions], dtype=TEXTS),
+        "tag_labels": pl.Series([list(position.tags.values()) for position in positions], dtype=TEXTS),
     }
 
 
 def _factors(holdings: Holdings, market: Market) -> Block:
     factors = holdings.factors
     return {
-        "factor": np.array([_name(one, market) for one in factors], object),
-        "risk_class": np.array([market.risk_class(one) for one in factors], object),
-        "curve": np.array([one.name if one.tenor else None for one in factors], object),
-        "tenor": np.array([one.tenor or np.nan for one in factors]),
+        "factor": np.array([_name(factor, market) for factor in factors], object),
+        "risk_class": np.array([market.risk_class(factor) for factor in factors], object),
+        "curve": np.array([factor.name if factor.tenor else None for factor in factors], object),
+        "tenor": np.array([factor.tenor or np.nan for factor in factors]),
     }
 
 

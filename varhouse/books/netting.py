@@ -10,14 +10,17 @@ _NO_TERMS = {"id", "tags", "currency", "price"}  # a price has left its mark as 
 
 
 def size_term(position: Position) -> str | None:
-    """The one term that its value is proportional to. A swap, a forward and an exposure have none."""
+    """Names the term that a position's value is proportional to. Swaps, forwards and exposures have none."""
     if isinstance(position, Weight):
         return "weight"
     return next((term for term in ("quantity", "face") if term in vars(position)), None)
 
 
 def security_of(position: Position, currency: str | None) -> Hashable | None:
-    """What it is an amount of, given the currency that it is quoted in. None if it cannot be netted."""
+    """Gives a key that is equal for positions in one security, or None for one that cannot be netted.
+
+    `currency` is the one that the position is quoted in.
+    """
     size = size_term(position)
     if size is None or position.pricing != "own":
         return None
@@ -25,7 +28,7 @@ def security_of(position: Position, currency: str | None) -> Hashable | None:
 
 
 def restated(position: Position, market: Market, since: dt.date | None, until: dt.date | None) -> Position:
-    """A position in the shares of one date, in those of another. None stands for the latest shares."""
+    """Adjusts a quantity and a strike for the splits between two dates. None stands for the latest day."""
     symbol = getattr(position, position.symbol_term, None)
     if not symbol or (ratio := market.shares(symbol, until) / market.shares(symbol, since)) == 1:
         return position

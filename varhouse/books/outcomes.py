@@ -17,7 +17,7 @@ from varhouse.market.panel import Panel
 
 
 def outcome_digests(history: History, period: HoldingPeriod, horizons: Sequence[int]) -> Digests:
-    """Of all that the outcomes of each of a period's days depend on."""
+    """Gives a digest for each day of a period, of all that its outcomes depend on."""
     rows = np.arange(period.rows.start, period.rows.stop)
     days = period.days(rows)
     ahead = history.panels.on(history.dates, period.holdings.factors)
@@ -36,7 +36,10 @@ def outcome_digests(history: History, period: HoldingPeriod, horizons: Sequence[
 
 
 def outcomes(history: History, days: Ints, horizons: Sequence[int]) -> Block:
-    """One row per horizon and day; `date` and `pnl` have no value until the horizon has ended."""
+    """Gives the realised P&L, in money, of the books of some ascending days: a row for each horizon and day.
+
+    `date` and `pnl` have no value until the horizon has ended.
+    """
     parts = [
         (_rebalanced if period.holdings.constant else _held)(history, period, rows, np.array(horizons))
         for period, rows in history.split(days)
@@ -55,7 +58,7 @@ def outcomes(history: History, days: Ints, horizons: Sequence[int]) -> Block:
 
 
 def outcomes_by_position(history: History, days: Ints, horizon: int) -> Iterator[Block]:
-    """One row per position and day, for ascending days whose horizon has ended. They sum to the outcome."""
+    """Gives each position's share of the outcomes of some ascending days whose horizon has ended."""
     for period, rows in history.split(days):
         ahead, starts = history.panels.on(history.dates, period.holdings.factors), period.days(rows)
         books, names = history.books(period, rows), period.holdings.names
@@ -69,7 +72,7 @@ def outcomes_by_position(history: History, days: Ints, horizon: int) -> Iterator
         else:
             moves = ahead.moves(starts, starts + horizon)
             pnl = np.array(
-                [one.scale * one.vectors(move[None])[0] for one, move in zip(books, moves, strict=True)]
+                [book.scale * book.vectors(move[None])[0] for book, move in zip(books, moves, strict=True)]
             )
         yield {
             "horizon": np.full(pnl.size, horizon, np.int32),
@@ -80,17 +83,22 @@ def outcomes_by_position(history: History, days: Ints, horizon: int) -> Iterator
 
 
 def check_log_returns(history: History) -> None:
-    for period in (one for one in history.periods if one.holdings.compounding is Compounding.LOG):
+    """Raises a DataError if a book of log returns loses its whole value on some day."""
+    for period in history.periods:
+        if period.holdings.compounding is not Compounding.LOG:
+            continue
         first, stop = period.rows.start, period.rows.stop
         daily = history.book(period, first).revalue(history.panel(period).shocks(first + 1, stop + 1))
-        for row in np.flatnonzero(daily < np.log(1e-11)):
+        if (ruined := daily < np.log(1e-11)).any():
+            day = period.calendar[first + 1 + ruined.argmax()]
             raise DataError(
-                f"it loses its whole value on {period.calendar[first + 1 + row]}, which has no log return. "
+                f"it loses its whole value on {day}, which has no log return. "
                 'Use returns = "simple", or smaller weights.'
             )
 
 
 def _rebalanced(history: History, period: HoldingPeriod, rows: Ints, horizons: Ints) -> tuple[Floats, Floats]:
+    """The values, and the P&L as days × horizons, of weights that are rebalanced at each close."""
     ahead, days = history.panels.on(history.dates, period.holdings.factors), period.days(rows)
     book, first, longest = history.book(period, rows[0]), days[0] + 1, horizons.max()
     daily = np.append(book.revalue(ahead.shocks(first, days[-1] + longest + 1)), np.zeros(longest))
@@ -102,6 +110,7 @@ def _rebalanced(history: History, period: HoldingPeriod, rows: Ints, horizons: I
 
 
 def _held(history: History, period: HoldingPeriod, rows: Ints, horizons: Ints) -> tuple[Floats, Floats]:
+    """The values, and the P&L as days × horizons, of positions that are held through the horizon."""
     ahead, days = history.panels.on(history.dates, period.holdings.factors), period.days(rows)
     ends = np.minimum(np.add.outer(days, horizons), len(history.dates) - 1)
     if period.holdings.ages:
