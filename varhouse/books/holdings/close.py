@@ -10,6 +10,7 @@ import numpy as np
 from varhouse.data.holdings.contracts import contract
 from varhouse.data.holdings.lines import Line, Security
 from varhouse.errors import ConfigError
+from varhouse.market.currencies import route
 from varhouse.market.market import Market
 from varhouse.market.series import Factor
 
@@ -40,9 +41,28 @@ class Close:
 
     def price(self, symbol: str, currency: str | None = None) -> float:
         """Of one share as it then was. `currency` is the symbol's, should its source state none."""
+        return self.quote(symbol) * self.rate(self.market.quoted_in(symbol) or currency)
+
+    def quote(self, symbol: str) -> float:
+        """The price of one share as it then was, in the symbol's own currency."""
         factor = self.market.factor(symbol, "price", "absolute_price")
-        local = self._level(factor) / self.market.shares(symbol, self.date)
-        return local * self.rate(self.market.quoted_in(symbol) or currency)
+        return self._level(factor) / self.market.shares(symbol, self.date)
+
+    def currency_of(self, line: Line) -> str | None:
+        """The currency that a line says its holding is in, if that can be converted into the portfolio's.
+
+        An issuer that writes the portfolio's currency on every line tells nothing about the holdings.
+        """
+        currency = line.security.currency
+        if not (currency and self.currency):
+            return None
+        if currency == self.currency:
+            return currency if line.security.own_keys or self._has_foreign_lines else None
+        return currency if route(currency + self.currency, self.market.pairs) else None
+
+    @cached_property
+    def _has_foreign_lines(self) -> bool:
+        return any(line.security.currency not in (self.currency, None) for line in self.lines)
 
     def value(self, line: Line) -> float | None:
         """By its market value, else by its quantity at our price or the file's, else by its weight."""

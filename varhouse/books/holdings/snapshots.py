@@ -246,7 +246,7 @@ class _Resolver:
                 type=kind if symbol else "fx",
                 symbol=symbol,
                 weight=weight,
-                currency=currency if currency and pricing == "own" else None,
+                currency=(currency or None) if pricing == "own" else close.currency_of(line),
                 tags=dict(security.tags),
                 pricing=pricing,
             )
@@ -282,7 +282,8 @@ class _Resolver:
                 f"'{symbol}' cannot stand in at the same value: the line has none. Add its value"
             )
         self._stood_in[line.security.label] = Unpriced(line, symbol, shares.gross_share(line))
-        yield self._position(line, terms.stand_in(value, close, symbol) | {"type": kind})
+        stand_in = terms.stand_in(value, close, symbol, close.currency_of(line))
+        yield self._position(line, stand_in | {"type": kind})
 
     def _remark(self, line: Line, rule: str, detail: str) -> None:
         """One finding a holding, however many snapshots list it."""

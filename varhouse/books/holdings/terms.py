@@ -49,10 +49,15 @@ def stock(line: Line, close: Close, symbol: str) -> Terms:
     return {"symbol": symbol, "quantity": quantity}
 
 
-def stand_in(value: float, close: Close, symbol: str) -> Terms:
-    """As much of another symbol as is worth a value."""
-    quantity = _shares(value, close.price(symbol), symbol)
-    return {"symbol": symbol, "quantity": quantity, "pricing": "proxy"}
+def stand_in(value: float, close: Close, symbol: str, currency: str | None) -> Terms:
+    """As much of another symbol as is worth a value. Given a `currency`, it is taken to be quoted in that."""
+    price = close.quote(symbol) * close.rate(currency) if currency else close.price(symbol)
+    return {
+        "symbol": symbol,
+        "quantity": _shares(value, price, symbol),
+        "currency": currency,
+        "pricing": "proxy",
+    }
 
 
 def _shares(value: float, price: float, symbol: str) -> float:
