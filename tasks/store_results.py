@@ -10,6 +10,7 @@ from tasks.plan_work import Plan
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.value_portfolios import Valued
+from varhouse.books.funds import fixed_volatility_spells
 from warehouse import definitions, results
 from warehouse.store import Store
 
@@ -33,6 +34,10 @@ def store_results(
     chunks = plan.resumed + [output.chunk for output in outputs if output.chunk]
     facts = {name: (history.currency, history.symbols) for name, history in valued.histories.items()}
     definitions.define(draft, run.config, facts)
+    funds = {name: history for name, history in valued.histories.items() if run.config.portfolio(name).rules}
+    definitions.replace_fixed_volatility(
+        draft, {name: fixed_volatility_spells(history) for name, history in funds.items()}
+    )
     computed = results.replace_results(draft, results.rebooked(draft, chunks) | plan.outdated, chunks, run.id)
     for gap in results.without_latest_forecast(draft):
         message = (

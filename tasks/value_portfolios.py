@@ -11,6 +11,7 @@ from tasks.receive_holdings import Received, check_arrivals
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.store_prices import Loaded
+from varhouse.books.funds import unchecked_limit_findings
 from varhouse.books.history import History, history_of
 from varhouse.books.holdings.listed import holdings_of
 from varhouse.books.holdings.snapshots import ResolvedHoldings
@@ -116,6 +117,8 @@ def _admit(name: str, history: History, run: Run, valued: Valued, faults: "_Faul
     needed += [symbol for driver in history.drivers for symbol in history.market.symbols(driver)]
     valued.histories[name] = replace(history, market=history.market.only(needed))
     valued.models[name] = models
+    if run.config.portfolio(name).rules and (found := unchecked_limit_findings(history)):
+        faults.issues.find(found, portfolio=name)
     return True
 
 

@@ -109,7 +109,7 @@ def _expected_symbols(store: Store, config: Config, name: str, trades: Sequence[
     if any(config.portfolios[one].proxy for one in names):
         return None
     held = store.frame(f"SELECT unnest(symbols) FROM portfolios WHERE {among('portfolio', names)}")
-    symbols = {*held.to_series(), *keys.symbols.values()}
+    symbols = {*held.to_series(), *keys.symbols.values(), *keys.volatility.values()}
     symbols.update(symbol for model in config.models.values() for symbol in model.factors)
     symbols.update(driver for portfolio in config.portfolios.values() for driver in portfolio.drivers or ())
     for one in (line.security for line in trades):

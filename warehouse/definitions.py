@@ -1,6 +1,7 @@
 """The portfolios and models that have been configured, now or before."""
 
-from collections.abc import Mapping
+import datetime as dt
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
@@ -58,6 +59,15 @@ def model_rows(portfolio: str, models: Mapping[str, Model]) -> list[ModelRow]:
 def replace_models(store: Store, rows: list[ModelRow]) -> None:
     columns = ["portfolio", "model", "active", "definition", "stressed"]
     store.replace("models", pl.DataFrame(rows, schema=columns, orient="row"), "portfolio", "model")
+
+
+def replace_fixed_volatility(store: Store, spells: Mapping[str, Sequence[tuple[dt.date, dt.date]]]) -> None:
+    """Stores each fund's first and last days of holding options whose volatility never moves."""
+    for name, own in spells.items():
+        store.delete("fixed_volatility", pl.DataFrame({"portfolio": [name]}))
+        if rows := [(name, first, last) for first, last in own]:
+            columns = ["portfolio", "first_date", "last_date"]
+            store.insert("fixed_volatility", pl.DataFrame(rows, columns, orient="row"))
 
 
 def _mark_active(store: Store, config: Config, names: list[str]) -> None:

@@ -110,7 +110,10 @@ def fund_limit_in_words(row: dict[str, Any]) -> str:
         lacking = "positive net assets" if row["net_assets"] <= 0 else f"VaR of {row['benchmark']}"
         return f"{subject} has no {lacking} to be set against, which {title} needs"
     base = f"that of {row['benchmark']}" if row["benchmark"] else "net assets"
-    return f"{subject} is {row['ratio']:.1%} of {base}, and {title} allows {row['limit_ratio']:.0%}"
+    usage = f"{subject} is {row['ratio']:.1%} of {base}, and {title} allows {row['limit_ratio']:.0%}"
+    if row["within"] is None:
+        return f"{usage}, but it leaves out the risk of options whose volatility is fixed"
+    return usage
 
 
 def restatement_in_words(restated: int, withdrawn: int) -> str:

@@ -138,3 +138,6 @@ CREATE TABLE _store.securities (
     tag_labels VARCHAR[] NOT NULL,
     facts VARCHAR NOT NULL
 );
+
+-- One row per fund with rules and spell of days on which it holds an option whose volatility never moves.
+CREATE TABLE _store.fixed_volatility (portfolio VARCHAR NOT NULL, first_date DATE NOT NULL, last_date DATE NOT NULL);

@@ -37,10 +37,13 @@ backtests AS (
 SELECT
     r.portfolio, r.model, r.as_of, r.rules, r.var, r.ratio, r.limit_ratio,
     -- A fund of exactly twice its benchmark must not break its limit by a rounding error.
-    CASE WHEN r.net_assets <= 0 THEN r.var <= 0 ELSE r.ratio <= r.limit_ratio * (1 + 1e-9) END AS within,
+    -- A VaR that leaves out the risk of volatility can break a limit, but cannot show that it is kept.
+    CASE WHEN r.net_assets <= 0 THEN r.var <= 0 ELSE r.ratio <= r.limit_ratio * (1 + 1e-9) END
+    AND CASE WHEN v.last_date >= r.as_of THEN NULL ELSE TRUE END AS within,
     coalesce(b.breaches, 0) AS overshootings,
     r.net_assets, r.benchmark
 FROM ratios AS r
+ASOF LEFT JOIN _store.fixed_volatility AS v ON r.portfolio = v.portfolio AND r.as_of >= v.first_date
 ASOF LEFT JOIN backtests AS b ON r.portfolio = b.portfolio AND r.model = b.model AND r.as_of >= b.date;
 
 COMMENT ON VIEW fund_limits IS
