@@ -35,6 +35,7 @@ class Batch:
     recent: set[str] = field(default_factory=set)  # symbols of which it holds only the last weeks
     later: set[str] = field(default_factory=set)  # symbols with prices after the run's end
     issues: Issues = field(default_factory=Issues)
+    archived: pl.DataFrame | None = None  # as in `Reading`
 
     def failed(self, error: DataError) -> "Batch":
         """The same source, with nothing to load."""
@@ -63,7 +64,8 @@ def ingest(source: PriceSource, run: Run, store: Store, loaded: Collection[str])
         later = symbols_after(quotes, source.config, run.scope.end)
         quotes = within(quotes, source.config, None, run.scope.end)
     log(f"Read {len(quotes):,} rows.")
-    return Batch(source, quotes, None if later else fingerprint, currencies, reading.recent, later, issues)
+    fingerprint = None if later else fingerprint
+    return Batch(source, quotes, fingerprint, currencies, reading.recent, later, issues, reading.archived)
 
 
 def ingest_sources(received: Received, run: Run, store: Store) -> list[Batch]:

@@ -83,7 +83,14 @@ def _merge(
         rows = prices if len(by_precedence) == 1 else prices.filter(pl.col("symbol").is_in(symbols))
         known = stored.prices(draft, symbols)
         changes = reconcile(
-            known, rows, source.name, outranking, source.rewrites_history, source.config, batch.currencies
+            known,
+            rows,
+            source.name,
+            outranking,
+            source.rewrites_history,
+            source.config,
+            batch.currencies,
+            batch.archived,
         )
         stored.change_prices(
             draft, changes.upserts, changes.removals, changes.revisions, run.id, known.is_empty()

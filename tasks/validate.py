@@ -10,6 +10,7 @@ from tasks.ingest import Batch
 from tasks.issues import Issues
 from tasks.step import log, step
 from varhouse.data.checks import check_quotes
+from varhouse.data.price_arrivals import without_gap_findings
 from varhouse.errors import DataError
 
 # A run of one price that began before its batch did. Only the whole history can tell its length.
@@ -31,6 +32,8 @@ def validate(batch: Batch, today: dt.date) -> Batch:
     if batch.recent:
         spans = spans_of(checked.prices, batch.recent)
         found = found.join(spans, on="symbol", how="left").filter(~CUT_RUN).select(found.columns)
+    if batch.archived is not None and len(batch.archived):
+        found = without_gap_findings(found, checked.prices, batch.archived)
     issues.find(found, source=batch.source.name)
     log(f"{len(checked.prices):,} of {len(batch.rows):,} rows pass. Findings: {len(found):,}.")
     return replace(batch, rows=checked.prices, fingerprint=fingerprint, issues=batch.issues + issues)

@@ -8,7 +8,7 @@ import polars as pl
 
 from varhouse.config.source import Source
 from varhouse.market.market import Listing, listings_of
-from warehouse.store import Store
+from warehouse.store import Store, literal
 
 
 def prices(store: Store, symbols: Collection[str]) -> pl.DataFrame:
@@ -22,6 +22,28 @@ def date_ranges(store: Store) -> pl.DataFrame:
     """Of each symbol and source."""
     return store.frame(
         "SELECT symbol, source, min(date) AS first, max(date) AS last FROM _store.prices GROUP BY ALL"
+    )
+
+
+def prices_between(store: Store, source: str, spans: pl.DataFrame) -> pl.DataFrame:
+    """Give a source's stored prices that lie outside every span, sorted by symbol and date.
+
+    A span runs from `first` to `last`, and is of one `symbol`, or of all if that is NULL.
+    """
+    return store.frame(
+        f"""
+        WITH spoken AS (
+            SELECT unnest(generate_series(first, last, INTERVAL 1 DAY))::DATE AS date
+            FROM _spans WHERE symbol IS NULL
+        )
+        SELECT p.* EXCLUDE (source)
+        FROM (FROM _store.prices WHERE source = {literal(source)}) AS p
+        ANTI JOIN spoken USING (date)
+        ANTI JOIN _spans AS s ON p.symbol = s.symbol AND p.date BETWEEN s.first AND s.last
+        WHERE p.date > (SELECT min(first) FROM _spans)
+        ORDER BY symbol, date
+        """,
+        _spans=spans,
     )
 
 

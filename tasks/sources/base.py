@@ -21,6 +21,7 @@ class Reading:
     failures: Mapping[str, str] = field(default_factory=dict)  # by symbol: what went wrong, and the remedy
     notes: list[str] = field(default_factory=list)  # for the run's summary
     findings: list[Finding] = field(default_factory=list)  # about rows that are not among the quotes
+    archived: pl.DataFrame | None = None  # stored PRICES of the days between its files, which stay
 
 
 class PriceSource(ABC):

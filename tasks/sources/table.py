@@ -11,7 +11,7 @@ from varhouse.config.origin import Remote
 from varhouse.data.delivery import Delivery
 from varhouse.data.files import Contents, read_files
 from varhouse.data.frames import INDEX_BASE
-from varhouse.data.price_arrivals import latest_of_each_date, without_cut_prices
+from varhouse.data.price_arrivals import file_spans, latest_of_each_date, without_cut_prices
 from varhouse.errors import DataError
 from warehouse import prices as stored
 from warehouse.deliveries import receipts_of, save_receipts
@@ -37,7 +37,10 @@ class TableSource(PriceSource):
         if self.config.same_date:
             quotes = latest_of_each_date(quotes, self._arrivals(store))
         hidden = {text: first.hidden(text) for text in quotes["unread"].drop_nulls().unique()}
-        return Reading(quotes.with_columns(pl.col("unread").replace(hidden)), findings=cut)
+        # Returns are compounded across their files, so stored levels cannot stay between those.
+        has_gaps = len(self._deliveries) > 1 and contents.kind != "return"
+        archived = stored.prices_between(store, self.name, file_spans(quotes)) if has_gaps else None
+        return Reading(quotes.with_columns(pl.col("unread").replace(hidden)), findings=cut, archived=archived)
 
     def _arrivals(self, store: Store) -> dict[str, int]:
         """Give each file's place in the order in which their present versions arrived."""

@@ -94,6 +94,13 @@ def test_price_files_that_are_cut_resent_and_late(tmp_path):
     assert f"its newest price, of {DAYS[31]}, is older than max_age = 2" in late
     assert folder.sql("SELECT max_by(close, date) FROM prices").item() == close + 2
 
+    for name in ("x", "a_correction"):
+        (tmp_path / f"in/{name}.csv").unlink()
+    put(tmp_path, "in/y.csv", f"symbol,date,close\nA,{DAYS[45]},{close}\n")
+    assert folder.nightly(DAYS[45]).prices_revised == 0
+    assert folder.sql("SELECT close FROM prices ORDER BY date")["close"][-2:].to_list() == [close + 2, close]
+    assert "gap" not in rules(folder)
+
 
 @pytest.mark.parametrize(
     ("closes", "is_cut"),

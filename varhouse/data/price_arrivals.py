@@ -76,6 +76,26 @@ def _cut(quote: Mapping[str, Any], text: str) -> Finding:
     )
 
 
+def file_spans(quotes: pl.DataFrame) -> pl.DataFrame:
+    """Give the `first` and `last` date for which each file of some QUOTES speaks.
+
+    A file of one series speaks only of that `symbol`. For any other file, `symbol` is NULL.
+    """
+    symbol = pl.col("symbol")
+    only = pl.when(symbol.min() == symbol.max()).then(symbol.first())
+    return quotes.group_by("file").agg(symbol=only, first=pl.min("date"), last=pl.max("date")).drop("file")
+
+
+def without_gap_findings(found: pl.DataFrame, prices: pl.DataFrame, archived: pl.DataFrame) -> pl.DataFrame:
+    """Drop the FINDINGS that only warn of a gap in a batch of PRICES which the `archived` ones fill."""
+    days = archived.select("symbol", "date").sort("date")
+    given = prices.select("symbol", "date", after="date").sort("date")
+    following = days.join_asof(given, on="date", by="symbol", strategy="forward", check_sortedness=False)
+    filled = pl.concat([days, following.select("symbol", date="after")])
+    is_filled = pl.struct("symbol", "date").is_in(filled.to_struct().implode())
+    return found.filter(~(is_filled & pl.col("rule").is_in(["gap", "missing_day", "large_move"])))
+
+
 def latest_of_each_date(quotes: pl.DataFrame, arrivals: Mapping[str, int]) -> pl.DataFrame:
     """Keep, of QUOTES for one symbol and date, those of the file with the highest of the `arrivals`."""
 

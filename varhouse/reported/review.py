@@ -97,7 +97,7 @@ def _swapped_levels(portfolio: Reported, rows: pl.DataFrame) -> Iterator[Finding
                     f"{high.confidence} on {days:,} of {len(excess):,} days"
                 )
                 yield Finding(
-                    "swapped_levels", detail, remedy="Check each 'confidence'", place=portfolio.reported
+                    "swapped_levels", detail, remedy="Check each 'confidence'", place=str(portfolio.reported)
                 )
 
 
@@ -105,9 +105,9 @@ def _odd_dates(portfolio: Reported, dates: pl.Series) -> Iterator[Finding]:
     steps = dates.diff().dt.total_days()
     if len(dates) > 10 and (step := steps.quantile(0.5) or 0) > 4:
         detail = f"its rows are {step:.0f} days apart, and each is counted as one day"
-        yield Finding("not_daily", detail, place=portfolio.reported)
+        yield Finding("not_daily", detail, place=str(portfolio.reported))
         return
     for date, step in zip(dates, steps.fill_null(0), strict=True):
         if step > LONGEST_HOLIDAY:
             detail = f"{step} days pass without a row. No test counts them, though supervisors would"
-            yield Finding("gap", detail, date=date, place=portfolio.reported)
+            yield Finding("gap", detail, date=date, place=str(portfolio.reported))

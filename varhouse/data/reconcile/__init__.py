@@ -21,15 +21,17 @@ def reconcile(
     jitter: bool,
     config: Source,
     currencies: Mapping[str, str],
+    archived: pl.DataFrame | None = None,
 ) -> Changes:
     """Compare one source's checked PRICES with the stored rows (PRICES and `source`) of its symbols.
 
     `outranked_by` names the sources listed before this one. `jitter` is for a vendor whose old prices
     wobble from one download to the next. `config` has the source's keys, and `currencies` those that its
-    quotes state.
+    quotes state. `archived` are stored PRICES that lie between the batch's files, and so are not withdrawn.
     """
     tolerance = Tolerance(jitter)
     known = versions(stored, source, outranked_by)
+    spared = {} if archived is None or archived.is_empty() else versions(archived)
     merged = {
         symbol: merge(
             known[symbol],
@@ -38,6 +40,7 @@ def reconcile(
             rescale=config.stored_kind in ("price", "return"),
             match_units=config.is_price and not config.overrules("unit_mismatch", symbol),
             currency=config.stored_currency or currencies.get(symbol),
+            archived=spared.get(symbol),
         )
         for symbol, given in (versions(batch) if known else {}).items()
         if symbol in known

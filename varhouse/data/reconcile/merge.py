@@ -26,12 +26,18 @@ def merge(
     rescale: bool,
     match_units: bool,
     currency: str | None,
+    archived: Version | None = None,
 ) -> Merged:
-    """`rescale` puts adjusted closes on the stored basis, and `match_units` pence among pounds in pounds."""
+    """`rescale` puts adjusted closes on the stored basis, and `match_units` pence among pounds in pounds.
+
+    `archived` are stored rows for which the batch does not speak, so that it cannot withdraw them.
+    """
     if _only_extends(stored, batch):
         nothing = stored[:0]
         return Merged(batch[len(stored) :], nothing, nothing, (nothing, nothing))
     inside = (batch.day[0] < stored.day) & (stored.day < batch.day[-1])
+    if archived is not None:
+        inside &= ~stored.on_days_of(archived)
     gone = (stored.rank == Rank.OWN) & (inside | _a_day_early(stored, batch)) & ~stored.on_days_of(batch)
     withdrawn, stored = stored[gone], stored[~gone]
     rescale = rescale and len(stored) > 0 and min(stored.adj_close.min(), batch.adj_close.min()) > 0
