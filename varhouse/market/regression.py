@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varhouse.arrays import Bools, Floats
+from varhouse.arrays import Bools, Floats, Ints
 
 MOST_OPTIONAL = 3  # regressors that one factor may take beyond those that it must have
 REDUNDANT = 1e-10  # a series counts as explained once less than this share of its squares is left
@@ -37,7 +37,7 @@ def regress(
     residual = np.einsum("ij,ij->j", moves, moves)
     least_squares, least_gain = REDUNDANT * squares, REDUNDANT * residual
     room = np.full(shape[1], MOST_OPTIONAL)
-    steps = []
+    steps: list[tuple[Ints, Floats, Floats]] = []
     while True:
         is_new = squares > least_squares
         gains = products**2 / np.where(is_new, squares, np.inf)

@@ -77,7 +77,7 @@ class Lookback:
         `books` are those of the rows. Windows that need no filling are views of one array.
         """
         origins, ends = self.bounds(rows)
-        short = np.count_nonzero(origins < self.panel.first_row)  # origins ascend, so these come first
+        short = int(origins.searchsorted(self.panel.first_row))  # so many first windows need filling
         if short:
             todays = rows[:short] + self._days_back
             yield from self._filler.windows(books[:short], origins[:short], ends[:short], todays)
