@@ -43,8 +43,8 @@ class Days:
     def __getitem__(self, which: Bools | slice) -> "Days":
         return Days(self.numbers[which], self.digests[which])
 
-    def and_on(self, more: Digests) -> "Days":
-        """The same days, for a result that depends on more."""
+    def also_depending_on(self, more: Digests) -> "Days":
+        """Give the same days, with each digest changed by one of `more`."""
         return Days(self.numbers, digests.chain(self.digests, more))
 
 
@@ -64,6 +64,7 @@ class Plan:
 
 @step("find what is new", "Finding what is new")
 def plan_work(valued: Valued, run: Run, draft: Draft) -> Plan:
+    """Find the days to compute and to delete: those whose digest differs from the one in the ledger."""
     config = run.config
     ledger = Ledger(draft, RECENT + dt.timedelta(days=2 * max(config.horizons)))
     plan = Plan(Request(config.confidence, config.horizons, config.seed))
@@ -94,7 +95,10 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
     in_scope = (history.dates >= np.datetime64(first)) & (history.dates <= np.datetime64(last))
 
     def compare(key: Key, wanted: Days, may_add: Bools | bool) -> Days:
-        """Notes what differs from the ledger, and gives the days that it will then hold."""
+        """Add to the plan the days that differ from the ledger, and give those that it will then hold.
+
+        A stored day is always kept up to date. A new one is added only where `may_add` is true.
+        """
         wanted_dates = history.dates[indexer(wanted.numbers)]
         settled, dates, stored = ledger.entries(key, wanted_dates, wanted.digests)
         places = wanted_dates.view(np.int64).searchsorted(dates.view(np.int64))
@@ -121,7 +125,7 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
         held = compare(Key(name, "forecast", model), forecasts, in_scope[indexer(forecasts.numbers)])
         days = described(held if every_day else held[-1:])
         eves = eve_digests(history, days.numbers, valued.models[name][model], settings[model])
-        compare(Key(name, "contribution", model), days.and_on(eves), True)
+        compare(Key(name, "contribution", model), days.also_depending_on(eves), True)
         by_position[days.numbers] = True
     compare(Key(name, "position", ""), described(outcomes[by_position[outcomes.numbers]]), True)
 
@@ -132,12 +136,13 @@ def _describer(history: History) -> Callable[[Days], Days]:
 
     def described(days: Days) -> Days:
         found = [digest_of(period.holdings).repeat(len(rows)) for period, rows in history.split(days.numbers)]
-        return days.and_on(np.concatenate(found)) if found else days
+        return days.also_depending_on(np.concatenate(found)) if found else days
 
     return described
 
 
 def _settings(model: Model, request: Request) -> Digests:
+    """One digest of what all of a model's forecasts share: the formulas, its keys, levels and horizons."""
     seed = request.seed if model.simulates else None
     return digests.of_text(FORMULAS, model.definition, request.confidence, request.horizons, seed)
 

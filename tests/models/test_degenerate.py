@@ -68,9 +68,7 @@ def test_a_history_that_cannot_be_filled_gives_no_forecast_on_those_days_alone()
     young = np.where(AGES >= WINDOW - 18, CLOSES["VOL"], np.nan)  # its twentieth move is the last day's
     found, models = run(history(CLOSES | {"VOL": young}, positions=[option(1)]), [18, 19, 20])
     assert found["as_of"].unique().to_list() == [date_of(LAST)]
-    # These read an earlier day's window, which is still too short.
-    earlier = {name for name, keys in models.items() if isinstance(keys["window"], dict)}
-    assert set(found["model"]) == set(models) - earlier
+    assert set(found["model"]) == set(models)
 
 
 def test_a_curve_that_is_younger_than_the_window_is_filled():

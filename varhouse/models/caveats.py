@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from varhouse.arrays import Dates
+from varhouse.books.gaps import remedy_for_gaps
 from varhouse.books.history import History
 from varhouse.config.model import Model
 from varhouse.config.registry import METHODS
@@ -55,7 +56,7 @@ def _short_histories(history: History, models: Mapping[str, Model]) -> Iterator[
             "days come from a regression on the book's older factors and its drivers. With nothing to go "
             "by, there is no forecast"
         )
-        yield Finding("short_history", detail, symbol, days.min().item())
+        yield Finding("short_history", detail, symbol, days.min().item(), remedy_for_gaps(history))
 
 
 def _younger_than_window(lookback: Lookback) -> Iterator[tuple[str, Dates]]:
