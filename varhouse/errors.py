@@ -13,6 +13,10 @@ class VarhouseError(Exception):
 class ConfigError(VarhouseError):
     """The config, or an argument, asks for something impossible."""
 
+    def __init__(self, message: str, position: str | None = None) -> None:
+        super().__init__(message)
+        self.position = position  # the id of the one at fault, so that its file and line can be cited
+
 
 class DataError(VarhouseError):
     """A file or a vendor's reply cannot be used."""

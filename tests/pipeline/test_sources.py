@@ -42,7 +42,7 @@ def test_a_bad_row_is_a_finding_and_no_return_until_it_is_mended(tmp_path):
     assert folder.sql("SELECT min(pnl) FROM portfolio_returns").item() > -0.2
 
     two_files(tmp_path).nightly()
-    assert folder.sql("FROM data_issues").is_empty()
+    assert folder.sql("SELECT rule FROM data_issues").rows() == [("restated",)]
 
 
 def test_one_source_fails_and_the_rest_publishes(tmp_path):

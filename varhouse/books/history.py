@@ -277,13 +277,12 @@ def _holdings(
 
 @contextmanager
 def _citing_lines(snapshot: Snapshot) -> Iterator[None]:
-    """Puts the file and line before an error that begins by naming a position."""
+    """Puts the file and line before the message of an error about a position."""
     try:
         yield
     except ConfigError as error:
-        for name, line in snapshot.lines.items():
-            if str(error).startswith(f"position '{name}'"):
-                error.args = (f"{line}: {error}",)
+        if error.position in snapshot.lines:
+            error.args = (f"{snapshot.lines[error.position]}: {error}",)
         raise
 
 

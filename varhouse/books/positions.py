@@ -101,7 +101,8 @@ def _assumed_currencies(lines: Sequence[ResolvedPosition]) -> dict[str, str]:
             if (other := assumed.setdefault(name, line.quoted_in)) != line.quoted_in:
                 raise ConfigError(
                     f"position '{line.position.id}' holds '{name}' in {line.quoted_in}, and another in "
-                    f"{other}. Set 'currency' on its source or curve."
+                    f"{other}. Set 'currency' on its source or curve.",
+                    line.position.id,
                 )
     return assumed
 

@@ -87,4 +87,5 @@ def _naming(position: Position) -> Iterator[None]:
         yield
     except ConfigError as error:
         error.args = (f"position '{position.id}': {error}",)
+        error.position = position.id
         raise

@@ -156,7 +156,7 @@ def grouped(keys: Iterable[Key]) -> list[tuple[Key, Ints]]:
 
 def refusal(position: Position, message: str) -> ConfigError:
     """An error that names the position at fault."""
-    return ConfigError(f"position '{position.id}': {message}")
+    return ConfigError(f"position '{position.id}': {message}", position.id)
 
 
 def years_between(start: np.datetime64 | Dates, ends: Dates) -> Floats:
