@@ -145,6 +145,12 @@ def test_the_one_name_that_duckdb_would_confuse_is_refused(path):
         check(path.rename(path.with_stem("_store")))
 
 
+def test_no_definition_calls_if_which_duckdb_1_4_cannot_bind():
+    assert [
+        name for name, sql in schema._definitions().items() if "if" in schema._names_used(sql.lower())
+    ] == []
+
+
 def test_a_new_file_can_be_built_in_one_transaction():
     with duckdb.connect() as connection:
         connection.begin()

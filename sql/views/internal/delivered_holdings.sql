@@ -5,7 +5,7 @@ SELECT
     row_number() OVER (
         PARTITION BY s.portfolio, s.date, s.replaced_by_run, c.name ORDER BY s.source, s.statement, l.place
     ) AS lot,
-    if(lot = 1, c.name, c.name || ' (' || lot || ')') AS position,
+    CASE WHEN lot = 1 THEN c.name ELSE c.name || ' (' || lot || ')' END AS position,
     c.type, c.symbol, l.quantity, l.market_value, l.weight,
     map(c.tag_names, c.tag_labels) AS tags,
     s.source, s.run_id, s.replaced_by_run
