@@ -100,7 +100,7 @@ def _due_dates(loaded: Loaded, valued: Valued, run: Run, draft: Store) -> dict[s
     It expects none of a source with an `end`, nor, unless it is a nightly run with a date, of an archive
     that was old when it was first loaded.
     """
-    if run.scope.flow == "backfill" and run.scope.end:
+    if run.scope.flow != "nightly" and run.scope.end:
         return {}
     listings = {
         symbol: one

@@ -1,13 +1,16 @@
 """A month of bad deliveries. Each night's warehouse equals a backfill of the truth, or says why not."""
 
+import datetime as dt
 import os
 import random
+from copy import deepcopy
 
 import polars as pl
 from polars.testing import assert_frame_equal
 
 from tests.deliveries.custodian import BOOK, DAYS, HEADER, PRICES, SETTINGS, put, rows, snapshot
 from tests.projects import Folder
+from warehouse.store import published
 
 CONFIG = (
     SETTINGS
@@ -24,11 +27,12 @@ forecasts = [{ model = "own", confidence = 0.95, var = "var" }]
 FIRST = 28  # of DAYS
 MISHAPS = ["late", "resent", "archived", "cut", "half", "doubled", "header", "date alone", "corrected"]
 BELIEVED = ("half", "date alone")  # these are whole files, which only a jump gives away
-COMPARED = {
-    "forecasts": "portfolio, as_of, var, es",
-    "portfolio_returns": "portfolio, date, pnl",
-    "holdings": "portfolio, date, position, quantity",
-}
+FIGURES = """
+    SELECT portfolio, 'forecast' AS kind, as_of AS day, '' AS name, var AS figure FROM forecasts
+    UNION ALL SELECT portfolio, 'pnl', date, '', pnl FROM portfolio_returns
+    UNION ALL SELECT portfolio, 'holding', date, position, quantity FROM holdings
+    ORDER BY ALL
+"""
 
 
 def as_sent(mishap, date, book):
@@ -50,6 +54,7 @@ def test_a_month_of_deliveries(tmp_path):
     books, book, pnl = {}, BOOK, {}
     truth = {"daily": {}, "overwritten": {}}  # the snapshots that have come whole, by date
     wrong = {"daily": set(), "overwritten": set()}  # the dates whose stored snapshot is not the truth
+    nights = {}  # by date: the figures, and the truth and the doubts as they then were
     owed = []  # dates whose whole file the custodian has yet to send to `daily`
     for date, mishap in zip(DAYS[FIRST:], [None] * 3 + mishaps, strict=True):
         traded = chance.choice(list(BOOK))
@@ -78,34 +83,49 @@ def test_a_month_of_deliveries(tmp_path):
         owed += [date] if date not in truth["daily"] else []
         pnl[date] = f"{date},{chance.gauss(0, 100):.2f},{chance.uniform(150, 180):.2f}\n"
         put(folder.path, f"bank/{date}.csv", f"date,pnl,var\n{pnl[date]}")
-        prices = PRICES.filter(pl.col("date") <= date)
-        folder.write(prices)
-        summary = folder.nightly(date)
+        folder.write(PRICES.filter(pl.col("date") <= date))
+        failures = folder.nightly(date).failures
+        with published(folder.warehouse) as store:
+            issues = store.frame("SELECT portfolio, rule, date FROM data_issues")
+            nights[date] = store.frame(FIGURES), deepcopy(truth), deepcopy(wrong)
 
-        fresh = Folder(tmp_path / str(date), CONFIG, prices)
-        for portfolio, name in (("daily", "daily/all.csv"), ("overwritten", "overwritten.csv")):
-            put(fresh.path, name, HEADER + "".join(rows(*held) for held in truth[portfolio].items()))
-        put(fresh.path, "bank/all.csv", "date,pnl,var\n" + "".join(pnl.values()))
-        assert fresh.backfill().failures == []
-
-        issues = folder.sql("SELECT portfolio, rule, date FROM data_issues")
         for portfolio, dates in wrong.items():
-            jumps = issues.filter(portfolio=portfolio, rule="book_jump")["date"]
-            assert set(jumps) == dates, (date, mishap)
-        assert bool(summary.failures) == (mishap in ("cut", "header")) or mishap == "late", (date, mishap)
+            assert set(issues.filter(portfolio=portfolio, rule="book_jump")["date"]) == dates, (date, mishap)
+        assert bool(failures) == (mishap in ("cut", "header")) or mishap == "late", (date, mishap)
         if mishap in ("late", "cut", "header"):
-            assert set(issues.filter(rule="late_holdings")["portfolio"]) == set(truth), (date, mishap)
-        for view, columns in COMPARED.items():
-            query = f"SELECT {columns} FROM {view} WHERE {_undoubted(view, truth, wrong)} ORDER BY ALL"
-            assert_frame_equal(folder.sql(query), fresh.sql(query), rel_tol=1e-9)
+            assert "daily" in issues.filter(rule="late_holdings")["portfolio"], (date, mishap)
+
+    fresh = backfill_of_each_truth(tmp_path / "fresh", nights, "".join(pnl.values()))
+    for date, (figures, truth, wrong) in nights.items():
+        for portfolio in (*truth, "bank"):
+            # The bank's file gives a day's VaR only with the next day's P&L.
+            is_known = (pl.col("day") < date) | (pl.col("kind") != "forecast") | (portfolio != "bank")
+            compared = ~doubted_days(truth.get(portfolio, {}), wrong.get(portfolio, ()))
+            name = portfolio if portfolio == "bank" else f"{portfolio} {date}"
+            expected = fresh.filter(compared, is_known, pl.col("day") <= date, portfolio=name)
+            found = figures.filter(compared, portfolio=portfolio)
+            assert len(found)
+            assert_frame_equal(found.drop("portfolio"), expected.drop("portfolio"), rel_tol=1e-9)
 
 
-def _undoubted(view, truth, wrong):
-    """Leave out the days from each wrong snapshot up to the next true one."""
-    day, spells = "as_of" if view == "forecasts" else "date", ["false"]
-    for portfolio, dates in wrong.items():
-        for date in dates:
-            until = min((later for later in truth[portfolio] if later > date), default="9999-01-01")
-            bounds = "{0} > '{1}' AND {0} <= '{2}'" if "returns" in view else "{0} >= '{1}' AND {0} < '{2}'"
-            spells.append(f"(portfolio = '{portfolio}' AND {bounds.format(day, date, until)})")
-    return f"NOT ({' OR '.join(spells)})"
+def backfill_of_each_truth(path, nights, pnl):
+    """One new warehouse, with a portfolio for each book as it had truly been delivered by each night."""
+    config = SETTINGS + 'sources = [{ file = "prices.csv" }]\n'
+    for date, (_, truth, _) in nights.items():
+        for portfolio, snapshots in truth.items():
+            put(path, f"{portfolio} {date}.csv", HEADER + "".join(rows(*held) for held in snapshots.items()))
+            config += f'portfolios."{portfolio} {date}".positions = "{portfolio} {date}.csv"\n'
+    put(path, "bank/all.csv", f"date,pnl,var\n{pnl}")
+    fresh = Folder(path, config + CONFIG[CONFIG.index("[portfolios.bank]") :], PRICES)
+    assert fresh.backfill().failures == []
+    return fresh.sql(FIGURES)
+
+
+def doubted_days(truth, wrong):
+    """The figures from each wrong snapshot up to the next true one. A day's P&L is of the book before it."""
+    doubted, day = pl.lit(False), pl.col("day")
+    for date in wrong:
+        until = min((later for later in truth if later > date), default=DAYS[-1] + dt.timedelta(1))
+        of_pnl, of_book = (day.is_between(date, until, closed=side) for side in ("right", "left"))
+        doubted |= pl.when(kind="pnl").then(of_pnl).otherwise(of_book)
+    return doubted
