@@ -6,12 +6,17 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from tests import yahoo_replies
+from tests.market.samples import listing
 from tests.models.worlds import bond, date_of, history, option, prices_from, random_closes, stock, tables
 from tests.projects import Folder
 from varhouse.blocks import frame_of
+from varhouse.books.history import history_of
 from varhouse.books.stress import Stress, stress_results
 from varhouse.config.market import Scenario
+from varhouse.config.portfolio import Portfolio
+from varhouse.config.positions import Snapshot
 from varhouse.errors import ConfigError
+from varhouse.market.market import Market
 
 LAST, LISTED = 400, 250
 CRISIS = {"start": date_of(20), "end": date_of(120)}
@@ -83,6 +88,21 @@ def test_a_negligible_holding_changes_nothing_whatever_its_age_and_holidays(held
         closes[symbol] = np.where(np.arange(LAST + 1) % 13 == 0, np.nan, closes[symbol])
     found = figures(closes, positions=[*held, stock("C", 1e-7)])
     assert found == pytest.approx(figures(closes, positions=held), rel=1e-6)
+
+
+def test_a_negligible_stock_leaves_a_coin_its_weekends_and_its_daily_decay():
+    days = np.arange("2015-01-05", "2015-06-06", dtype="datetime64[D]")  # to a Friday
+    weekdays = days[np.is_busday(days)]
+    listings = {"A": listing(CLOSES["A"][: len(days)], dates=days), "B": listing(100, dates=weekdays)}
+
+    def var(*others):
+        keys = Portfolio(
+            positions=[option(10, volatility=0.5, expiry=date_of(120)), *others], time_passes=True
+        )
+        book = history_of(keys, [Snapshot(None, keys.positions)], Market(listings))
+        return tables(book, [len(days) - 1], {"hs": MODELS["rolling"]})[0]["var"].to_list()
+
+    assert var(stock("B", 1e-7)) == pytest.approx(var())
 
 
 def test_drivers_change_nothing_where_histories_are_whole():

@@ -17,35 +17,33 @@ from varhouse.books.positions import Positions, PositionsBook
 from varhouse.books.resolved import ResolvedPosition
 from varhouse.config.positions import instrument_of
 from varhouse.instruments.base import Derivatives
-from varhouse.market.calendars import days_ahead, trading_days
+from varhouse.market.calendars import days_ahead
 from varhouse.market.market import Market
 
 
 class AgeingPositions(Positions):
-    """`calendar` is the portfolio's rule for weekends."""
+    """Positions whose books age, if any of them has a value that depends on the date."""
 
-    def __init__(
-        self, lines: Sequence[ResolvedPosition], currency: str | None, market: Market, calendar: str | None
-    ) -> None:
+    def __init__(self, lines: Sequence[ResolvedPosition], currency: str | None, market: Market) -> None:
         super().__init__(lines, currency, market)
         is_dated = not all(instrument_of(position.type).linear for position in self.positions)
-        self.ages, self._weekends = is_dated and bool(self.own), calendar
+        self.ages = is_dated and bool(self.own)
         if self.ages:
             self.ends = np.array([held.ends or dt.date.max for held in self.positions], "datetime64[D]")
-            self.calendar = trading_days([market.series(factor).dates for factor in self.own], calendar)
 
     def book(self, market: Market, levels: Floats, as_of: np.datetime64) -> PositionsBook:
         kind = AgeingBook if self.ages else PositionsBook
         return kind(self, self._legs(market, as_of), levels, as_of)
 
     def only(self, kept: Bools, market: Market) -> Positions:
-        return AgeingPositions(list(compress(self.lines, kept)), self.currency, market, self._weekends)
+        return AgeingPositions(list(compress(self.lines, kept)), self.currency, market)
 
 
 class AgeingBook(PositionsBook):
     """Its own `revalue` is instantaneous, as for a stress scenario. `at` gives the book that ages."""
 
     holdings: AgeingPositions
+    calendar: Dates  # the portfolio's days, which say whether it trades at weekends; `History.book` sets it
     _days: Dates | None = None  # of the horizon over which it ages
     _held: Bools | None = None  # the positions that count; see `only`
     _horizon = 0  # of which it takes only the first days; see `only`
@@ -116,4 +114,4 @@ class AgeingBook(PositionsBook):
         return entries._replace(value=entries.value * self._held[entries.position])
 
     def _days_ahead(self, count: int) -> Dates:
-        return days_ahead(self.holdings.calendar, self._as_of, count)
+        return days_ahead(self.calendar, self._as_of, count)

@@ -4,13 +4,13 @@ import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain, pairwise
 
 import numpy as np
 
 from varhouse.arrays import Dates, Ints
-from varhouse.books.ageing import AgeingPositions
+from varhouse.books.ageing import AgeingBook, AgeingPositions
 from varhouse.books.book import Book, Compounding, Holdings
 from varhouse.books.calibration import calibrated, caveats_of
 from varhouse.books.fingerprints import holdings_digest
@@ -97,7 +97,10 @@ class History:
         return self.panels.on(period.calendar, period.holdings.factors)
 
     def book(self, period: HoldingPeriod, row: int) -> Book:
-        return period.holdings.book(self.market, self.panel(period).levels_at(row), period.calendar[row])
+        book = period.holdings.book(self.market, self.panel(period).levels_at(row), period.calendar[row])
+        if isinstance(book, AgeingBook):
+            book.calendar = period.calendar
+        return book
 
     def books(self, period: HoldingPeriod, rows: Ints) -> list[Book]:
         """Gives the book at the close of each row. Constant holdings give one book, repeated."""
@@ -257,7 +260,7 @@ def _holdings(
     left_out: dict[Factor, None],
 ) -> Iterator[Held]:
     """What is held from one date until before another. A snapshot, a maturity or an expiry changes it."""
-    kind = partial(AgeingPositions, calendar=portfolio.calendar) if portfolio.time_passes else Positions
+    kind = AgeingPositions if portfolio.time_passes else Positions
     bounds = [snapshot.start for snapshot in snapshots] + [dt.date.max]
     for snapshot, (start, stop) in zip(snapshots, pairwise(bounds), strict=True):
         with _citing_lines(snapshot):

@@ -84,7 +84,7 @@ class SumOfBooks(AgeingPositions):
     ) -> None:
         self.sides, self._keys = sides, keys
         self._sizing = _Sizing(sides, keys.value, currency, market)
-        super().__init__(self._sizing.lines, currency, market, keys.calendar)
+        super().__init__(self._sizing.lines, currency, market)
         self.ages &= keys.time_passes
 
     @property
