@@ -11,25 +11,30 @@ from warehouse.store import published
 
 
 def scope_of(project: Project, portfolio: str, date: dt.date) -> Scope:
-    """Give the scope of the run that forgets a snapshot. It adds no day after those that are published.
+    """Give the scope of the run that forgets a date's snapshot, or else its trades. It adds no later day.
 
-    Raises a ConfigError, before any run is on record, if there is no such snapshot.
+    Raises a ConfigError, before any run is on record, if the date has neither.
     """
     portfolios = project.config.portfolios
     if portfolio not in portfolios:
         hint = did_you_mean(portfolio, portfolios)
         raise ConfigError(f"The config has no portfolio '{portfolio}' with holdings. {hint}")
-    if portfolios[portfolio].file is None:
+    keys = portfolios[portfolio]
+    if not (keys.file or keys.trades):
         raise ConfigError(f"The config itself lists what portfolios.{portfolio} holds. Change it there.")
     with published(project.warehouse) as store:
-        dates, end = list(Archive(store).record(portfolio).in_force()), last_close(store)
-    if date not in dates:
-        nearest = min(filter(None, dates), key=lambda other: abs(other - date), default=None)
+        records, end = Archive(store).records(portfolio), last_close(store)
+    snapshots = list(records("holdings").in_force()) if keys.file else []
+    traded = list(records("trades").in_force()) if keys.trades else []
+    if date not in snapshots + traded:
+        nearest = min(filter(None, snapshots + traded), key=lambda other: abs(other - date), default=None)
         hint = f"The nearest is of {nearest}." if nearest else "It has none with a date."
-        raise ConfigError(f"portfolios.{portfolio} has no stored snapshot of {date}. {hint}")
-    if len(dates) == 1:
         raise ConfigError(
-            f"That is the only snapshot of portfolios.{portfolio}. Deliver another first, "
-            "or remove the portfolio from the config."
+            f"portfolios.{portfolio} has no stored snapshot{' or trade' if traded else ''} of {date}. {hint}"
+        )
+    if [date] == (snapshots if keys.positions or keys.weights else traded):
+        raise ConfigError(
+            f"That is the only {'snapshot' if snapshots else 'day of trades'} of portfolios.{portfolio}. "
+            "Deliver another first, or remove the portfolio from the config."
         )
     return Scope("forget", end=end, forgotten=(portfolio, date))

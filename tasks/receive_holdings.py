@@ -8,12 +8,13 @@ from tasks.run import Run
 from tasks.step import log, step
 from tasks.way_in import Inbox
 from varhouse.books.history import History
-from varhouse.books.holdings.arrivals import book_of
 from varhouse.books.holdings.continuity import book_jumps, late_holdings
-from varhouse.books.holdings.listed import Records, receive
+from varhouse.books.holdings.listed import Records, is_on_record, receive
+from varhouse.books.holdings.net_assets_record import net_assets_of
 from varhouse.errors import VarhouseError
 from varhouse.findings import Finding
 from varhouse.staleness import overdue
+from warehouse.definitions import define_net_assets
 from warehouse.deliveries import Archive
 from warehouse.store import Store
 
@@ -43,11 +44,10 @@ def receive_holdings(inbox: Inbox, run: Run, draft: Store) -> Received:
     received = Received(Archive(draft, run.id))
     if run.scope.forgotten:
         name, date = run.scope.forgotten
-        received.archive.record(name).forget(date)
-        received.issues.notes.append(f"portfolios.{name}: its snapshot of {date} went to holdings_revisions.")
+        received.issues.notes.append(f"portfolios.{name}: {_forget(received.archive.records(name), date)}.")
     for name, portfolio in run.config.portfolios.items():
         records = received.archive.records(name)
-        is_first = not records("holdings").standing(book_of(portfolio))
+        is_first = not is_on_record(portfolio, records)
         try:
             arrivals = receive(records, portfolio, inbox.of, inbox.folder)
         except VarhouseError as error:
@@ -59,8 +59,21 @@ def receive_holdings(inbox: Inbox, run: Run, draft: Store) -> Received:
         readings = [finding for finding in arrivals.findings if finding.rule == "file_reading"]
         received.issues.notes += [f"portfolios.{name}: {finding.text}." for finding in readings[:3]]
         received.issues.failures += [f"portfolios.{name}: {failure}" for failure in arrivals.failures]
+    portfolios, record = run.config.portfolios, received.archive.record
+    define_net_assets(
+        draft, {name: net_assets_of(keys, record(name, "net_assets")) for name, keys in portfolios.items()}
+    )
     log(f"Stored {received.archive.save():,} new or changed statements of holdings.")
     return received
+
+
+def _forget(records: Records, date: dt.date) -> str:
+    """Withdraw a date's snapshot, or its trades if it has none, and say which."""
+    if date in records("holdings").in_force():
+        records("holdings").forget(date)
+        return f"its snapshot of {date} went to holdings_revisions"
+    records("trades").forget(date)
+    return f"its trades of {date} are withdrawn"
 
 
 def check_arrivals(name: str, history: History, received: Received, run: Run, issues: Issues) -> None:
@@ -80,8 +93,10 @@ def check_arrivals(name: str, history: History, received: Received, run: Run, is
     if portfolio.max_age is None:
         late = list(late_holdings(snapshots, history))
     else:
-        newest = max((date for date in snapshots if date <= run.day), default=None)
-        late = _too_old(newest, bool(snapshots), portfolio.max_age, run.day)
+        traded = received.of(name)("trades").in_force() if portfolio.trades else {}
+        dates = [date for date in (*snapshots, *traded) if date]
+        newest = max((date for date in dates if date <= run.day), default=None)
+        late = _too_old(newest, bool(dates), portfolio.max_age, run.day)
         failed += late
     issues.find(jumps + late, portfolio=name)
     issues.failures += [f"portfolios.{name}: {finding.text}." for finding in failed]

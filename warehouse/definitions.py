@@ -82,7 +82,7 @@ def _mark_active(store: Store, config: Config, names: list[str]) -> None:
 
 def _define_funds(store: Store, config: Config, sums: list[str]) -> None:
     """As with `limit`, the rules now in the config apply to the whole history."""
-    store.execute("DELETE FROM _store.fund_rules; DELETE FROM _store.net_assets")
+    store.execute("DELETE FROM _store.fund_rules")
     for name, fund in config.portfolios.items():
         if fund.rules:
             ratio = RULES[fund.rules].limit_ratio(fund.benchmark is not None, fund.closed_end)
@@ -91,7 +91,11 @@ def _define_funds(store: Store, config: Config, sums: list[str]) -> None:
             store.insert(
                 "fund_rules", pl.DataFrame([row | {"model": one} for one in config.fund_models_of(name)])
             )
-            amounts = [(name, date, amount) for date, amount in (fund.net_assets or {}).items()]
-            store.insert(
-                "net_assets", pl.DataFrame(amounts, ["portfolio", "date", "net_assets"], orient="row")
-            )
+
+
+def define_net_assets(store: Store, amounts: Mapping[str, Mapping[dt.date, float]]) -> None:
+    """Replace the net assets of all portfolios. Each has its amounts by the date from which they hold."""
+    store.execute("DELETE FROM _store.net_assets")
+    rows = [(name, *row) for name, by_date in amounts.items() for row in by_date.items()]
+    schema = {"portfolio": pl.String, "date": pl.Date, "net_assets": pl.Float64}
+    store.insert("net_assets", pl.DataFrame(rows, schema, orient="row"))

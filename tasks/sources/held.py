@@ -54,9 +54,8 @@ def _held(
     portfolio_name: str, portfolio: Portfolio, received: Received, given: Mapping[str, str | None]
 ) -> Iterator[str]:
     with suppress(VarhouseError):  # a file that cannot be read is reported when its portfolio is valued
-        lines = (
-            line for book in listed_in(portfolio, received.of(portfolio_name)).lines.values() for line in book
-        )
+        listed = listed_in(portfolio, received.of(portfolio_name))
+        lines = (line for book in (*listed.lines.values(), listed.trades) for line in book)
         sized = (
             line
             for line in lines

@@ -102,6 +102,9 @@ _FILE = re.compile(r".*(\.(csv|tsv|txt|dat|parquet|pq|xls[xm]?|gz|zip)|[*].*[./]
 _WEIGHTS: TypeAdapter[dict[str, float]] = TypeAdapter(
     Weights, config=ConfigDict(defer_build=True, allow_inf_nan=False)
 )
+_NET_ASSETS: TypeAdapter[dict[dt.date, float]] = TypeAdapter(
+    NetAssets, config=ConfigDict(defer_build=True, allow_inf_nan=False)
+)
 
 
 def _file_or_weights(weights: Any) -> dict[str, float] | str | Remote | None:
@@ -113,6 +116,13 @@ def _file_or_weights(weights: Any) -> dict[str, float] | str | Remote | None:
 
 def _unless_listed(positions: Any) -> Any:
     return as_origin(positions) if is_remote(positions) else positions
+
+
+def _file_or_amounts(given: Any) -> dict[dt.date, float] | str | Remote | None:
+    """A text is a file's name, unless it is a number in quotes."""
+    if given is None or is_remote(given) or (isinstance(given, str) and re.search(r"[^\d\s.,_]", given)):
+        return as_origin(given)
+    return _NET_ASSETS.validate_python(given)
 
 
 # What the key `columns` may name a header for: in holdings and trades, in trades alone, and in net assets.
@@ -143,6 +153,7 @@ class Portfolio(Section):
     value: Annotated[Number, Field(gt=0)] = 1.0
     returns: Annotated[str, one_of(("simple", "log"))] = "simple"
     positions: Annotated[Positions | str | Remote | None, BeforeValidator(_unless_listed)] = None
+    trades: Origin | None = None
     same_date: SameDate | None = None
     max_age: MaxAge | None = None
     max_change: Annotated[Number, Field(gt=0), fraction(5)] | None = None
@@ -164,7 +175,9 @@ class Portfolio(Section):
     limit: Limit | None = None
     benchmark: str | None = None
     rules: Annotated[str, one_of(RULES)] | None = None
-    net_assets: NetAssets | None = None
+    net_assets: Annotated[dict[dt.date, float] | str | Remote | None, BeforeValidator(_file_or_amounts)] = (
+        None
+    )
     closed_end: Annotated[bool, Field(strict=True)] = False
 
     @property
@@ -201,6 +214,12 @@ class Portfolio(Section):
         """Where its holdings files come from, unless the config lists what it holds."""
         return next((held for held in (self.weights, self.positions) if isinstance(held, str | Remote)), None)
 
+    @property
+    def tables(self) -> dict[str, Origin]:
+        """Where each kind of its tables comes from: "holdings", "trades" and "net_assets", if it has them."""
+        given = {"holdings": self.file, "trades": self.trades, "net_assets": self.net_assets}
+        return {key: origin for key, origin in given.items() if isinstance(origin, str | Remote)}
+
     @model_validator(mode="before")
     @classmethod
     def _bonds_take_its_curve(cls, keys: Any) -> Any:
@@ -218,17 +237,25 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.weights is None) == (self.positions is None):
-            raise ValueError('give either weights = ["AAPL", "MSFT"] or positions = "book.csv"')
+        if (self.weights is None) == (self.positions is None and self.trades is None):
+            raise ValueError(
+                'give either weights = ["AAPL", "MSFT"] or positions = "book.csv" (or trades, or both)'
+            )
+        if self.trades and (bool(self.date) if self.positions is None else not (self.file or self.date)):
+            raise ValueError(
+                "with 'trades', 'date' is that of the positions which they follow. Give both, or neither"
+            )
         for key in ("value", "returns"):
             if self.weights is None and key in self.model_fields_set:
                 raise ValueError(f"'{key}' does nothing for positions, which have quantities. Remove it")
         if self.weights and self.time_passes:
             raise ValueError("'time_passes' does nothing for weights, which do not age. Remove it")
-        for key in ("date_format", "where", "columns", "same_date", "max_age", "max_change"):
-            if getattr(self, key) not in (None, {}) and not self.file:
+        needs = dict.fromkeys(("date_format", "where", "columns", "same_date"), bool(self.tables))
+        needs |= {"max_age": bool(self.file or self.trades), "max_change": bool(self.file)}
+        for key, has_file in needs.items():
+            if getattr(self, key) not in (None, {}) and not has_file:
                 raise ValueError(f"'{key}' does nothing without a file of positions. Remove it")
-        if self.backcast and not (self.file or self.date):
+        if self.backcast and not (self.file or self.trades or self.date):
             raise ValueError(
                 "'backcast' does nothing for holdings with no date, which are always held. Remove it"
             )

@@ -1,7 +1,6 @@
 """Reads a table of a fund's net assets: a date and an amount on each row."""
 
 import re
-from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +11,7 @@ from varhouse.data.files.formats import read_tables
 from varhouse.data.files.header import Header
 from varhouse.data.files.matching import Headers
 from varhouse.data.files.table import NoTableError, Table
-from varhouse.data.files.where import no_row
+from varhouse.data.files.where import chosen_rows, no_row
 from varhouse.data.holdings.columns import currency_in, scale_in
 from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, Security
@@ -35,13 +34,22 @@ def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> Hold
     file holds several funds and `keys.where` chooses none.
     """
     reader, file = DateReader(keys.date_format), HoldingsFile(name)
-    examine = partial(_amounts_column, keys=keys, reader=reader)
+
+    def examine(whole: Table) -> tuple[Header, int] | None:
+        where = {
+            title: labels
+            for title, labels in keys.where.items()
+            if not keys.shared or any(Headers(row).called(title) for row in whole.head)
+        }
+        table = chosen_rows(whole, where)
+        return _amounts_column(table, keys, reader) if table else None
+
     remedy = "Keep one, and hide or remove the others"
-    tables = list(read_tables(source, name, reader, examine, where=keys.where, sheet_remedy=remedy))
+    tables = [found for _, found in read_tables(source, name, reader, examine, sheet_remedy=remedy) if found]
     if not tables:
         file.doubts.append(Remark(1, f"the table {no_row(keys.where)}"))
     by_date: dict[object, Line] = {}
-    for table, (header, column) in tables:
+    for header, column in tables:
         title = header.titles[column]
         file.currency = currency_in(title)
         scale = 1e6 if re.search(r"[ $€£]m\b\W*$|\(m\)", title) else scale_in(title)
@@ -49,7 +57,7 @@ def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> Hold
             pl.col("unread") | pl.col("value").is_not_null()
         )
         for date, number, text, amount in figures.select("date", "line", "text", "value").iter_rows():
-            line = Line(table.name, number, date, _NET_ASSETS, market_value=amount and amount * scale)
+            line = Line(header.table.name, number, date, _NET_ASSETS, market_value=amount and amount * scale)
             if amount is None:
                 raise DataError(
                     f"{line.place}: {text!r:.40} is not an amount. Correct it, or leave the cell empty"

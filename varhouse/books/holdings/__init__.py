@@ -3,4 +3,8 @@
 `listed` gathers a portfolio's lines, `symbols` finds each one's prices, `terms` makes its position,
 `snapshots` does so for a whole portfolio, and `stated_values` compares the result with the market values that
 the file gives.
+
+Files come through `intake` into a `record`: snapshots by `arrivals`, blotters by `trade_record`, and net
+assets by `net_assets_record`. `blotters` counts each trade once, and `traded` adds the trades to the
+snapshots, in a `running_book`.
 """

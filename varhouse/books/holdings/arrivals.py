@@ -1,127 +1,59 @@
 """Takes holdings files into a portfolio's record, and doubts those that are cut, doubled, empty or resent."""
 
 import datetime as dt
-import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
-from importlib.metadata import version
-from pathlib import Path, PurePosixPath
 
-from varhouse.books.holdings.record import Record, Statement
-from varhouse.config.portfolio import Portfolio
-from varhouse.data.delivery import Delivery, is_glob
+from varhouse.books.holdings.intake import IN_CONFIG, Arrivals, DoubtedFile, Intake, date_in, doubts_of
+from varhouse.books.holdings.record import Record, Statement, latest
+from varhouse.data.delivery import Delivery
 from varhouse.data.files.paths import are_versions
-from varhouse.data.files.where import labels_of
-from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, owners_in
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.receipts import Receipt
-from varhouse.errors import SEE_INSPECT, ConfigError, DataError, VarhouseError
+from varhouse.errors import ConfigError, DataError
 from varhouse.findings import Finding
 
-_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-2]\d|3[01])(?!\d)")
-_RELEASE = version("varhouse")
-IN_CONFIG = "config"  # the source, and the book, of holdings that the config lists
 
-
-@dataclass
-class Arrivals:
-    """What there is to say of one portfolio's deliveries after a run has taken them in."""
-
-    findings: list[Finding] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)  # each makes the run partial
-    unreadable: list[VarhouseError] = field(default_factory=list)  # of files that this run saw first
-
-
-class DoubtedFile(DataError):
-    """A file can be read, but is not believed."""
-
-    def __init__(self, finding: Finding) -> None:
-        super().__init__(f"{finding.text}.")
-        self.finding = finding
-
-
-def book_of(portfolio: Portfolio) -> str:
-    """Say whose holdings a portfolio's keys point at. Statements of two books are never held together."""
-    if portfolio.file is None:
-        return IN_CONFIG
-    chosen = (
-        f"{title} = {'/'.join(sorted(labels_of(text)))}" for title, text in sorted(portfolio.where.items())
-    )
-    return " where ".join([str(portfolio.file), *chosen])
-
-
-def take_in(record: Record, portfolio: Portfolio, deliveries: Sequence[Delivery], folder: Path) -> Arrivals:
+def take_in(intake: Intake) -> Arrivals:
     """Read the deliveries that are new or changed into the record, and settle each date's snapshot.
 
     A file that cannot be read or believed is set aside, and the stored snapshots stand. Raises a
     VarhouseError, with what is in force left as it was, if there is nothing to hold without that file.
     """
-    book, before, arrivals = book_of(portfolio), record.in_force(), Arrivals()
-    reading = repr((_RELEASE, book, portfolio.date, HoldingsKeys.of(portfolio)))
-    by_name = isinstance(portfolio.file, str) and is_glob(portfolio.file, folder)
-    record.follow(record.receipts.moved(deliveries))
-    refusals: dict[str, tuple[VarhouseError, bool]] = {}
-    for delivery in record.receipts.unread(deliveries, reading):
-        earlier = record.receipts.by_name.get(delivery.name)
-        is_new = not (earlier and earlier.refused and earlier.digest == delivery.digest)
-        receipt = record.receipts.sign(delivery, reading)
-        try:
-            with delivery.being_read():
-                file, dated_by_name = _read(delivery, portfolio, by_name, len(deliveries) > 1)
-            _check_whole(file, delivery, record, book)
-        except VarhouseError as error:
-            receipt.refused, refusals[delivery.name] = True, (error, is_new)
-            continue
-        receipt.findings = _undouble(file) + [
-            Finding("file_reading", delivery.hidden(doubt.reason), place=f"{file.name}, line {doubt.line}")
-            for doubt in file.doubts
-        ]
+    record, book, same_date = intake.record, intake.book, intake.portfolio.same_date
+
+    def take(delivery: Delivery, receipt: Receipt, earlier: Receipt | None) -> None:
+        file = intake.read(delivery, read_holdings)
+        dated_by_name = _date(file, intake)
+        _check_whole(file, delivery, record, book)
+        receipt.findings = _undouble(file) + doubts_of(file, delivery)
         if earlier and file.lines and file.lines[0].date is None:
             _withdraw_if_only(record, earlier, book)
         record.accept(receipt, file, book, dated_by_name, open_ended=delivery.open_line is not None)
 
-    _check_something_stands(record, portfolio, deliveries, folder, refusals)
-    arrivals.findings += _repointed(record, before, book, folder)
-    record.settle(book, portfolio.same_date or "", _latest if portfolio.same_date else _without_resends)
-    arrivals.findings += _standing_doubts(record, book, name_resends=not portfolio.same_date)
-    _report_refusals(record, refusals, arrivals, bool(portfolio.where))
+    intake.read_new(take)
+    _check_something_stands(intake)
+    arrivals = Arrivals(_repointed(intake))
+    record.settle(book, same_date or "", latest if same_date else _without_resends)
+    arrivals.findings += _standing_doubts(record, book, name_resends=not same_date)
+    _report_refusals(intake, arrivals)
     return arrivals
 
 
-def _read(
-    delivery: Delivery, portfolio: Portfolio, by_name: bool, one_of_several: bool
-) -> tuple[HoldingsFile, bool]:
-    """Read a file, and tell whether its name dates it. With no date of its own it takes the portfolio's."""
-    name = PurePosixPath(delivery.name).name if isinstance(delivery.content, Path) else delivery.name
-    try:
-        file = read_holdings(delivery.content, HoldingsKeys.of(portfolio), name)
-    except DataError as error:
-        raise pointing_to_inspect(error) from None
-    dates = {line.date for line in file.lines} - {None}
-    if portfolio.date and dates - {portfolio.date} and not one_of_several:
+def _date(file: HoldingsFile, intake: Intake) -> bool:
+    """Date a file that has no date by the portfolio's, or else by its name. Tells whether its name did."""
+    dates, given = {line.date for line in file.lines} - {None}, intake.portfolio.date
+    if given and dates - {given} and len(intake.deliveries) == 1:
         raise ConfigError(
-            f"{file.name} is dated {max(map(str, dates))}, not {portfolio.date}. "
+            f"{file.name} is dated {max(map(str, dates))}, not {given}. "
             "Remove 'date', which is for a file that has none."
         )
-    in_name = _date_in(name) if by_name and not (dates or portfolio.date) else None
+    in_name = date_in(file.name) if intake.is_glob and not (dates or given) else None
     for line in () if dates else file.lines:
-        line.date = portfolio.date or in_name
-    return file, in_name is not None
-
-
-def pointing_to_inspect(error: DataError) -> DataError:
-    """Add to an error about a file how to see the way in which it is read."""
-    return DataError(f"{error}{'' if str(error).endswith(('.', '?')) else '.'} {SEE_INSPECT}")
-
-
-def _date_in(name: str) -> dt.date | None:
-    try:
-        return dt.date(*map(int, found.groups())) if (found := _DATE_IN_NAME.search(name)) else None
-    except ValueError:
-        return None
+        line.date = given or in_name
+    return in_name is not None
 
 
 def _size(line: Line) -> float | None:
@@ -214,27 +146,21 @@ def _withdraw_if_only(record: Record, earlier: Receipt, book: str) -> None:
         record.withdraw(standing)
 
 
-def _check_something_stands(
-    record: Record,
-    portfolio: Portfolio,
-    deliveries: Sequence[Delivery],
-    folder: Path,
-    refusals: dict[str, tuple[VarhouseError, bool]],
-) -> None:
+def _check_something_stands(intake: Intake) -> None:
     """Raise why the portfolio holds nothing, if so. A book with no date is only what its files now say."""
-    standing, present = record.standing(book_of(portfolio)), {delivery.name for delivery in deliveries}
+    record, present = intake.record, {delivery.name for delivery in intake.deliveries}
+    standing = record.standing(intake.book)
     undated = [statement for statement in standing if statement.date is None]
     gone = [statement for statement in undated if statement.source not in present]
-    for name, (error, _) in refusals.items():
+    for name, error in intake.refusals.items():
         if len(gone) == len(standing) or any(statement.source == name for statement in undated):
             raise error
     if len(gone) < len(standing):
         record.withdraw(gone)
-    elif deliveries:
-        raise DataError(f"every snapshot in {portfolio.file} has been forgotten. Deliver another.")
+    elif present:
+        raise DataError(f"every snapshot in {intake.portfolio.file} has been forgotten. Deliver another.")
     else:
-        key = "positions" if portfolio.weights is None else "weights"
-        raise ConfigError(f"no file matches '{portfolio.file}' in {folder}. Correct '{key}'.")
+        raise intake.no_file()
 
 
 def _shared(first: Sequence[Line], second: Sequence[Line]) -> float:
@@ -249,10 +175,6 @@ def _is_resend(later: Statement, earlier: Statement, lines: dict[Statement, list
     share = _shared(lines[later], lines[earlier])
     is_version = are_versions(later.source, earlier.source)
     return share > 0.5 or (share == 0.5 and ours == theirs) or (is_version and not ours.isdisjoint(theirs))
-
-
-def _latest(record: Record, rivals: list[Statement]) -> list[Statement]:
-    return rivals[-1:]
 
 
 def _without_resends(record: Record, rivals: list[Statement]) -> list[Statement]:
@@ -279,36 +201,26 @@ def _standing_doubts(record: Record, book: str, name_resends: bool) -> list[Find
     return found + [resent(date=statement.date, place=statement.source) for statement in replaced]
 
 
-def _report_refusals(
-    record: Record, refusals: dict[str, tuple[VarhouseError, bool]], arrivals: Arrivals, has_where: bool
-) -> None:
+def _report_refusals(intake: Intake, arrivals: Arrivals) -> None:
     """A refused file makes runs partial until a sound one has come after it, and is a finding while there."""
-    receipts = record.receipts.by_name
-    last_sound = max((each.arrival for each in receipts.values() if not each.refused), default=0)
-    is_dated = None not in record.in_force()
-    served = {_date_in(each.name) for each in receipts.values() if not each.refused} - {None}
-    for name, (error, is_new) in refusals.items():
-        is_last = receipts[name].arrival > last_sound
-        if isinstance(error, DoubtedFile):
-            if has_where and error.finding.rule == "empty_file" and _date_in(name) in served:
-                continue  # it is another fund's file for a day on which this one's came too
-            finding, fails = error.finding, is_last and is_dated
-        else:
-            finding, fails = Finding("unreadable_file", str(error).rstrip(".")), is_last or is_new
-            arrivals.unreadable += [error] if is_new else []
-        arrivals.findings.append(finding)
-        arrivals.failures += [f"{finding.text}."] if fails else []
+    is_dated = None not in intake.record.in_force()
+    served = {date_in(each.name) for each in intake.record.receipts.by_name.values() if not each.refused}
+    for name, error in intake.refusals.items():
+        is_doubted = isinstance(error, DoubtedFile)
+        is_empty = isinstance(error, DoubtedFile) and error.finding.rule == "empty_file"
+        if is_empty and intake.portfolio.where and date_in(name) in served - {None}:
+            continue  # it is another fund's file for a day on which this one's came too
+        intake.report(name, arrivals, fails=intake.came_last(name) and (is_dated or not is_doubted))
 
 
-def _repointed(
-    record: Record, before: dict[dt.date | None, list[Statement]], book: str, folder: Path
-) -> list[Finding]:
-    """Decide what becomes of the snapshots in force `before`, if the config has since been pointed elsewhere.
+def _repointed(intake: Intake) -> list[Finding]:
+    """Decide what becomes of the snapshots in force before, if the config has since been pointed elsewhere.
 
     They go on as the new place's history if its first snapshot shares most of its lines with theirs, unless
     their files all lie where they did, so that the config has chosen to leave them out.
     """
-    dated = {date: statements for date, statements in before.items() if date}
+    record, book = intake.record, intake.book
+    dated = {date: statements for date, statements in intake.before.items() if date}
     left = [
         each for statements in dated.values() for each in statements if each.book not in (book, IN_CONFIG)
     ]
@@ -317,7 +229,7 @@ def _repointed(
     old_book, standing = left[0].book, record.standing(book)
     first = min((each.date for each in standing if each.date), default=dt.date.min)
     earlier = [each for each in left if each.date and each.date < first]
-    if earlier and not all(_is_on_disk(each, record, folder) for each in earlier):
+    if earlier and not all(map(intake.is_on_disk, earlier)):
         new = record.lines([each for each in standing if each.date == first])
         old = record.lines(dated[max(date for date in dated if date <= first)])
         if _shared(*([line for lines in side.values() for line in lines] for side in (new, old))) > 0.5:
@@ -336,8 +248,3 @@ def _repointed(
 
 def _counted(dates: set[dt.date | None]) -> str:
     return f"the snapshots of {min(map(str, dates))} to {max(map(str, dates))} ({len(dates):,} in all)"
-
-
-def _is_on_disk(statement: Statement, record: Record, folder: Path) -> bool:
-    receipt = record.receipts.by_name[statement.source]
-    return receipt.spans(statement.date) and (folder / statement.source).exists()

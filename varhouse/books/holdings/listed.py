@@ -3,13 +3,17 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from glob import has_magic
 from pathlib import Path
 
-from varhouse.books.holdings.arrivals import IN_CONFIG, Arrivals, book_of, pointing_to_inspect, take_in
+from varhouse.books.holdings.arrivals import take_in
+from varhouse.books.holdings.intake import IN_CONFIG, Arrivals, Intake, book_of, pointing_to_inspect
+from varhouse.books.holdings.net_assets_record import take_in_net_assets
 from varhouse.books.holdings.record import Record
 from varhouse.books.holdings.snapshots import ResolvedHoldings, resolve
+from varhouse.books.holdings.trade_record import take_in_trades, trades_in
+from varhouse.books.holdings.traded import with_trades
 from varhouse.config.loading import Project
 from varhouse.config.origin import Origin, Remote
 from varhouse.config.portfolio import Portfolio
@@ -22,6 +26,7 @@ from varhouse.findings import Finding
 from varhouse.market.market import Market
 
 Records = Callable[[str], Record]  # gives a portfolio's record of a kind of table, such as "holdings"
+_TAKE_IN = {"holdings": take_in, "trades": take_in_trades, "net_assets": take_in_net_assets}
 
 
 @dataclass
@@ -31,6 +36,8 @@ class Listed:
     lines: dict[dt.date | None, list[Line]]  # of each snapshot, oldest first
     currency: str | None = None  # that its files report in
     always_held: bool = False  # the first snapshot is held on all earlier days too
+    trades: list[Line] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)  # about trades that several files list
 
 
 def receive(
@@ -43,20 +50,19 @@ def receive(
 
     Raises a VarhouseError if that leaves it with nothing to hold.
     """
-    record = records("holdings")
+    arrivals = Arrivals()
     if portfolio.file is None:
-        _note_config(record, portfolio)
-        return Arrivals()
-    try:
-        deliveries = deliveries_of(portfolio.file)
-    except DataError as error:
-        if not any(statement.date for statement in record.standing(book_of(portfolio))):
-            raise
-        arrivals = take_in(record, portfolio, [], folder)
-        arrivals.findings.append(Finding("unreadable_file", str(error).rstrip(".")))
-        arrivals.failures.append(str(error))
-        return arrivals
-    return take_in(record, portfolio, deliveries, folder)
+        _note_config(records("holdings"), portfolio)
+    for key, origin in portfolio.tables.items():
+        try:
+            deliveries = deliveries_of(origin)
+        except DataError as error:
+            if not any(statement.date for statement in records(key).standing(book_of(portfolio, key))):
+                raise
+            deliveries = []
+            arrivals += Arrivals([Finding("unreadable_file", str(error).rstrip("."))], [str(error)])
+        arrivals += _TAKE_IN[key](Intake(records(key), portfolio, key, deliveries, folder))
+    return arrivals
 
 
 def from_files(portfolio: Portfolio, project: Project) -> Records:
@@ -68,7 +74,8 @@ def from_files(portfolio: Portfolio, project: Project) -> Records:
         return files_of(origin, project.folder)
 
     records = defaultdict[str, Record](Record).__getitem__
-    if unreadable := receive(records, portfolio, on_disk, project.folder).unreadable:
+    holder = portfolio.model_copy(update={"net_assets": None})
+    if unreadable := receive(records, holder, on_disk, project.folder).unreadable:
         raise unreadable[0]
     return records
 
@@ -80,26 +87,43 @@ def holdings_of(
     since: dt.date = dt.date.min,
     records: Records | None = None,
 ) -> ResolvedHoldings:
-    """Give a portfolio's snapshots of positions or weights, each holding matched to the market's prices.
+    """Give a portfolio's snapshots of positions or weights, with its trades, on the market's prices.
 
     They come from its `records`, or from its files if those hold nothing of what its keys point at.
     Those that are given up by `since` are left out, but for the first, which may be backcast.
     """
-    if not (records and records("holdings").standing(book_of(portfolio))):
+    if not (records and is_on_record(portfolio, records)):
         records = from_files(portfolio, project)
     listed = listed_in(portfolio, records, since)
     portfolio = portfolio.model_copy(update={"backcast": True}) if listed.always_held else portfolio
     try:
-        return resolve(listed.lines, portfolio, market, listed.currency)
+        holdings = resolve(listed.lines, portfolio, market, listed.currency)
     except DataError as error:
         raise (pointing_to_inspect(error) if portfolio.file else ConfigError(str(error))) from None
+    holdings.findings += listed.doubts
+    return (
+        with_trades(holdings, listed.lines, listed.trades, portfolio, market) if listed.trades else holdings
+    )
+
+
+def is_on_record(portfolio: Portfolio, records: Records) -> bool:
+    """Tell whether any of a portfolio's snapshots is stored; for one that has only trades, any of those."""
+    key = "holdings" if portfolio.positions or portfolio.weights else "trades"
+    return bool(records(key).standing(book_of(portfolio, key)))
 
 
 def listed_in(portfolio: Portfolio, records: Records, since: dt.date = dt.date.min) -> Listed:
-    """List the snapshots in force, less those after the first that are given up by `since`."""
-    if portfolio.file is None:
-        return Listed({portfolio.date: list(_inline(portfolio))})
-    record = records("holdings")
+    """List the trades and snapshots in force. Of snapshots given up by `since`, only the first stays."""
+    if portfolio.file:
+        listed = _snapshots_in(records("holdings"), portfolio, since)
+    else:
+        listed = Listed({portfolio.date: lines} if (lines := list(_inline(portfolio))) else {})
+    if portfolio.trades:
+        listed.trades, listed.doubts = trades_in(records("trades"), later_replaces=bool(portfolio.same_date))
+    return listed
+
+
+def _snapshots_in(record: Record, portfolio: Portfolio, since: dt.date) -> Listed:
     snapshots = record.in_force()
     if None in snapshots and len(snapshots) > 1:
         undated = snapshots[None][0]
@@ -116,7 +140,8 @@ def listed_in(portfolio: Portfolio, records: Records, since: dt.date = dt.date.m
         del snapshots[date]
     lines = record.lines([statement for of_date in snapshots.values() for statement in of_date])
     books = {date: [line for each in of_date for line in lines[each]] for date, of_date in snapshots.items()}
-    if len(statements) == 1 and statements[0].dated_by_name:  # a name dates only one file among several
+    # A name dates only one file among several, or one that trades follow.
+    if len(statements) == 1 and statements[0].dated_by_name and not portfolio.trades:
         [book] = books.values()
         for line in book:
             line.date = None

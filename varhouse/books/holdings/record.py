@@ -203,6 +203,11 @@ class Record:
         return _digest_of(repr([(self.security_digest(row[0]), row[1:]) for row in rows]))
 
 
+def latest(record: Record, rivals: list[Statement]) -> list[Statement]:
+    """Choose, of the statements for one date, the last to arrive."""
+    return rivals[-1:]
+
+
 def _digest_of(text: str) -> int:
     return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), signed=True)
 

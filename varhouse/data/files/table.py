@@ -1,7 +1,7 @@
 """What every format gives: a look at the first rows, and then the columns that are asked for."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -52,7 +52,7 @@ class Table(ABC):
         return f"{self.name}, line {self.lines[row]}" if self.lines[row] else self.name
 
 
-def cell(row: Row, column: int) -> str:
+def cell(row: Sequence[str], column: int) -> str:
     return row[column] if column < len(row) else ""
 
 

@@ -23,7 +23,7 @@ from varhouse.data.holdings.columns import NAMES, names_and_sizes, roles_of
 from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import HoldingsFile, Line, Remark
 from varhouse.data.holdings.names import LAST_YEAR
-from varhouse.data.holdings.outline import find_outline, holdings_outline
+from varhouse.data.holdings.outline import check_named_columns, find_outline, holdings_outline
 from varhouse.data.holdings.reader import name_of, read_outline
 from varhouse.data.holdings.sections import Outline, Row, Section, Stored, find_sections
 from varhouse.data.holdings.selection import take_rows
@@ -65,7 +65,7 @@ def read_trades(
     dates = DateReader(keys.date_format, LAST_YEAR)
     outliner = partial(_trades_outline, keys=keys, dates=dates, dated=dated)
     table, outline = find_outline(source, name or name_of(source), dates, outliner)
-    take_rows(outline, keys.where, table.name)
+    take_rows(outline, keys, table.name)
     marks: dict[int, _Mark] = {}
     named, uses = {role: list(names) for role, names in keys.columns.items()}, dict[str, str]()
     for section in outline.sections:
@@ -112,6 +112,7 @@ def _trades_outline(
     outline = statement or find_sections(rows, is_header)
     if not outline.sections:
         return holdings_outline(table, rows, keys, dates)
+    check_named_columns([section.header for section in outline.sections], keys, table.name)
     for remark in outline.passed_over:
         if remark.reason == "transactions":
             raise DataError(

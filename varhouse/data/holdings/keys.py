@@ -1,13 +1,15 @@
 """What a portfolio's config says about how its tables are read: `date_format`, `columns` and `where`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Self
 
 from varhouse.config.portfolio import HOLDINGS_ROLES, Portfolio
 from varhouse.config.section import Where
 from varhouse.data.files.matching import Headers
+from varhouse.data.files.vocabulary import normalised
 from varhouse.errors import DataError
 
 
@@ -19,13 +21,20 @@ class HoldingsKeys:
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by role; the first that a table has
     where: Where = field(default_factory=dict)
     labels: Sequence[str] = ()  # more headers whose cells, like those of `where`, every line keeps as tags
+    shared: bool = False  # the portfolio has tables of several kinds, so a header may be another one's
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Self:
         columns = {
             role: (names,) if isinstance(names, str) else names for role, names in portfolio.columns.items()
         }
-        return cls(portfolio.date_format, columns, portfolio.where)
+        return cls(portfolio.date_format, columns, portfolio.where, shared=len(portfolio.tables) > 1)
+
+    def is_for_another_table(self, name: str, titles: Iterable[str]) -> bool:
+        """Whether a header that a table lacks may be meant for another, and is no slip for one of its own."""
+        return self.shared and not get_close_matches(
+            normalised(name), list(map(normalised, titles)), cutoff=0.8
+        )
 
     def column(self, role: str, headers: Headers) -> int | None:
         """The column that `columns` names for a role, if the table has it."""

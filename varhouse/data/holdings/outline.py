@@ -99,8 +99,9 @@ def holdings_outline(table: Table, rows: list[Row], keys: HoldingsKeys, dates: D
 
 def check_named_columns(rows: Sequence[Row], keys: HoldingsKeys, file: str) -> None:
     """Raise `NoTableError` for a header in `columns` that none of some rows has."""
+    fullest = max(rows, key=lambda row: sum(map(bool, row.cells)), default=Row(1, ()))
     for role in HOLDINGS_ROLES:
         names = keys.columns.get(role, ())
-        if names and rows and not any(Headers(row.cells).called(name) for row in rows for name in names):
-            fullest = max(rows, key=lambda row: sum(map(bool, row.cells)))
-            raise Headers(fullest.cells, f"{file}, line {fullest.line}").missing(names[0], f"columns.{role}")
+        wrong = [name for name in names if not keys.is_for_another_table(name, fullest.cells)]
+        if wrong and not any(Headers(row.cells).called(name) for row in rows for name in names):
+            raise Headers(fullest.cells, f"{file}, line {fullest.line}").missing(wrong[0], f"columns.{role}")

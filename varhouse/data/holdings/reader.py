@@ -44,7 +44,7 @@ def read_holdings(source: Path | bytes, keys: HoldingsKeys | None = None, name: 
     dates = DateReader(keys.date_format, LAST_YEAR)
     outliner = partial(holdings_outline, keys=keys, dates=dates)
     table, outline = find_outline(source, name or name_of(source), dates, outliner)
-    take_rows(outline, keys.where, table.name)
+    take_rows(outline, keys, table.name)
     return read_outline(table, outline, keys, dates)
 
 
@@ -58,7 +58,7 @@ def read_outline(table: Table, outline: Outline, keys: HoldingsKeys, dates: Date
     file = HoldingsFile(table.name, passed_over=outline.passed_over, doubts=outline.doubts)
     tables = _with_columns(outline.sections, table.name, keys)
     _read_lines(file, table, tables, outline, dates)
-    if "date" not in keys.columns:
+    if keys.column("date", tables[0][0].headers(table.name)) is None:  # else the dates are as they are named
         _doubt_dates(file, tables[0][1])
     _fill_dates(file)
     _check_whole(file, table, tables)

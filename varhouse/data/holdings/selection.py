@@ -1,29 +1,57 @@
 """Applies `where` to a file of holdings or trades, which may have several tables, headings and notes."""
 
-from varhouse.config.section import Where
+from collections.abc import Iterator
+
 from varhouse.data.files.matching import Headers
+from varhouse.data.files.table import NoTableError
 from varhouse.data.files.where import as_label, labels_of, no_row
-from varhouse.data.holdings.lines import Remark
+from varhouse.data.holdings.keys import HoldingsKeys
+from varhouse.data.holdings.lines import Remark, owners_in
 from varhouse.data.holdings.sections import Outline, Row, Section
 
 _TITLE_TAGS = Headers(["account", "section"])  # what the title above one of several tables is called
 
 
-def take_rows(outline: Outline, where: Where, name: str) -> None:
-    """Leave in each section the rows that `where` takes.
+def take_rows(outline: Outline, keys: HoldingsKeys, name: str) -> None:
+    """Leave in each section the rows that `keys.where` takes. `name` is the file's.
 
-    `name` is the file's. Raises `NoTableError` if none of its tables has one of the columns.
+    Raises `NoTableError` if none of its tables has one of the columns, unless that is another table's.
     """
     sections = outline.sections
     had_rows = any(section.rows for section in sections)
-    for title, wanted in where.items():
+    for title, wanted in keys.where.items():
         is_title = len(sections) > 1 and _TITLE_TAGS.called(title)
-        if not (is_title or any(section.headers(name).called(title) for section in sections)):
+        if is_title or any(section.headers(name).called(title) for section in sections):
+            for section in sections:
+                section.rows = _taken(section, title, labels_of(wanted), outline, name)
+        elif keys.is_for_another_table(title, sections[0].header.cells):
+            outline.doubts += _if_several_owners(sections[0], title, labels_of(wanted), name)
+        else:
             raise sections[0].headers(name).missing(title, "where")
-        for section in sections:
-            section.rows = _taken(section, title, labels_of(wanted), outline, name)
-    if where and had_rows and all(_stands_alone(row) for section in sections for row in section.rows):
-        outline.doubts.append(Remark(sections[0].header.line, f"the table {no_row(where)}"))
+    if keys.where and had_rows and all(_stands_alone(row) for section in sections for row in section.rows):
+        outline.doubts.append(Remark(sections[0].header.line, f"the table {no_row(keys.where)}"))
+
+
+def _if_several_owners(section: Section, title: str, labels: set[str], name: str) -> Iterator[Remark]:
+    """Doubt a table that is taken whole for want of the column `title`, if it may hold others' rows too.
+
+    Raises `NoTableError` if it plainly does, since one of the `labels` stands under another header.
+    """
+    headers = section.headers(name)
+    for column, other in headers.titles.items():
+        found = {
+            as_label(text) for text in {row.cells[column] for row in section.rows if not _stands_alone(row)}
+        }
+        is_owner = bool(owners_in({other.lower(): ""}))
+        if len(found - {""}) > 1 and found & labels and (is_owner or not all(map(str.isdigit, labels))):
+            raise NoTableError(
+                f"{headers.place}: there is no column '{title}' for where, and its label is under '{other}'. "
+                "Give that column one header in all the portfolio's files"
+            )
+        if len(found - {""}) > 1 and is_owner:
+            yield Remark(
+                section.header.line, f"it has no '{title}', so the rows of every '{other}' are taken"
+            )
 
 
 def _taken(section: Section, title: str, labels: set[str], outline: Outline, name: str) -> list[Row]:
