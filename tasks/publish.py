@@ -72,7 +72,7 @@ def publish(
         loaded.revised,
         stored.forecasts,
         issues.failures,
-        _said_aloud(findings, issues.failures) + issues.notes,
+        issues.notes + _said_aloud(findings, issues.failures),
         dict(findings["rule"].value_counts().sort("count", "rule", descending=[True, False]).rows()),
         portfolios,
         status.latest_var(draft, [row["portfolio"] for row in portfolios[:SHOWN]]),

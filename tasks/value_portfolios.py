@@ -157,7 +157,7 @@ class _Faults:
                     f"{key}: '{error.symbol}' has no price up to {self._run.scope.end}.", portfolio
                 )
             elif self.fatal:
-                raise _Fatal(self._run.project.error(f"{key}: {error}")) from None
+                raise _Fatal(str(self._run.project.error(f"{key}: {error}"))) from None
             else:
                 self.issues.fail(rule, f"{key}: {error}", portfolio=portfolio)
 

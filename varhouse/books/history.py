@@ -284,7 +284,7 @@ def _citing_lines(snapshot: Snapshot) -> Iterator[None]:
     try:
         yield
     except ConfigError as error:
-        if error.position in snapshot.lines:
+        if error.position and error.position in snapshot.lines:
             error.args = (f"{snapshot.lines[error.position]}: {error}",)
         raise
 
