@@ -13,7 +13,8 @@ from benchmarks.markets import index, stocks
 from varhouse.books.history import History, history_of
 from varhouse.config.market import Curve
 from varhouse.config.portfolio import Portfolio
-from varhouse.config.positions import Snapshot, named, position
+from varhouse.config.positions import Snapshot, named
+from varhouse.config.terms import position
 from varhouse.market.market import Market, listings_of
 
 SEED = 2026

@@ -14,7 +14,8 @@ from benchmarks.figure import Figure, in_turns
 from varhouse.books.positions import Positions
 from varhouse.books.resolved import resolved
 from varhouse.config.market import Curve
-from varhouse.config.positions import named, position
+from varhouse.config.positions import named
+from varhouse.config.terms import position
 from varhouse.market.market import Listing, Market
 from varhouse.market.series import Series
 

@@ -19,10 +19,10 @@ from varhouse.config import reported
 from varhouse.config.market import Curve, Scenario
 from varhouse.config.model import DEFAULT_MODELS, Model
 from varhouse.config.portfolio import Limit, Portfolio
-from varhouse.config.positions import TYPES, all_terms
 from varhouse.config.registry import DISTRIBUTIONS, METHODS, VOLATILITIES
 from varhouse.config.root import Compute, Config, Schedule
 from varhouse.config.source import PriceHeaders, Source
+from varhouse.config.terms import TYPES, all_terms
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

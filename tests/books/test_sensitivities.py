@@ -12,7 +12,8 @@ from varhouse.books.positions import Positions
 from varhouse.books.resolved import resolved
 from varhouse.books.weights import Weights, weights_of
 from varhouse.config.market import Curve
-from varhouse.config.positions import TYPES, named, position
+from varhouse.config.positions import named
+from varhouse.config.terms import TYPES, position
 from varhouse.market.market import Market
 
 MARKET = Market(

@@ -5,9 +5,8 @@ import pytest
 from tests.projects import Folder
 from varhouse.books.holdings.listed import holdings_of
 from varhouse.config.loading import load
-from varhouse.config.positions import TYPES
+from varhouse.config.terms import TYPES, Option
 from varhouse.errors import DataError
-from varhouse.instruments.options import Option
 from varhouse.market.market import Market
 
 HEADER = (

@@ -15,7 +15,8 @@ from varhouse.books.sums import summed_history
 from varhouse.config.market import Curve
 from varhouse.config.model import Model
 from varhouse.config.portfolio import Portfolio, Summand, SummedPortfolio
-from varhouse.config.positions import Snapshot, Weight, named, position
+from varhouse.config.positions import Snapshot, Weight, named
+from varhouse.config.terms import position
 from varhouse.errors import ConfigError
 from varhouse.market.market import Market, listings_of
 from varhouse.models.forecasting import forecasts

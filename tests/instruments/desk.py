@@ -10,8 +10,10 @@ from tests.market.samples import listing
 from varhouse.books.calibration import calibrated
 from varhouse.books.resolved import risk_factors_of
 from varhouse.config.market import Curve
-from varhouse.config.positions import Snapshot, instrument_of, named, position
+from varhouse.config.positions import Snapshot, named
+from varhouse.config.terms import position
 from varhouse.instruments.base import PricingContext
+from varhouse.instruments.registry import INSTRUMENTS
 from varhouse.market.market import Market
 
 DAYS = np.busday_offset("2019-01-07", np.arange(700))
@@ -62,7 +64,7 @@ class Priced:
         self.as_of, columns = np.datetime64(as_of), {one: at for at, one in enumerate(self.factors)}
         self.close = np.array([market.level(factor, self.as_of) for factor in self.factors])
         self._context = PricingContext(market, columns, currency, snapshot, self.as_of)
-        self.instrument = instrument_of(self.positions[0].type)(self.positions, self._context)
+        self.instrument = INSTRUMENTS[self.positions[0].type](self.positions, self._context)
         self.values = self.instrument.values(self.close[None], self.as_of)[0]
 
     def shocked(self, shocks=0.0, until=None):

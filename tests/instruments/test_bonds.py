@@ -8,7 +8,7 @@ from tests.market.samples import listing
 from varhouse.books.positions import Positions
 from varhouse.books.resolved import resolved
 from varhouse.config.market import Curve
-from varhouse.instruments.bonds import Bond
+from varhouse.config.terms import Bond
 from varhouse.instruments.mapping import map_flows
 from varhouse.market.market import Market
 

@@ -5,7 +5,7 @@ import pytest
 
 from tests.instruments import oracle
 from tests.instruments.desk import DAYS, MARKET, TODAY, Priced, check_against, curve, later
-from varhouse.config.positions import position
+from varhouse.config.terms import position
 from varhouse.errors import ConfigError
 
 BOND = {"type": "bond", "curve": "ust", "face": 1e6, "coupon": 0.05, "maturity": later(1700)}

@@ -3,7 +3,7 @@ import pytest
 
 from tests.instruments import oracle
 from tests.instruments.desk import MARKET, TODAY, Priced, check_against, curve, later
-from varhouse.config.positions import position
+from varhouse.config.terms import position
 from varhouse.errors import ConfigError
 
 FORWARD = {"type": "fx_forward", "buy": "EUR", "buy_amount": 1e6, "sell": "USD", "sell_amount": 1.25e6}

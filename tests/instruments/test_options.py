@@ -6,9 +6,9 @@ from scipy.special import ndtr
 
 from tests.instruments import oracle
 from tests.instruments.desk import TODAY, Priced, later
-from varhouse.config.positions import position
+from varhouse.config import occ
+from varhouse.config.terms import position
 from varhouse.errors import ConfigError
-from varhouse.instruments import occ
 from varhouse.instruments.normal_cdf import normal_cdf
 
 OPTION = {"type": "option", "underlying": "STOCK", "quantity": 1}

@@ -5,7 +5,7 @@ import pytest
 
 from tests.instruments import oracle
 from tests.instruments.desk import TODAY, Priced, check_against, curve, later
-from varhouse.config.positions import position
+from varhouse.config.terms import position
 
 SWAP = {"type": "swap", "curve": "ust", "notional": 1e6, "fixed_rate": 0.04, "pay": "fixed"}
 SWAP |= {"start": dt.date(2020, 1, 15), "maturity": dt.date(2027, 1, 15), "frequency": 2}

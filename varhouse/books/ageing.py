@@ -15,8 +15,8 @@ import numpy as np
 from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.books.positions import Positions, PositionsBook
 from varhouse.books.resolved import ResolvedPosition
-from varhouse.config.positions import instrument_of
 from varhouse.instruments.base import Derivatives
+from varhouse.instruments.registry import INSTRUMENTS
 from varhouse.market.calendars import days_ahead
 from varhouse.market.market import Market
 
@@ -26,7 +26,7 @@ class AgeingPositions(Positions):
 
     def __init__(self, lines: Sequence[ResolvedPosition], currency: str | None, market: Market) -> None:
         super().__init__(lines, currency, market)
-        is_dated = not all(instrument_of(position.type).linear for position in self.positions)
+        is_dated = not all(INSTRUMENTS[position.type].linear for position in self.positions)
         self.ages = is_dated and bool(self.own)
         if self.ages:
             self.ends = np.array([held.ends or dt.date.max for held in self.positions], "datetime64[D]")

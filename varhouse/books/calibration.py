@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from varhouse.books.resolved import risk_factors_of
-from varhouse.config.positions import Position, Snapshot, instrument_of
+from varhouse.config.positions import Position, Snapshot
 from varhouse.findings import Finding
 from varhouse.instruments.base import grouped, refusal
+from varhouse.instruments.registry import INSTRUMENTS
 from varhouse.market.market import Market
 
 UNDATED = Finding(
@@ -29,7 +30,7 @@ def calibrated(snapshot: Snapshot, market: Market, currency: str | None) -> tupl
     solved: dict[str, Position] = {}
     for (type_name, date), places in grouped(keys):
         if date is not None:
-            positions = instrument_of(type_name).calibrated([priced[at] for at in places], market, date)
+            positions = INSTRUMENTS[type_name].calibrated([priced[at] for at in places], market, date)
             solved |= {position.id: position for position in positions}
     return tuple(
         solved.get(position.id, position)

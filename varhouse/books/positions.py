@@ -12,9 +12,11 @@ import numpy as np
 from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.books.book import Book, Compounding, by_ratio
 from varhouse.books.resolved import ResolvedPosition
-from varhouse.config.positions import TYPES, Position, instrument_of
+from varhouse.config.positions import Position
+from varhouse.config.terms import TYPES
 from varhouse.errors import ConfigError
 from varhouse.instruments.base import Derivatives, Instrument, PricingContext, grouped
+from varhouse.instruments.registry import INSTRUMENTS
 from varhouse.market.market import Market
 
 # The places of a book's positions of one type and one snapshot's date, and the instrument that prices them.
@@ -47,7 +49,7 @@ class Positions:
             [self.columns[line.conversion] if line.conversion else -1 for line in lines], np.int64
         )
 
-        instruments = [instrument_of(name) for name in {position.type for position in self.positions}]
+        instruments = [INSTRUMENTS[name] for name in {position.type for position in self.positions}]
         self._resets = any(instrument.resets for instrument in instruments)
         all_spot = all(instrument.linear for instrument in instruments)
         self.linear = all_spot and not any(line.conversion for line in lines)
@@ -87,7 +89,7 @@ class Positions:
         groups = grouped((line.position.type, line.snapshot_date) for line in self.lines)
         for (type_name, date), places in sorted(groups, key=lambda group: order.index(group[0][0])):
             context = PricingContext(market, self.columns, self.currency, date, since)
-            legs.append((places, instrument_of(type_name)([self.positions[at] for at in places], context)))
+            legs.append((places, INSTRUMENTS[type_name]([self.positions[at] for at in places], context)))
         self._priced = since, legs
         return legs
 

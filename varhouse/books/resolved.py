@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from varhouse.config.positions import REMARKS, Position, instrument_of
+from varhouse.config.positions import REMARKS, Position
 from varhouse.errors import ConfigError
 from varhouse.instruments.base import RiskFactors
+from varhouse.instruments.registry import INSTRUMENTS
 from varhouse.market.market import Market
 from varhouse.market.series import Factor
 
@@ -72,7 +73,7 @@ def risk_factors_of(position: Position, market: Market, currency: str | None) ->
     A proxy lends only its returns: it is quoted in the currency of the holding that it stands in for.
     """
     with _naming(position):
-        needs = instrument_of(position.type).risk_factors(position, market, currency)
+        needs = INSTRUMENTS[position.type].risk_factors(position, market, currency)
         if position.currency and position.pricing == "proxy":
             return needs._replace(currency=position.currency)
         if position.currency and needs.currency and position.currency != needs.currency:

@@ -13,10 +13,7 @@ from varhouse.books.netting import restated, security_of, size_term
 from varhouse.books.resolved import ResolvedPosition, resolved
 from varhouse.books.weights import Weights
 from varhouse.config.positions import Position, Weight
-from varhouse.instruments.cash import Cash
-from varhouse.instruments.exposures import Exposure
-from varhouse.instruments.futures import Future
-from varhouse.instruments.stocks import Stock
+from varhouse.config.terms import Cash, Exposure, Future, Stock
 from varhouse.market.market import Market
 
 

@@ -19,7 +19,7 @@ from pydantic import (
 
 from varhouse.config.fund_rules import RULES
 from varhouse.config.origin import MaxAge, Origin, Remote, SameDate, as_origin, is_remote
-from varhouse.config.positions import REMARKS, Position, WholeCurrency, named, position
+from varhouse.config.positions import REMARKS, Position, WholeCurrency, named
 from varhouse.config.section import (
     Count,
     Day,
@@ -32,6 +32,7 @@ from varhouse.config.section import (
     listed,
     one_of,
 )
+from varhouse.config.terms import position
 from varhouse.errors import did_you_mean
 
 

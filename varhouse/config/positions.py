@@ -1,34 +1,15 @@
-"""What all positions share, and how a table of the config or a row of a file becomes one."""
+"""What all positions share, whatever their type, and a snapshot of them."""
 
 import datetime as dt
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from pkgutil import resolve_name
-from typing import Annotated, Any, ClassVar, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BeforeValidator, TypeAdapter
-from pydantic.fields import FieldInfo
+from pydantic import AfterValidator, BeforeValidator
 
 from varhouse.config.section import SUBUNITS, Currency, Section
-from varhouse.errors import did_you_mean
 from varhouse.findings import Finding
-
-# Each `type` of position, and the instrument that prices it. A file is imported when its type is first
-# used, so that reading a config loads no more numerical code than it must.
-TYPES = {
-    "stock": "varhouse.instruments.stocks:Stocks",
-    "fx": "varhouse.instruments.cash:Balances",
-    "bond": "varhouse.instruments.bonds:Bonds",
-    "option": "varhouse.instruments.options:Options",
-    "future": "varhouse.instruments.futures:Futures",
-    "fx_forward": "varhouse.instruments.forwards:Forwards",
-    "swap": "varhouse.instruments.swaps:Swaps",
-    "exposure": "varhouse.instruments.exposures:Exposures",
-}
-
 
 REMARKS = {"tags", "pricing"}  # the keys of a position that no value or forecast depends on
 
@@ -45,26 +26,6 @@ def _whole_units(code: str) -> str:
 
 
 WholeCurrency = Annotated[Currency, AfterValidator(_whole_units)]
-
-
-def number_or_name(number: Any) -> BeforeValidator:
-    """Checks a term that is a symbol or a curve's name if it is text, and otherwise of the type `number`."""
-    adapter: TypeAdapter[float] = TypeAdapter(number)
-
-    def check(value: Any) -> float | str:
-        if not isinstance(value, str):
-            return adapter.validate_python(value)
-        if re.fullmatch(r"-?(\d*[.,]\d+ ?%?|\d+ ?(%|bps?))", value.strip()):
-            raise ValueError(f"'{value}' is read as a symbol. Write it as a fraction, with no quotes")
-        return value.strip()
-
-    return BeforeValidator(check)
-
-
-def check_frequency(frequency: int) -> int:
-    if frequency not in (1, 2, 3, 4, 6, 12):
-        raise ValueError(f"frequency {frequency} is not a number of coupons a year. Use 1, 2, 4 or 12")
-    return frequency
 
 
 def _tag(label: Any) -> str:
@@ -136,62 +97,21 @@ class Weight(Position):
         return self.symbol or self.currency or "cash"
 
 
-@cache
-def instrument_of(type_name: str) -> Any:
-    """The `Instrument` subclass that prices a type of position."""
-    return resolve_name(TYPES[type_name])
-
-
-def terms_of(type_name: str) -> type[Position]:
-    """The class that holds and checks the terms of a type of position."""
-    return instrument_of(type_name).terms
-
-
-@cache
-def all_terms() -> dict[str, FieldInfo]:
-    """Every key that any type of position takes."""
-    return {key: term for name in TYPES for key, term in terms_of(name).model_fields.items()}
-
-
-def holds(term: FieldInfo, *kinds: type) -> bool:
-    """Whether a term may be of one of some Python types, such as `float` or `datetime.date`."""
-
-    def among(annotation: Any) -> bool:
-        return any(annotation is kind for kind in kinds) or any(map(among, get_args(annotation)))
-
-    return among(term.annotation)
-
-
-def type_of(terms: dict[str, Any]) -> str:
-    name = str(terms.get("type", "stock")).lower()
-    if name not in TYPES:
-        raise ValueError(f"unknown type '{name}'. {did_you_mean(name, TYPES)}")
-    return name
-
-
-def position(terms: Any) -> Position:
-    """The position of the type that a table names."""
-    if not isinstance(terms, dict):
-        raise ValueError('give a table, such as { type = "stock", symbol = "AAPL", quantity = 100 }')
-    name = type_of(terms)
-    fields = terms_of(name).model_fields
-    for key in (key for key in terms if key not in fields and key in all_terms()):
-        keys = ", ".join(own for own in fields if own not in Position.model_fields)
-        raise ValueError(f"type '{name}' takes no '{key}', only {keys}. Remove it, or correct 'type'")
-    return terms_of(name).model_validate(terms | {"type": name})
-
-
 def named(positions: Sequence[Position], labels: Sequence[str] = ()) -> tuple[Position, ...]:
-    """The positions of one book, each with an id of its own. `labels` stand in place of their own."""
-    used = Counter(one.id for one in positions if one.id)
-    for repeated in (name for name, count in used.items() if count > 1):
-        raise ValueError(f"two positions have the id '{repeated}'. Give each its own")
+    """Gives the positions of one book, each with an id of its own.
+
+    One with no id takes its label, or its entry in `labels`, with a number if that is taken: "AAPL (2)".
+    """
+    used = Counter(position.id for position in positions if position.id)
+    if repeated := [name for name, count in used.items() if count > 1]:
+        raise ValueError(f"two positions have the id '{repeated[0]}'. Give each its own")
     book = []
-    for one, label in zip(positions, labels or [one.label for one in positions], strict=True):
-        if not one.id:
+    for position, label in zip(positions, labels or [position.label for position in positions], strict=True):
+        if not position.id:
             used[label] += 1
-            one = one.model_copy(update={"id": label if used[label] == 1 else f"{label} ({used[label]})"})
-        book.append(one)
+            name = label if used[label] == 1 else f"{label} ({used[label]})"
+            position = position.model_copy(update={"id": name})
+        book.append(position)
     return tuple(book)
 
 

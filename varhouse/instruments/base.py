@@ -89,7 +89,6 @@ class Instrument(ABC, Generic[Terms]):
     where `Factor.by_ratio` is false. The book applies the shocks, and converts into its own currency.
     """
 
-    terms: type[Terms]
     linear: ClassVar[bool] = False  # whether the value is linear in the shocks
     resets: ClassVar[bool] = False  # whether the value rests on rates that were fixed on earlier days
     _hindsight = False

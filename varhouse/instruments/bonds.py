@@ -1,74 +1,18 @@
 """Fixed-coupon and zero-coupon bonds: value = Σ flow × exp(−(zero rate + spread) × years)."""
 
-import datetime as dt
 from collections.abc import Sequence
-from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from varhouse.arrays import Dates, Floats, Ints
-from varhouse.config.positions import Position, check_frequency, number_or_name
-from varhouse.config.section import Day, Number, fraction
-from varhouse.findings import Finding
+from varhouse.config.terms import Bond
 from varhouse.instruments.base import PricingContext, RiskFactors, grouped, refusal, years_between
 from varhouse.instruments.cash_flows import CashFlowInstrument, CashFlows, Discounting, coupon_periods
 from varhouse.market.market import Market
 
-FIXED_SPREAD = Finding(
-    "fixed_spread",
-    "the credit spread does not move, so its risk is in no figure",
-    remedy="Name a series of spreads as 'spread'",
-)
-LONGEST_BILL = dt.timedelta(weeks=53)  # a 52-week bill is bought some days before it is issued
 NEWTON_STEPS = 30
 LOWEST_SPREAD = -0.1  # a price that needs less is mistyped, or is that of a convertible
 QUOTE_ERROR = 0.01  # of the face; just before maturity, so little implies any spread
-
-
-class Bond(Position):
-    """Pays `face` × `coupon` a year in `frequency` parts, and `face` at `maturity`.
-
-    `spread` is a number, or a symbol that is then a risk factor. A clean `price` per 100 implies the
-    spread; beside a symbol, it implies how far the bond's spread lies above that series.
-    """
-
-    curve: str
-    face: Number
-    coupon: Annotated[Number, fraction(0.3)] = 0.0
-    frequency: int = 2
-    maturity: Day
-    spread: Annotated[Number | str, number_or_name(Annotated[Number, fraction(0.5)])] = 0.0
-    price: Annotated[Number, Field(gt=0)] | None = None
-
-    quantity_term = "face"
-
-    @property
-    def label(self) -> str:
-        return f"{self.curve} {self.coupon:.3%} {self.maturity}"
-
-    @property
-    def has_price(self) -> bool:
-        return self.price is not None
-
-    def caveat(self, date: dt.date) -> Finding | None:
-        """The spread that a bill's price implies is a gap between two quotes, and no credit risk."""
-        is_bill = not self.coupon and self.maturity - date <= LONGEST_BILL
-        has_spread = self.spread or (self.price and not is_bill)
-        return FIXED_SPREAD if has_spread and not isinstance(self.spread, str) else None
-
-    @property
-    def fixed_spread(self) -> float:
-        """The part of its spread that does not move."""
-        return 0.0 if isinstance(self.spread, str) else self.spread
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.coupon or self.frequency:
-            check_frequency(self.frequency)
-        if self.price and self.spread and not isinstance(self.spread, str):
-            raise ValueError("a 'price' implies the spread, so it cannot be a number as well. Remove one")
-        return self
 
 
 class CalibratedBond(Bond):
@@ -86,8 +30,6 @@ class CalibratedBond(Bond):
 
 
 class Bonds(CashFlowInstrument[Bond]):
-    terms = Bond
-
     def __init__(self, positions: Sequence[Bond], context: PricingContext) -> None:
         super().__init__(positions, context)
         self._flows = []

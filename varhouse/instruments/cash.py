@@ -5,37 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from varhouse.arrays import Floats
-from varhouse.config.positions import Position, WholeCurrency
-from varhouse.config.section import Number
+from varhouse.config.terms import Cash
 from varhouse.instruments.base import Instrument, PricingContext, RiskFactors
 from varhouse.market.market import Market
 
 
-class Cash(Position):
-    """`quantity` units of `currency`. A negative quantity is a debt."""
-
-    currency: WholeCurrency
-    quantity: Number
-
-    is_currency = True
-
-    @property
-    def label(self) -> str:
-        return self.currency
-
-
-class HomeCash(Position):
-    """Cash that a file lists in a book where nothing names a currency. It has no risk."""
-
-    quantity: Number
-
-    @property
-    def label(self) -> str:
-        return "cash"
-
-
 class Balances(Instrument[Cash]):
-    terms = Cash
     linear = True
 
     def __init__(self, positions: Sequence[Cash], context: PricingContext) -> None:

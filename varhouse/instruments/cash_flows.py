@@ -134,7 +134,7 @@ class PresentValues:
 def _matrix(entries: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
     if (size := shape[0] * shape[1]) <= LARGEST_DENSE:
         return np.bincount(rows * shape[1] + columns, entries, size).reshape(shape)
-    from scipy.sparse import csr_array  # late: a config with inline positions imports this module
+    from scipy.sparse import csr_array  # late: only a large book needs it
 
     return csr_array((entries, (rows, columns)), shape)
 

@@ -5,36 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from varhouse.arrays import Floats
-from varhouse.config.positions import Position
-from varhouse.config.section import Number, Symbol
+from varhouse.config.terms import Exposure
 from varhouse.instruments.base import Derivatives, Instrument, PricingContext, RiskFactors
 from varhouse.market.market import Market
 
 
-class Exposure(Position):
-    """Worth zero. The shock of `factor` is its return, or its change as a fraction if it is a yield.
-
-    `delta` and `gamma` are in the position's `currency`, or else in the portfolio's.
-    """
-
-    factor: Symbol
-    delta: Number
-    gamma: Number = 0.0
-
-    symbol_term = "factor"
-
-    @property
-    def label(self) -> str:
-        return f"{self.factor} exposure"
-
-    @property
-    def convex(self) -> bool:
-        return self.gamma != 0
-
-
 class Exposures(Instrument[Exposure]):
-    terms = Exposure
-
     def __init__(self, positions: Sequence[Exposure], context: PricingContext) -> None:
         self._columns = np.array([context.columns[context.market.factor(one.factor)] for one in positions])
         self._deltas, self._gammas = np.array([(one.delta, one.gamma) for one in positions]).T

@@ -4,62 +4,16 @@ Each leg is converted straight into the portfolio's currency, so it hedges a hol
 """
 
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator, field_validator, model_validator
 
 from varhouse.arrays import Floats
-from varhouse.config.positions import Position, WholeCurrency, number_or_name
-from varhouse.config.section import Day, Number, fraction
+from varhouse.config.terms import Forward
 from varhouse.errors import ConfigError
 from varhouse.instruments.base import PricingContext, RiskFactors, grouped
 from varhouse.instruments.cash_flows import CashFlowInstrument, CashFlows, Discounting
 from varhouse.market.market import Market
-
-
-def _unsigned(amount: float) -> float:
-    if amount < 0:
-        raise ValueError(f"{amount:g} is negative. Write it without a sign: 'buy' and 'sell' give the side")
-    return amount
-
-
-Amount = Annotated[Number, AfterValidator(_unsigned)]
-CurveOrRate = Annotated[Number | str, number_or_name(Annotated[Number, fraction(1)])]
-
-
-class Forward(Position):
-    """Receives `buy_amount` of `buy` and pays `sell_amount` of `sell` at `maturity`.
-
-    A leg is discounted on the one curve in its currency, unless `buy_curve` or `sell_curve` gives a
-    curve's name or a flat rate.
-    """
-
-    buy: WholeCurrency
-    buy_amount: Amount
-    sell: WholeCurrency
-    sell_amount: Amount
-    maturity: Day
-    buy_curve: CurveOrRate | None = None
-    sell_curve: CurveOrRate | None = None
-
-    is_currency = True
-    quantity_term = "buy_amount"
-
-    @property
-    def label(self) -> str:
-        return f"buy {self.buy} sell {self.sell} {self.maturity}"
-
-    @field_validator("currency")
-    @classmethod
-    def _in_the_portfolios(cls, currency: str | None) -> None:
-        """A file may give every line a currency. A forward has two, and is valued in the portfolio's."""
-
-    @model_validator(mode="after")
-    def _two_currencies(self) -> Self:
-        if self.buy == self.sell:
-            raise ValueError(f"it both buys and sells {self.buy}. Correct one")
-        return self
 
 
 class _Leg(NamedTuple):
@@ -69,8 +23,6 @@ class _Leg(NamedTuple):
 
 
 class Forwards(CashFlowInstrument[Forward]):
-    terms = Forward
-
     def __init__(self, positions: Sequence[Forward], context: PricingContext) -> None:
         super().__init__(positions, context)
         legs = [leg for one in positions for leg in _legs(one, context.market, context.currency)]

@@ -1,32 +1,16 @@
 """Futures. Settled at every close, they are worth zero, and P&L = quantity × multiplier × move."""
 
 from collections.abc import Sequence
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from varhouse.arrays import Floats
-from varhouse.config.positions import Position
-from varhouse.config.section import Number, Symbol
+from varhouse.config.terms import Future
 from varhouse.instruments.base import Derivatives, Instrument, PricingContext, RiskFactors
 from varhouse.market.market import Market
 
 
-class Future(Position):
-    """`quantity` contracts, each of which gains `multiplier` when the price of `symbol` rises by 1."""
-
-    symbol: Symbol
-    quantity: Number
-    multiplier: Annotated[Number, Field(gt=0)] = 1.0
-
-    @property
-    def label(self) -> str:
-        return f"{self.symbol} future"
-
-
 class Futures(Instrument[Future]):
-    terms = Future
     linear = True
 
     def __init__(self, positions: Sequence[Future], context: PricingContext) -> None:

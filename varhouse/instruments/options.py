@@ -2,106 +2,18 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
 
 from varhouse.arrays import Floats
-from varhouse.config.positions import Position, number_or_name
-from varhouse.config.section import Day, Number, Symbol, fraction, one_of
+from varhouse.config.terms import Option
 from varhouse.errors import ConfigError
-from varhouse.findings import Finding
-from varhouse.instruments import occ
 from varhouse.instruments.base import Derivatives, Instrument, PricingContext, RiskFactors, refusal
 from varhouse.market.market import Market
 
 if TYPE_CHECKING:
     from varhouse.instruments.option_contracts import Contracts
-
-FIXED_VOLATILITY = Finding(
-    "fixed_volatility",
-    "the volatility that the price implies does not move, so its risk is in no figure",
-    remedy='Name a series of volatilities for its underlying, as in volatility = { SPX = "VIX" }',
-)
-Positive = Annotated[Number, Field(gt=0)]
-
-
-class Option(Position):
-    """`quantity` calls or puts, each on `multiplier` units of `underlying`.
-
-    `volatility` is a number, or a symbol that is then a risk factor; or a `price` for one unit implies it.
-    An OCC `symbol` gives the terms that are not stated.
-    """
-
-    underlying: Symbol
-    right: Annotated[str, AfterValidator(str.lower), one_of(("call", "put"))]
-    strike: Positive
-    expiry: Day
-    volatility: Annotated[Number | str, number_or_name(Annotated[Positive, fraction(3)])] | None = None
-    rate: Annotated[Number, fraction(0.5)] = 0.0
-    dividend_yield: Annotated[Number, fraction(0.5)] = 0.0
-    quantity: Number
-    style: Annotated[str, AfterValidator(str.lower), one_of(("european", "american"))] = "european"
-    multiplier: Positive = 1.0
-    price: Positive | None = None
-    symbol: None = None  # replaced by the terms that it spells
-
-    symbol_term = "underlying"
-
-    @property
-    def label(self) -> str:
-        return f"{self.underlying} {self.strike:g} {self.right} {self.expiry}"
-
-    @property
-    def convex(self) -> bool:
-        return True
-
-    @property
-    def has_price(self) -> bool:
-        return self.price is not None and self.volatility is None
-
-    @property
-    def series(self) -> str | None:
-        """The symbol of the volatilities that it moves with, if any."""
-        return self.volatility if isinstance(self.volatility, str) else None
-
-    @property
-    def has_fixed_volatility(self) -> bool:
-        return self.series is None and self.quantity != 0
-
-    def caveat(self, date: dt.date) -> Finding | None:
-        return FIXED_VOLATILITY if self.price and self.series is None else None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _spelled_out(cls, given: Any) -> Any:
-        terms = dict(given)
-        symbol = terms.pop("symbol", None)
-        spelled = occ.parse(str(symbol)) or {}
-        if symbol and not spelled and "underlying" not in terms:
-            raise ValueError(
-                f"'{symbol}' is not an option's symbol, such as AAPL240119C00150000. "
-                "Correct it, or give 'underlying', 'right', 'strike' and 'expiry'"
-            )
-        for key in {"right", "strike", "expiry"} & spelled.keys() & terms.keys():
-            if spelled[key] != terms[key] and str(spelled[key]) != str(terms[key]).lower():
-                raise ValueError(f"'{symbol}' has the {key} {spelled[key]}, not {terms[key]}. Correct one")
-        return spelled | terms
-
-    @model_validator(mode="after")
-    def _can_be_priced(self) -> Self:
-        if self.volatility is None and self.price is None:
-            raise ValueError("volatility: this is required. Add it, or a 'price' that implies it")
-        if self.volatility is not None and self.price is not None:
-            raise ValueError("a 'price' implies the volatility, so it cannot be given as well. Remove one")
-        earned, forgone = (self.rate, self.dividend_yield)[:: 1 if self.right == "put" else -1]
-        if self.style == "american" and forgone < earned < 0:
-            raise ValueError(
-                "with this negative rate and dividend yield it has two exercise boundaries, which we do "
-                'not price. Use style = "european"'
-            )
-        return self
 
 
 class TiedOption(Option):
@@ -121,8 +33,6 @@ class TiedOption(Option):
 
 class Options(Instrument[Option]):
     """Each option's volatility is a multiple of its series' level, or of 1 if it has no series."""
-
-    terms = Option
 
     def __init__(self, positions: Sequence[Option], context: PricingContext) -> None:
         spots, per_share = context.spots([option.underlying for option in positions])
@@ -227,7 +137,9 @@ def _multiple_of_series(option: Option) -> float:
 
 
 def _contracts(options: Sequence[Option], per_share: Floats | float) -> "Contracts":
-    from varhouse.instruments.option_contracts import Contracts  # late: configs must not load numba
+    from varhouse.instruments.option_contracts import (
+        Contracts,  # late: a book with no option need not load numba
+    )
 
     strikes, rates, yields = np.array([(one.strike, one.rate, one.dividend_yield) for one in options]).T
     return Contracts(

@@ -5,25 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from varhouse.arrays import Floats
-from varhouse.config.positions import Position
-from varhouse.config.section import Number, Symbol
+from varhouse.config.terms import Stock
 from varhouse.instruments.base import Derivatives, Instrument, PricingContext, RiskFactors
 from varhouse.market.market import Market
 
 
-class Stock(Position):
-    """`quantity` shares of `symbol`. A negative quantity is short."""
-
-    symbol: Symbol
-    quantity: Number
-
-    @property
-    def label(self) -> str:
-        return self.symbol
-
-
 class Stocks(Instrument[Stock]):
-    terms = Stock
     linear = True
 
     def __init__(self, positions: Sequence[Stock], context: PricingContext) -> None:

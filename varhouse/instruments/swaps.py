@@ -8,49 +8,15 @@ where D is the discount factor. Before the swap starts, the first term is D(star
 """
 
 from collections.abc import Sequence
-from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, model_validator
 
 from varhouse.arrays import Bools, Dates, Floats, Ints
-from varhouse.config.positions import Position, check_frequency
-from varhouse.config.section import Day, Number, fraction, one_of
+from varhouse.config.terms import Swap
 from varhouse.instruments.base import PricingContext, RiskFactors, grouped, years_between
 from varhouse.instruments.cash_flows import CashFlowInstrument, CashFlows, Discounting, coupon_periods
 from varhouse.market.curves import interpolation
 from varhouse.market.market import Market
-
-
-class Swap(Position):
-    """Exchanges `fixed_rate` for the curve's floating rate on `notional`, `frequency` times a year.
-
-    The floating rate of each period is read off the curve of the day on which it begins. `fixing` takes
-    its place for the period that is running at the snapshot.
-    """
-
-    curve: str
-    notional: Number
-    fixed_rate: Annotated[Number, fraction(0.3)]
-    pay: Annotated[str, AfterValidator(str.lower), one_of(("fixed", "floating"))]
-    start: Day
-    maturity: Day
-    frequency: Annotated[int, AfterValidator(check_frequency)] = 2
-    fixing: Annotated[Number, fraction(0.3)] | None = None
-
-    quantity_term = "notional"
-
-    @property
-    def label(self) -> str:
-        return f"{self.curve} pay {self.pay} {self.fixed_rate:.3%} {self.maturity}"
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.start >= self.maturity:
-            raise ValueError(f"start {self.start} is not before maturity {self.maturity}. Correct one")
-        if self.notional < 0:
-            raise ValueError("the notional is negative. Write it without a sign: 'pay' gives the side")
-        return self
 
 
 class _OnOneCurve:
@@ -115,7 +81,6 @@ class _OnOneCurve:
 
 
 class Swaps(CashFlowInstrument[Swap]):
-    terms = Swap
     resets = True
 
     def __init__(self, positions: Sequence[Swap], context: PricingContext) -> None:

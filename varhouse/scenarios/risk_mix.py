@@ -10,8 +10,8 @@ import numpy as np
 
 from varhouse.arrays import Bools, Floats
 from varhouse.books.book import Book, Holdings
-from varhouse.config.positions import instrument_of
 from varhouse.instruments.base import Derivatives
+from varhouse.instruments.registry import INSTRUMENTS
 
 # Positions count for nothing while their risk is below the first share of the book's, and in full from the
 # second. The slope between is such that they change a figure by about as much as their own risk.
@@ -29,7 +29,7 @@ def is_option(holdings: Holdings) -> Bools:
 
 def is_spot(holdings: Holdings) -> Bools:
     """For each position, whether it is a weight, a stock, a future or a balance, and so needs no pricing."""
-    spot = [holdings.constant or instrument_of(position.type).linear for position in holdings.positions]
+    spot = [holdings.constant or INSTRUMENTS[position.type].linear for position in holdings.positions]
     return np.array(spot, bool)
 
 

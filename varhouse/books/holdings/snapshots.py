@@ -15,13 +15,13 @@ from varhouse.books.holdings.terms import Terms
 from varhouse.books.holdings.unpriced import Unpriced, no_prices, stand_in_findings, stand_in_note
 from varhouse.config.loading import explain
 from varhouse.config.portfolio import Portfolio
-from varhouse.config.positions import Position, Snapshot, Weight, named, position
+from varhouse.config.positions import Position, Snapshot, Weight, named
+from varhouse.config.terms import HomeCash, Option, position
 from varhouse.data.holdings.lines import Line, Security
 from varhouse.data.holdings.tickers import exchange_of
 from varhouse.errors import DataError
 from varhouse.findings import Finding
-from varhouse.instruments.cash import HomeCash
-from varhouse.instruments.options import Option, TiedOption
+from varhouse.instruments.options import TiedOption
 from varhouse.market.market import Market
 
 NAMING_KEYS = ("symbol", "underlying", "factor", "volatility", "spread")  # terms that may be symbols

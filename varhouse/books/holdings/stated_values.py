@@ -5,9 +5,9 @@ import numpy as np
 from varhouse.books.history import History
 from varhouse.books.holdings.close import Close
 from varhouse.books.holdings.snapshots import ResolvedHoldings
+from varhouse.config.terms import Future
 from varhouse.data.holdings.lines import Line
 from varhouse.findings import Finding
-from varhouse.instruments.futures import Future
 from varhouse.staleness import STALE
 
 FAR_OFF = 1.1  # times as large or as small. A file saved during the day, or dated a day late, stays within it

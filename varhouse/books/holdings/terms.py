@@ -7,7 +7,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from varhouse.books.holdings.close import Close
-from varhouse.config.positions import terms_of
+from varhouse.config.terms import TYPES
 from varhouse.data.holdings.lines import Line, Security
 
 Terms = dict[str, Any]
@@ -16,7 +16,7 @@ Terms = dict[str, Any]
 def as_written(line: Line) -> Terms:
     """Of a line in our own keys, less the zeros that one table for all types has where a type has no term."""
     security = line.security
-    keys = terms_of(security.type).model_fields
+    keys = TYPES[security.type].model_fields
     terms = {key: term for key, term in security.terms.items() if _is_filled(key, term, keys)}
     if "price" in keys and line.price is not None and (line.price or "volatility" not in terms):
         terms["price"] = line.price
@@ -176,5 +176,5 @@ def position_name(security: Security) -> str:
     if security.own_keys and not security.id and security.type != "stock":
         given = {"symbol": security.ticker, "currency": security.currency, **security.terms}
         with suppress(AttributeError, TypeError, ValueError):  # a term is missing or wrong, as a run will say
-            return terms_of(security.type).model_construct(**given).label or "cash"
+            return TYPES[security.type].model_construct(**given).label or "cash"
     return security.id or security.label or security.type

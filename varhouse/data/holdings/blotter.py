@@ -25,7 +25,7 @@ from varhouse.data.holdings.lines import HoldingsFile, Line, Remark
 from varhouse.data.holdings.names import LAST_YEAR
 from varhouse.data.holdings.outline import check_named_columns, find_outline, holdings_outline
 from varhouse.data.holdings.reader import name_of, read_outline
-from varhouse.data.holdings.sections import Outline, Row, Section, Stored, find_sections
+from varhouse.data.holdings.sections import HeadedRows, NumberCell, Outline, Row, find_sections
 from varhouse.data.holdings.selection import take_rows
 from varhouse.data.holdings.statements import broker_statement
 from varhouse.errors import DataError
@@ -125,7 +125,7 @@ def _trades_outline(
 class _Blotter:
     """One table of trades, which is rewritten in place as the table of holdings that they add."""
 
-    def __init__(self, section: Section, keys: HoldingsKeys, file: str, dates: DateReader | None) -> None:
+    def __init__(self, section: HeadedRows, keys: HoldingsKeys, file: str, dates: DateReader | None) -> None:
         """With no `dates` to read them, the trades' dates are left out."""
         self._section, self._headers = section, section.headers(file)
         titles, rows = section.header.cells, [row.cells for row in section.rows]
@@ -250,7 +250,9 @@ class _Blotter:
         }
 
         def cell(at: int, text: str) -> str:
-            is_bare = at in percent and is_number(text) and "%" not in text and not isinstance(text, Stored)
+            is_bare = (
+                at in percent and is_number(text) and "%" not in text and not isinstance(text, NumberCell)
+            )
             return "" if at in spare else f"{text}%" if is_bare else text
 
         headers = [title + _SPARE if at in spare else title for at, title in enumerate(titles)]

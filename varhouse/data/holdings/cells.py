@@ -11,7 +11,7 @@ import polars as pl
 from varhouse.data.files.dates import DateReader, Hints, read_dates
 from varhouse.data.files.numbers import Notation, is_missing, read_numbers
 from varhouse.data.files.table import Table
-from varhouse.data.holdings.sections import Stored
+from varhouse.data.holdings.sections import NumberCell
 from varhouse.errors import DataError
 
 _YEAR_LAST = re.compile(r"\d\d?[/-]\d\d?[/-](\d\d|\d{4})( .*)?")
@@ -35,7 +35,7 @@ class Numbers:
 
     def __call__(self, text: str) -> float | None:
         """Without regard to a percent sign. None for a cell that holds no finite number."""
-        if isinstance(text, Stored):
+        if isinstance(text, NumberCell):
             return text.number if math.isfinite(text.number) else None
         return self._values.get(text)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import islice
 
-from varhouse.config.positions import TYPES, all_terms, holds
+from varhouse.config.terms import TYPES, all_terms, holds
 from varhouse.data.files.dates import DateReader
 from varhouse.data.files.matching import Headers
 from varhouse.data.files.numbers import is_missing, is_number, readings

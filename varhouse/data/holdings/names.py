@@ -4,12 +4,12 @@ import datetime as dt
 import re
 from typing import Any
 
+from varhouse.config import occ
 from varhouse.data.files.dates import DateReader
 from varhouse.data.holdings import vocabulary
 from varhouse.data.holdings.cells import hundredth
 from varhouse.data.holdings.columns import CURRENCIES
 from varhouse.data.holdings.preamble import DATE
-from varhouse.instruments import occ
 
 LAST_YEAR = 2079  # a maturity of "54" is still to come
 

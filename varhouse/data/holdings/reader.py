@@ -21,7 +21,7 @@ from varhouse.data.holdings.names import LAST_YEAR
 from varhouse.data.holdings.outline import find_outline, holdings_outline
 from varhouse.data.holdings.preamble import stated_currency, stated_date
 from varhouse.data.holdings.rows import RowReader, align_balances
-from varhouse.data.holdings.sections import Outline, Section, Stored
+from varhouse.data.holdings.sections import HeadedRows, NumberCell, Outline
 from varhouse.data.holdings.selection import take_rows
 from varhouse.data.holdings.summaries import drop_summaries
 from varhouse.data.holdings.totals import drop_totals
@@ -31,7 +31,7 @@ _AMERICAN = re.compile(
     r"(?i:\bcusip\b|securitynum|shares/ ?par|\bspdr\b)|(?<![A-Z])\$|\b[AP]M E[SD]?T\b|\bCASH_USD\b"
 )
 
-Tables = Sequence[tuple[Section, ColumnRoles]]
+Tables = Sequence[tuple[HeadedRows, ColumnRoles]]
 
 
 def read_holdings(source: Path | bytes, keys: HoldingsKeys | None = None, name: str = "") -> HoldingsFile:
@@ -130,9 +130,9 @@ def _days(
     return days
 
 
-def _with_columns(sections: Sequence[Section], name: str, keys: HoldingsKeys) -> Tables:
+def _with_columns(sections: Sequence[HeadedRows], name: str, keys: HoldingsKeys) -> Tables:
     """Sections under the same header are judged together."""
-    alike: dict[tuple[str, ...], list[Section]] = defaultdict(list)
+    alike: dict[tuple[str, ...], list[HeadedRows]] = defaultdict(list)
     for section in sections:
         alike[tuple(section.header.cells)].append(section)
     columns = {
@@ -153,7 +153,7 @@ def _texts(tables: Tables, roles: Iterable[str], *, stored: bool) -> dict[str, i
         for section, columns in reversed(tables)
         for at in [columns.roles[role] for role in roles if role in columns.roles]
         for row in reversed(section.rows)
-        if (text := row.cells[at]) and (stored or not isinstance(text, Stored))
+        if (text := row.cells[at]) and (stored or not isinstance(text, NumberCell))
     }
 
 

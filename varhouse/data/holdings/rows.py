@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from varhouse.config.positions import all_terms
+from varhouse.config.terms import all_terms
 from varhouse.data.files.formats.encoding import check_spelling
 from varhouse.data.files.numbers import is_missing, is_number
 from varhouse.data.files.table import Table, too_many_cells
@@ -23,7 +23,7 @@ from varhouse.data.holdings.columns import (
 from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, Security
 from varhouse.data.holdings.names import is_cash
 from varhouse.data.holdings.preamble import DATE
-from varhouse.data.holdings.sections import Row, Section
+from varhouse.data.holdings.sections import HeadedRows, Row
 from varhouse.data.holdings.securities import Description, identify, is_blank, type_called
 from varhouse.data.holdings.tickers import is_ticker
 from varhouse.data.holdings.totals import says_total
@@ -57,7 +57,7 @@ class RowReader:
         self._value_currency = currency_in(header)
         self._known: dict[object, Security] = {}
 
-    def read(self, section: Section, as_of: dt.date | None, title: str) -> None:
+    def read(self, section: HeadedRows, as_of: dt.date | None, title: str) -> None:
         """`as_of` is the date above the table, and `title` the account or class that it lists."""
         heading, self._title = "", title
         self._has_summaries = any(self._cell(row, "detail").lower() == "summary" for row in section.rows[:50])
@@ -197,7 +197,7 @@ class RowReader:
         )
 
 
-def align_balances(section: Section, columns: ColumnRoles) -> None:
+def align_balances(section: HeadedRows, columns: ColumnRoles) -> None:
     """Brokers drop or add a cell in the row of a balance, so that its figures stand in other columns."""
     value, name = columns.roles.get("market_value"), columns.roles.get("name")
     label = columns.roles.get("symbol", name)

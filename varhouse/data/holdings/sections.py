@@ -19,7 +19,7 @@ _TRADES = re.compile(r"(?i)\b(reali[sz]ed|closed positions|orders|trades|transac
 _SPARE_COLUMNS = 12  # for a table further down that is wider than any in the file's head
 
 
-class Stored(str):
+class NumberCell(str):
     """The text of a cell that a workbook holds as a number, which no decimal mark can make ambiguous."""
 
     number: float
@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 
 @dataclass
-class Section:
+class HeadedRows:
     """A header and the rows below it, which may still include headings, totals and notes."""
 
     header: Row
@@ -61,7 +61,7 @@ class Section:
 class Outline:
     """A file's tables of holdings, and what stands around them."""
 
-    sections: list[Section] = field(default_factory=list)
+    sections: list[HeadedRows] = field(default_factory=list)
     passed_over: list[Remark] = field(default_factory=list)
     doubts: list[Remark] = field(default_factory=list)
     below: list[Row] = field(default_factory=list)  # notes that follow another kind of table
@@ -97,7 +97,7 @@ def _cells(texts: pl.Series, numbers: pl.Series | None) -> list[str]:
     cells: list[str] = texts.to_list()
     for at, number in enumerate(() if numbers is None else numbers):
         if number is not None and number == number:
-            cells[at] = stored = Stored(cells[at])
+            cells[at] = stored = NumberCell(cells[at])
             stored.number = number
     return cells
 
@@ -107,7 +107,7 @@ def find_sections(
 ) -> Outline:
     """Cut rows into tables. Each starts at a row that passes `is_header`, and lasts until the next header."""
     outline, above = Outline(), list[Row]()
-    section: Section | None = None
+    section: HeadedRows | None = None
     other: str | None = None  # what the rows are, while they belong to another kind of table
     for before, row in zip([None, *rows], rows, strict=False):
         wordy = not _FIGURE.search("\x1f".join(row.cells))
@@ -116,7 +116,7 @@ def find_sections(
         is_of_trades = is_new and before is not None and _heads_trades(before)
         if (wordy or not outline.sections) and is_header(row.cells) and not is_of_trades:
             above = _take_titles(section) if section else above
-            outline.sections.append(section := Section(row, above))
+            outline.sections.append(section := HeadedRows(row, above))
             above, other = [], None
         elif wordy and (kind := _other_table(row, before, section)):
             if section and kind != "transactions":
@@ -135,7 +135,7 @@ def find_sections(
     return outline
 
 
-def _other_table(row: Row, before: Row | None, section: Section | None) -> str | None:
+def _other_table(row: Row, before: Row | None, section: HeadedRows | None) -> str | None:
     if sum(map(bool, row.cells)) < 2 or not known_headers(row.cells):
         return None
     if (has_trade_headers(row.cells) or (before and _heads_trades(before))) and known_headers(row.cells) > 1:
@@ -149,7 +149,7 @@ def _heads_trades(row: Row) -> bool:
     return sum(map(bool, row.cells)) == 1 and len(row.text) < 60 and bool(_TRADES.search(row.text))
 
 
-def _take_titles(section: Section) -> list[Row]:
+def _take_titles(section: HeadedRows) -> list[Row]:
     """The last rows of a table that are in truth the titles of the next."""
     titles: list[Row] = []
     while section.rows and _is_title(section.rows[-1]):

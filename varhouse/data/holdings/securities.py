@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
-from varhouse.config.positions import TYPES, terms_of
 from varhouse.config.section import HUNDREDTHS
+from varhouse.config.terms import TYPES
 from varhouse.data.holdings import names, vocabulary
 from varhouse.data.holdings.contracts import is_future
 from varhouse.data.holdings.lines import Security
@@ -139,7 +139,7 @@ def identify(line: Description) -> Security:
 
 def _taken(kind: str, terms: Mapping[str, Any]) -> dict[str, Any]:
     """Issuers fill columns that mean nothing for a line, such as a coupon for cash."""
-    keys = terms_of(kind).model_fields if kind in TYPES else ()
+    keys = TYPES[kind].model_fields if kind in TYPES else ()
     taken = {key: value for key, value in terms.items() if key in keys}
     if right := {"c": "call", "p": "put"}.get(str(taken.get("right", ""))[:1].lower()):
         taken["right"] = right

@@ -7,7 +7,7 @@ from varhouse.data.files.table import NoTableError
 from varhouse.data.files.where import as_label, labels_of, no_row
 from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import Remark, owners_in
-from varhouse.data.holdings.sections import Outline, Row, Section
+from varhouse.data.holdings.sections import HeadedRows, Outline, Row
 
 _TITLE_TAGS = Headers(["account", "section"])  # what the title above one of several tables is called
 
@@ -32,7 +32,7 @@ def take_rows(outline: Outline, keys: HoldingsKeys, name: str) -> None:
         outline.doubts.append(Remark(sections[0].header.line, f"the table {no_row(keys.where)}"))
 
 
-def _if_several_owners(section: Section, title: str, labels: set[str], name: str) -> Iterator[Remark]:
+def _if_several_owners(section: HeadedRows, title: str, labels: set[str], name: str) -> Iterator[Remark]:
     """Doubt a table that is taken whole for want of the column `title`, if it may hold others' rows too.
 
     Raises `NoTableError` if it plainly does, since one of the `labels` stands under another header.
@@ -54,7 +54,7 @@ def _if_several_owners(section: Section, title: str, labels: set[str], name: str
             )
 
 
-def _taken(section: Section, title: str, labels: set[str], outline: Outline, name: str) -> list[Row]:
+def _taken(section: HeadedRows, title: str, labels: set[str], outline: Outline, name: str) -> list[Row]:
     """The rows with one of some labels under a header. Rows that may be anybody's are doubted."""
     headers = section.headers(name)
     if not headers.called(title):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from varhouse.data.holdings.lines import Remark
-from varhouse.data.holdings.sections import Outline, Row, Section
+from varhouse.data.holdings.sections import HeadedRows, Outline, Row
 from varhouse.data.holdings.tickers import is_ticker
 
 _SERIES = re.compile(r"100 (?:\(.*\) )?(\d\d?) ([A-Z]{3}) (\d\d) (?:\[\w+\] )?([\d.]+) (CALL|PUT)")
@@ -30,7 +30,7 @@ def _position_statement(rows: Sequence[Row]) -> Outline:
             ticker = what
             is_held = is_held and not _is_shares(below)  # which repeat its quantity
         if what == "Instrument":
-            outline.sections.append(Section(Row(row.line, ("Symbol", "Description", *figures)), titles))
+            outline.sections.append(HeadedRows(Row(row.line, ("Symbol", "Description", *figures)), titles))
         elif is_held:
             terms = _SERIES.sub(r"\1\2\3 \4 \5", what)
             symbol = f"{ticker} {terms}" if what.endswith(("CALL", "PUT")) else ticker
@@ -66,7 +66,7 @@ def _activity_statement(rows: Sequence[Row]) -> Outline:
         table, kind, what, detail, amount = [*row.cells, "", "", ""][:5]
         if _lists_positions(row) and kind == "Header":
             header = row.cells
-            outline.sections.append(Section(Row(row.line, ("Exchange", *row.cells[3:])), titles))
+            outline.sections.append(HeadedRows(Row(row.line, ("Exchange", *row.cells[3:])), titles))
         elif _lists_positions(row) and kind == "Data" and what != "Lot" and outline.sections:
             symbols = (text for text, title in zip(row.cells, header, strict=True) if title == "Symbol")
             exchange = exchanges.get(next(symbols, ""), "")
@@ -83,7 +83,7 @@ def _activity_statement(rows: Sequence[Row]) -> Outline:
             outline.passed_over.append(Remark(row.line, reason, row.text))
     if balances := _by_currency(cash, base):
         header = ("Name", "Asset Category", "Currency", "Quantity", "Value")
-        outline.sections.append(Section(Row(cash[0].line, header), [], balances))
+        outline.sections.append(HeadedRows(Row(cash[0].line, header), [], balances))
     kept = {row.line for row in balances}
     outline.passed_over += [Remark(row.line, "total", row.text) for row in cash if row.line not in kept]
     return outline

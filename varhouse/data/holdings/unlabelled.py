@@ -9,7 +9,7 @@ from varhouse.data.files.table import NoTableError
 from varhouse.data.files.vocabulary import meaning, normalised
 from varhouse.data.holdings.columns import SIZES, lists_holdings, roles_of
 from varhouse.data.holdings.lines import Remark
-from varhouse.data.holdings.sections import Outline, Row, Section, find_sections
+from varhouse.data.holdings.sections import HeadedRows, Outline, Row, find_sections
 
 _MOST_WEIGHT = 3  # no one holding is more than three times the book
 
@@ -47,7 +47,7 @@ def _pairs(above: Sequence[Row], rows: Sequence[Row], name: str) -> Outline:
                 "they are. Add one, such as symbol,quantity or symbol,market_value or symbol,weight"
             )
         header = "weight"
-    section = Section(Row(rows[0].line, ("symbol", header)), list(above), list(rows))
+    section = HeadedRows(Row(rows[0].line, ("symbol", header)), list(above), list(rows))
     return Outline([section], [Remark(row.line, "title or note", row.text) for row in above])
 
 
@@ -60,7 +60,7 @@ def _wide(above: Sequence[Row], header: Row, rows: Sequence[Row]) -> Outline | N
     held = [at for at, text in enumerate(header.cells) if at and text and not _is_sum(text)]
     days = [[Row(row.line, ("", row.cells[at])) for at in held] for row in rows[:: len(rows) // 200 + 1]]
     role = "weight" if _are_weights(days) else "market_value"
-    section = Section(Row(header.line, ("date", "symbol", role)), list(above))
+    section = HeadedRows(Row(header.line, ("date", "symbol", role)), list(above))
     for row in rows:
         cells = [(header.cells[at], row.cells[at]) for at in held if not _is_nothing(row.cells[at])]
         section.rows += [Row(row.line, (row.cells[0], *pair)) for pair in cells or [("", "")]]
