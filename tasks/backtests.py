@@ -18,7 +18,7 @@ from varhouse.confidence import tail_probability
 from varhouse.config.model import Model
 from varhouse.garch import leverage_statistic
 from varhouse.scenarios.lookback import Lookback
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 from varhouse.scenarios.volatility.garch import specification
 from varhouse.statistics import confidence_set
 from warehouse.assessments import Row, Rows, Tested, packed
@@ -70,7 +70,7 @@ def _leverage(history: History, model: Model) -> Evidence:
     lookback = Lookback(history, period, model)
     statistic = p_value = np.nan
     if len(lookback.rows):
-        [returns] = Sample(
+        [returns] = DaySample(
             history, model, period.days(lookback.last_refit(lookback.rows[-1:]))
         ).returns.windows
         statistic, p_value = leverage_statistic(specification(model), returns)

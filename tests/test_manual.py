@@ -146,3 +146,13 @@ def test_the_readme_lists_every_page():
     assert {f"docs/{page}" for page in PAGES if page != "README.md"} <= set(
         re.findall(r"docs/[\w.-]+md", PAGES["README.md"])
     )
+
+
+def test_no_two_classes_have_one_name():
+    """So that a name in the manual, or in a traceback, leads to one place."""
+    files = (
+        file for top in ("flows", "tasks", "varhouse", "warehouse") for file in (ROOT / top).rglob("*.py")
+    )
+    names = [name for file in files for name in re.findall(r"(?m)^class (\w+)", file.read_text("utf-8"))]
+    assert len(names) > 100
+    assert {name for name in names if names.count(name) > 1} == set()

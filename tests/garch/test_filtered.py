@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from tests.garch.samples import arch_parameters, fit_one, in_arch, label, percent_returns, windows_of
-from varhouse.garch import Filtered, Garch, fit
+from varhouse.garch import FilteredWindows, Garch, fit
 from varhouse.garch.innovations import log_mean_exp_news
 from varhouse.windows import Windows
 
@@ -67,7 +67,7 @@ def test_the_mean_of_egarch_news_is_its_integral():
 
 def test_a_runaway_egarch_gives_no_forecast():
     parameters = np.array([[0.0, 0.0, -0.5, 0.0, 0.99, np.nan, np.nan]])
-    filtered = Filtered(Garch("egarch"), parameters, Windows.of([RETURNS]))
+    filtered = FilteredWindows(Garch("egarch"), parameters, Windows.of([RETURNS]))
     assert np.isnan(filtered.variances(2)).all() and np.isnan(filtered.simulate(0, np.ones((1, 2)))).all()
 
 

@@ -29,7 +29,7 @@ from varhouse.config.model import DEFAULT_MODELS, Model
 from varhouse.models.method import method_of
 from varhouse.models.risk import Request
 from varhouse.models.route import Valuation, routes
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 
 DAY = 300
 REQUEST = Request((0.99,), (1, 10), 0)
@@ -82,7 +82,7 @@ def figures(positions, models=MODELS, horizons=(1, 10), **keys):
 )
 def test_each_shortcut_equals_the_long_way(held, keys, shortcut, tolerance):
     model = Model(**keys)
-    sample = Sample(history(CLOSES, **held), model, np.arange(DAY - 3, DAY + 1))
+    sample = DaySample(history(CLOSES, **held), model, np.arange(DAY - 3, DAY + 1))
     [(route, _)] = routes(model, sample)
     assert route.valuation is shortcut
     long_way = replace(route, valuation=Valuation.FULL if model.replays else Valuation.SENSITIVITIES)
@@ -92,7 +92,7 @@ def test_each_shortcut_equals_the_long_way(held, keys, shortcut, tolerance):
 
 def test_garch_paths_of_the_pnl_equal_those_of_the_one_factor():
     model = Model(**MODELS["garch paths"])
-    sample = Sample(history(CLOSES, weights=["A"]), model, np.array([DAY]))
+    sample = DaySample(history(CLOSES, weights=["A"]), model, np.array([DAY]))
     [(route, _)], method = routes(model, sample), method_of(model, replace(REQUEST, horizons=(1,)))
     quick, slow = (
         method.forecast(sample, taken) for taken in (route, replace(route, valuation=Valuation.FULL))
@@ -171,7 +171,7 @@ def test_options_and_their_own_underlyings_are_filtered_by_factor():
     positions = [stock("A", 100), put("A", 100), stock("ABROAD", 50), put("ABROAD", -30), put("B", 2)]
     keys = RECOMMENDED["fhs"]
     model = Model(**keys)
-    [day] = sample = Sample(history(CLOSES, positions=positions), model, np.array([DAY]))
+    [day] = sample = DaySample(history(CLOSES, positions=positions), model, np.array([DAY]))
     filtered = [naive.ewma_filter(shocks, 0.94) for shocks in day.shocks.T]
     pnl = day.book.revalue(np.array([residuals * deviation for residuals, deviation in filtered]).T)
     expected = sample.scales[0] * naive.historical(pnl)[:, 1]
@@ -186,7 +186,7 @@ def test_days_on_different_routes_are_as_they_are_alone():
         range(DAY - 8, DAY + 1),
     )
     keys = RECOMMENDED["both"] | {"refit_every": 3}
-    shares = [day.mix.options for day in Sample(book, Model(**keys), np.array(days))]
+    shares = [day.mix.options for day in DaySample(book, Model(**keys), np.array(days))]
     assert shares[0] == 1 and shares[-1] == 0 and any(0 < share < 1 for share in shares)
     assert_allclose(risk(book, days, keys), np.hstack([risk(book, [day], keys) for day in days]), rtol=1e-9)
     assert len(tables(book, days, {"model": keys})[1]) == len(days)

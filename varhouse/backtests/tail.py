@@ -15,7 +15,7 @@ from varhouse.arrays import Floats
 from varhouse.backtests.outcomes import Outcomes
 
 
-class Tail(NamedTuple):
+class ParetoTail(NamedTuple):
     """One generalised Pareto distribution a day: P(excess > y) = (1 + shape × y / scale)^(−1 / shape)."""
 
     shape: Floats
@@ -28,12 +28,12 @@ class Tail(NamedTuple):
             return -np.expm1(-np.log1p(growth) / self.shape)
 
 
-def implied_tail(outcomes: Outcomes) -> Tail:
+def implied_tail(outcomes: Outcomes) -> ParetoTail:
     """Each day's tail. A ratio outside those of the normal and of t(2.1) takes the nearer one's shape."""
     ratio = outcomes.var / outcomes.es
     shape = np.interp(ratio, *_student_shapes(outcomes.p))
     shape[np.abs(shape) < 1e-3] = 1e-3  # all but the exponential, and safe to divide by
-    return Tail(shape, np.maximum(1 - ratio, 0) * (1 - shape))
+    return ParetoTail(shape, np.maximum(1 - ratio, 0) * (1 - shape))
 
 
 @lru_cache(maxsize=16)

@@ -13,7 +13,7 @@ from varhouse.windows import Windows
 RUNAWAY = 1e6  # a ratio of tomorrow's variance to the window's, either way
 
 
-class Filtered:
+class FilteredWindows:
     """Row i of `parameters` applied to window i, starting from `arch`'s backcast."""
 
     def __init__(self, spec: Garch, parameters: Floats, windows: Windows) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from varhouse.arrays import Bools, Floats, Ints
-from varhouse.garch.filtered import Filtered
+from varhouse.garch.filtered import FilteredWindows
 from varhouse.garch.kernels.recursions import measure
 from varhouse.garch.kernels.search import maximise
 from varhouse.garch.spec import Garch
@@ -73,11 +73,11 @@ class Fits:
             status=np.where(usable, self.status, "failed"),
         )
 
-    def filter(self, windows: Windows) -> Filtered:
+    def filter(self, windows: Windows) -> FilteredWindows:
         """Row i applied to window i."""
         if len(windows) != len(self):
             raise ValueError(f"{len(self)} fits cannot filter {len(windows)} windows")
-        return Filtered(self.spec, self.parameters, windows)
+        return FilteredWindows(self.spec, self.parameters, windows)
 
     def columns(self) -> dict[str, Any]:
         """The estimates summed over lags, NaN where the model has no such term."""

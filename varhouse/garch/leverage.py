@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from varhouse.arrays import Floats
-from varhouse.garch.filtered import Filtered
+from varhouse.garch.filtered import FilteredWindows
 from varhouse.garch.fits import fit
 from varhouse.garch.innovations import log_density
 from varhouse.garch.spec import Garch
@@ -50,7 +50,7 @@ def leverage_statistic(spec: Garch, returns: Floats) -> tuple[float, float]:
 def _log_likelihoods(spec: Garch, parameters: Floats, returns: Floats) -> Floats:
     """One for each day."""
     at = spec.layout
-    variances = Filtered(spec, parameters[None], Windows.of([returns])).fitted_variances().values
+    variances = FilteredWindows(spec, parameters[None], Windows.of([returns])).fitted_variances().values
     z = (returns - parameters[at.mu]) / np.sqrt(variances)
     return log_density(z, parameters[at.nu], parameters[at.skew]) - np.log(variances) / 2
 

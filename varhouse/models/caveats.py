@@ -17,7 +17,7 @@ from varhouse.models.forecasting import risk_of
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import Lookback, with_full_window
 from varhouse.scenarios.risk_mix import is_option
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 
 MATERIAL_GAMMA = 0.1  # of the VaR
 DAYS_TRIED = 12  # for gamma, spread over those on which options are held
@@ -113,7 +113,7 @@ def _unseen_gamma(history: History, models: Mapping[str, Model], request: Reques
         )
         for day in days[:: -(len(days) // DAYS_TRIED + 1), None]:
             by_delta, by_gamma = (
-                risk_of(one, Sample(history, model, day), request).var for one in (model, curved)
+                risk_of(one, DaySample(history, model, day), request).var for one in (model, curved)
             )
             if (np.abs(by_gamma - by_delta) > MATERIAL_GAMMA * np.maximum(by_delta, by_gamma)).any():
                 detail = (
@@ -137,7 +137,7 @@ def _autocorrelated(history: History, models: Mapping[str, Model], request: Requ
     if not names or max(request.horizons) == 1 or last < 3:
         return
     recent = Model(method="historical", window=min(last, RECENT_DAYS))
-    [pnl] = Sample(history, recent, period.days(np.array([last]))).returns.windows
+    [pnl] = DaySample(history, recent, period.days(np.array([last]))).returns.windows
     pnl = pnl - pnl.mean()
     products = pnl[1:] * pnl[:-1]
     if abs(products.sum()) > max(

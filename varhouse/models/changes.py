@@ -15,7 +15,7 @@ from varhouse.digests import Digests
 from varhouse.models.forecasting import by_key, risk_of
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import Lookback, with_full_window
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 
 
 def without_trades(
@@ -31,7 +31,7 @@ def without_trades(
     for place, untraded in _untraded(history, days):
         traded[place] = True
         if len(today := with_full_window(untraded, windows, np.array([len(untraded.dates) - 1]))):
-            sample = Sample(untraded, windows, today)
+            sample = DaySample(untraded, windows, today)
             for name, model in models.items():
                 var[name][place] = risk_of(model, sample, request).var[0] * sample.scales[0]
     eves = np.tile(history.dates[days - 1], len(request.confidence) * len(request.horizons))

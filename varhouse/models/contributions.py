@@ -16,7 +16,7 @@ from varhouse.models.forecasting import by_key, endings_of, risk_of
 from varhouse.models.parts import Parts
 from varhouse.models.risk import Request, Risk
 from varhouse.models.routed import RoutedForecast
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Attribution:
     """One model's forecast for a sample of one day, taken apart. Figures are in the portfolio's currency."""
 
     model: Model
-    sample: Sample
+    sample: DaySample
     request: Request
 
     @cached_property
@@ -92,7 +92,7 @@ def attributions(
     The models must agree in `shared_work`.
     """
     for day in days[:, None]:
-        sample = Sample(history, next(iter(models.values())), day)
+        sample = DaySample(history, next(iter(models.values())), day)
         for name, model in models.items() if sample.holdings.names else ():
             attribution = Attribution(model, sample, request)
             if np.isfinite(attribution.whole.es).all():

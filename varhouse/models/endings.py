@@ -17,7 +17,7 @@ from varhouse.config.model import Model
 from varhouse.models.parts import Parts, Vectors
 from varhouse.models.risk import Request, Risk
 from varhouse.models.routed import RoutedForecast
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 
 STEP = 1e-6  # of a position's size, for its slope
 
@@ -25,7 +25,7 @@ STEP = 1e-6  # of a position's size, for its slope
 class EndingsForecast:
     """One model's figures for a sample of one day and a request of one horizon, as in `RoutedForecast`."""
 
-    def __init__(self, model: Model, sample: Sample, request: Request) -> None:
+    def __init__(self, model: Model, sample: DaySample, request: Request) -> None:
         [day], [horizon] = sample, request.horizons
         days_held, self._carry = day.book.days_held(horizon), Vectors(day.book.carries([horizon]))
 

@@ -18,7 +18,7 @@ from varhouse.models.risk import Request, Risk
 from varhouse.models.route import follows_paths, may_fit_factors, routes, sort_of
 from varhouse.models.routed import RoutedForecast
 from varhouse.scenarios.lookback import Lookback, with_full_window
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 from varhouse.scenarios.volatility.garch import fits_table
 
 AT_A_TIME = 500_000  # days × window, which keeps each working array to a few megabytes
@@ -44,7 +44,7 @@ def window_length(model: Model, history: History, days: Ints) -> Ints:
     return np.full(len(days), span)
 
 
-def risk_of(model: Model, sample: Sample, request: Request) -> Risk:
+def risk_of(model: Model, sample: DaySample, request: Request) -> Risk:
     """Gives a model's VaR and ES on each of a sample's days, as shares of that day's scale."""
     risk = RoutedForecast(model, sample, request).whole()
     for row, place, forecast in endings_of(model, sample, request):
@@ -53,7 +53,9 @@ def risk_of(model: Model, sample: Sample, request: Request) -> Risk:
     return risk
 
 
-def endings_of(model: Model, sample: Sample, request: Request) -> Iterator[tuple[int, int, EndingsForecast]]:
+def endings_of(
+    model: Model, sample: DaySample, request: Request
+) -> Iterator[tuple[int, int, EndingsForecast]]:
     """Gives the forecasts that replace those of `RoutedForecast`, because a position ends in the horizon.
 
     Each comes with the row of its day and the place of its horizon.
@@ -111,7 +113,7 @@ def _sharing(
     return [where(np.isfinite(block["es"]), block) for block in blocks], fits
 
 
-def _fits(model: Model, sample: Sample) -> Iterator[Block]:
+def _fits(model: Model, sample: DaySample) -> Iterator[Block]:
     """Each day's fit: that of the book's P&L where a route uses it, and elsewhere those of its factors."""
     of_book = np.zeros(len(sample), bool)
     for route, share in routes(model, sample):
@@ -137,17 +139,17 @@ def by_key(model: str, dates: Dates, request: Request, columns: Mapping[str, Flo
     }
 
 
-def samples(history: History, days: Ints, models: list[Model], request: Request) -> Iterator[Sample]:
+def samples(history: History, days: Ints, models: list[Model], request: Request) -> Iterator[DaySample]:
     """Cuts the days where the sort of book changes, and wherever else keeps the working arrays small."""
     periods = list(history.split(days))
     cells = np.concatenate([_cells(history, period, rows, models, request) for period, rows in periods])
     if not cells.any() and len(periods) == 1:
-        yield Sample(history, models[0], days)
+        yield DaySample(history, models[0], days)
         return
     sorts = [sort_of(period.holdings) for period, _ in periods]
     changes = np.cumsum([False, *map(ne, sorts, sorts[1:])]).repeat([len(rows) for _, rows in periods])
     for part in np.split(days, np.flatnonzero(np.diff(cells.cumsum() // AT_A_TIME + changes)) + 1):
-        yield Sample(history, models[0], part)
+        yield DaySample(history, models[0], part)
 
 
 def _cells(

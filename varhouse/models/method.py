@@ -9,7 +9,7 @@ from varhouse.config.registry import METHODS
 from varhouse.models.parts import Parts
 from varhouse.models.risk import Request, Risk
 from varhouse.models.route import Route
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 
 
 class Breakdown(Protocol):
@@ -33,11 +33,11 @@ class Method(ABC):
         self.model, self.request = model, request
 
     @abstractmethod
-    def forecast(self, sample: Sample, route: Route) -> Risk:
+    def forecast(self, sample: DaySample, route: Route) -> Risk:
         """Gives one row for each of the sample's days."""
 
     @abstractmethod
-    def breakdown(self, sample: Sample, route: Route) -> Breakdown:
+    def breakdown(self, sample: DaySample, route: Route) -> Breakdown:
         """Takes apart the forecast of a sample of one day, which must have one."""
 
     @property

@@ -14,7 +14,7 @@ from varhouse.books.book import ROUNDING, Book, Compounding, slopes
 from varhouse.config.model import Model
 from varhouse.instruments.base import Derivatives
 from varhouse.models.risk import Request, Risk
-from varhouse.scenarios.sample import Returns, Sample
+from varhouse.scenarios.sample import DaySample, Returns
 from varhouse.scenarios.volatility import estimator_of
 from varhouse.windows import Windows
 
@@ -120,18 +120,18 @@ class ByVectors:
 class Replayed:
     """The positions of a sample's one day, replayed over its window."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: DaySample) -> None:
         self._sample, self._by_day = sample, dict[int, Vectors]()
 
     def returns(self, parts: Parts) -> Returns:
         """As each part's own portfolio would have them."""
 
-        def windows(sample: Sample) -> Windows:
+        def windows(sample: DaySample) -> Windows:
             return Windows.of_rows(sample.holdings.compounding.of_return(parts.sums(self._simple(sample))))
 
         return self._sample.returns_of(windows, len(parts))
 
-    def _simple(self, sample: Sample) -> Vectors:
+    def _simple(self, sample: DaySample) -> Vectors:
         [day], [number] = sample, sample.days.tolist()
         if number not in self._by_day:
             self._by_day[number] = Vectors(_simple_returns(day.book, day.shocks))
@@ -159,7 +159,9 @@ class ByVariance:
         return self.alone(parts)
 
 
-def by_variance(model: Model, request: Request, sample: Sample, alone: Callable[[Parts], Risk]) -> ByVariance:
+def by_variance(
+    model: Model, request: Request, sample: DaySample, alone: Callable[[Parts], Risk]
+) -> ByVariance:
     """Weights the days as the model's own estimate of the book's variance does."""
     [day], estimator = sample, estimator_of(model)
     vectors = day.book.vectors(day.shocks)

@@ -17,7 +17,7 @@ from varhouse.models.route import Route, Valuation
 from varhouse.scenarios.filters import Filter
 from varhouse.scenarios.horizons import variance_ratios
 from varhouse.scenarios.replay import Replay, Scenarios
-from varhouse.scenarios.sample import Returns, Sample
+from varhouse.scenarios.sample import DaySample, Returns
 from varhouse.scenarios.volatility import estimator_of
 from varhouse.windows import Windows
 
@@ -52,7 +52,7 @@ class Replaying(Method):
             return (np.tile(excess / excess.sum(), (quantile.size, 1)),) * 2
         return np.outer(quantile, excess / loss), np.outer(tail_mean, excess / loss)
 
-    def forecast(self, sample: Sample, route: Route) -> Risk:
+    def forecast(self, sample: DaySample, route: Route) -> Risk:
         replay = Replay(self.model, route.filter, sample, self.request.horizons)
         if route.valuation is Valuation.SCALED_TAIL:
             risk = (
@@ -65,7 +65,7 @@ class Replaying(Method):
             return self._revalued(replay, risk, floored) if floored.any() else risk
         return self._revalued(replay, Risk.unknown(len(sample), self.request), None)
 
-    def breakdown(self, sample: Sample, route: Route) -> ByVectors:
+    def breakdown(self, sample: DaySample, route: Route) -> ByVectors:
         [day], horizons = sample, self.request.horizons
         replay = Replay(self.model, route.filter, sample, horizons)
         revalues, log = route.valuation is Valuation.FULL, sample.holdings.compounding is Compounding.LOG

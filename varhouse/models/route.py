@@ -17,7 +17,7 @@ from varhouse.config.model import Model
 from varhouse.config.registry import METHODS
 from varhouse.scenarios.filters import Filter
 from varhouse.scenarios.risk_mix import is_option, is_spot
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 
 
 class Valuation(Enum):
@@ -39,7 +39,7 @@ class Route:
     refits: bool  # whether a position that is held alone gets a filter of its own P&L
 
 
-def routes(model: Model, sample: Sample) -> list[tuple[Route, Floats]]:
+def routes(model: Model, sample: DaySample) -> list[tuple[Route, Floats]]:
     """Gives each route that the sample's books take under a model, with its share on each day.
 
     A day's shares sum to 1. The first route that has a share on a day is the one whose fit is reported.
@@ -70,7 +70,7 @@ def follows_paths(model: Model) -> bool:
     return model.simulates or (model.replays and model.scaling == "overlapping" and not model.filters)
 
 
-def _filters(model: Model, sample: Sample) -> Iterator[tuple[Filter, Floats]]:
+def _filters(model: Model, sample: DaySample) -> Iterator[tuple[Filter, Floats]]:
     """Each filter, with its share.
 
     The P&L of options says little about their P&L after a move, so their factors need filters of their own,
@@ -86,7 +86,7 @@ def _filters(model: Model, sample: Sample) -> Iterator[tuple[Filter, Floats]]:
     yield Filter.OPTIONS, options
 
 
-def _valuations(model: Model, kind: Filter, sample: Sample) -> Iterator[tuple[Valuation, bool, Floats]]:
+def _valuations(model: Model, kind: Filter, sample: DaySample) -> Iterator[tuple[Valuation, bool, Floats]]:
     """Each valuation under a filter, with `Route.refits` and its share."""
     holdings, whole = sample.holdings, np.ones(1)
     if model.simulates:
@@ -117,6 +117,6 @@ def _scales_with_shocks(holdings: Holdings) -> bool:
     return holdings.linear or holdings.constant
 
 
-def _share(sample: Sample, source: str) -> Floats:
+def _share(sample: DaySample, source: str) -> Floats:
     """One share of each day's `RiskMix`. A window with gaps has no forecast, and any share will do."""
     return np.array([getattr(day.mix, source) if day.is_complete else 1.0 for day in sample])

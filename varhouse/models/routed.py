@@ -12,7 +12,7 @@ from varhouse.models.method import Breakdown, method_of
 from varhouse.models.parts import Parts, Vectors
 from varhouse.models.risk import Request, Risk
 from varhouse.models.route import Route, Valuation, routes
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class RoutedForecast:
     """
 
     model: Model
-    sample: Sample
+    sample: DaySample
     request: Request
 
     @cached_property

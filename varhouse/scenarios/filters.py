@@ -9,7 +9,7 @@ import numpy as np
 from varhouse.arrays import Floats, Ints
 from varhouse.books.book import Holdings, floored
 from varhouse.config.model import Model
-from varhouse.scenarios.sample import Day, Returns, Sample
+from varhouse.scenarios.sample import DaySample, ForecastDay, Returns
 from varhouse.scenarios.volatility import estimator_of
 from varhouse.windows import Windows
 
@@ -39,7 +39,7 @@ class FilteredShocks(NamedTuple):
     ratios: Floats | None = None  # for each day: σ(tomorrow) / σ(day)
     shift: Floats | None = None  # for each day: what keeps the mean of the book's P&L as it was
 
-    def over(self, day: Day, root: float = 1.0) -> Floats:
+    def over(self, day: ForecastDay, root: float = 1.0) -> Floats:
         """Gives the shocks, days × factors, times the `root` of a horizon. No price falls below zero.
 
         A foreign price and its exchange rate multiply, so scaling each would scale their product twice over.
@@ -59,7 +59,7 @@ class FilteredShocks(NamedTuple):
         return floored(shocks, day.book.holdings.by_ratio)
 
 
-def filtered(model: Model, kind: Filter, sample: Sample, row: int, day: Day) -> FilteredShocks:
+def filtered(model: Model, kind: Filter, sample: DaySample, row: int, day: ForecastDay) -> FilteredShocks:
     """Filters the window of `day`, which is in that `row` of the sample, with the model's volatility."""
     if kind is Filter.NONE:
         return FilteredShocks(day.shocks)
@@ -89,7 +89,7 @@ def _by_series(model: Model, returns: Returns, row: int, shocks: Floats) -> Filt
     return FilteredShocks(shocks, ratios, series.mean[row] * (1 - ratios) if series.mean[row] else None)
 
 
-def _around_options(model: Model, sample: Sample, row: int, day: Day, by_factor: Floats) -> Floats:
+def _around_options(model: Model, sample: DaySample, row: int, day: ForecastDay, by_factor: Floats) -> Floats:
     """Filters the options' factors by their own volatilities, and keeps the hedges among the others.
 
     With x the window's shocks, f those filtered `by_factor`, and B the regression of all factors on the
@@ -100,7 +100,7 @@ def _around_options(model: Model, sample: Sample, row: int, day: Day, by_factor:
     if not tied.any():
         return by_factor
 
-    def residual_pnl(days: Sample) -> Windows:
+    def residual_pnl(days: DaySample) -> Windows:
         return Windows.of([each.book.revalue(_residuals(model, each)) for each in days])
 
     # As with a factor, a fit that fails keeps a constant variance, and does not cost the book its forecast.
@@ -111,18 +111,18 @@ def _around_options(model: Model, sample: Sample, row: int, day: Day, by_factor:
     return (1 - tied) * by_factor + tied * _explained(day, by_factor) + residuals
 
 
-def _tied(model: Model, day: Day) -> Floats:
+def _tied(model: Model, day: ForecastDay) -> Floats:
     """For each factor, how far it follows the options' factors and not its own filter, from 0 to 1."""
     return 1 - day.mix.independence(least=float(model.filter == "factor"))
 
 
-def _residuals(model: Model, day: Day) -> Floats:
+def _residuals(model: Model, day: ForecastDay) -> Floats:
     if not day.is_complete:
         return day.shocks
     return _tied(model, day) * (day.shocks - _explained(day, day.shocks))
 
 
-def _explained(day: Day, shocks: Floats) -> Floats:
+def _explained(day: ForecastDay, shocks: Floats) -> Floats:
     """Predicts all factors' `shocks` from the anchors', by a ridge regression on the day's window.
 
     An anchor that counts for a share w has the penalty 1/w − 1, so its pull on the others fades with w.

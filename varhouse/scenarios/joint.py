@@ -15,7 +15,7 @@ from varhouse.config.model import Model
 from varhouse.market.regression import regress
 from varhouse.market.series import Factor
 from varhouse.scenarios.distributions import Distribution, ShapeSample, distribution_of
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 from varhouse.scenarios.volatility import estimator_of
 from varhouse.scenarios.volatility.base import Covariance, Estimator
 from varhouse.windows import Windows
@@ -26,7 +26,7 @@ class Joint:
     """For the days of a sample. With GARCH each factor has its own fit, and correlations are constant."""
 
     model: Model
-    sample: Sample
+    sample: DaySample
 
     @cached_property
     def estimator(self) -> Estimator:

@@ -14,7 +14,7 @@ from varhouse.books.book import Book, Compounding, floored
 from varhouse.config.model import Model
 from varhouse.scenarios.filters import Filter, filtered
 from varhouse.scenarios.horizons import overlapping, variance_ratios
-from varhouse.scenarios.sample import Sample
+from varhouse.scenarios.sample import DaySample
 from varhouse.scenarios.volatility import estimator_of
 
 
@@ -56,7 +56,7 @@ class Replay:
 
     model: Model
     filter: Filter
-    sample: Sample
+    sample: DaySample
     horizons: tuple[int, ...]
 
     def scenarios(self, wanted: Bools | None = None) -> Iterator[tuple[int, Scenarios]]:

@@ -22,7 +22,7 @@ Shared = TypeVar("Shared")
 
 
 @dataclass(frozen=True)
-class Day:
+class ForecastDay:
     """One close: the book held at it, and the window of past shocks that a forecast may use."""
 
     date: np.datetime64
@@ -36,11 +36,11 @@ class Day:
     def is_complete(self) -> bool:
         return bool(np.isfinite(self.shocks[0]).all())
 
-    def narrowed(self, start: int) -> "Day":
+    def narrowed(self, start: int) -> "ForecastDay":
         """The same day with the stressed window that starts at that shock."""
         kept = slice(start, start + STRESS_DAYS)
         shocks = self.shocks[kept].copy()  # so that the whole history can be let go
-        return Day(
+        return ForecastDay(
             self.date, self.book, shocks, self.dates[kept], self.levels_before[kept], self.model_factors[kept]
         )
 
@@ -92,8 +92,8 @@ class Returns:
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The days of a portfolio that a method forecasts at once. Iterating over it gives each `Day`.
+class DaySample:
+    """The days of a portfolio that a method forecasts at once. Iterating over it gives each `ForecastDay`.
 
     A method that needs only the books' past P&L reads `returns`, which is far quicker. The books must all be
     of one sort (see `models.route.sort_of`), and `model` matters only for its windows.
@@ -108,7 +108,7 @@ class Sample:
     def __len__(self) -> int:
         return len(self.days)
 
-    def __iter__(self) -> Iterator[Day]:
+    def __iter__(self) -> Iterator[ForecastDay]:
         return iter(self._days)
 
     @property
@@ -161,7 +161,7 @@ class Sample:
                 parts.append(Windows.of([series(day.book, day.shocks) + _gap(day) for day in days]))
         return Windows.joined(parts)
 
-    def returns_of(self, windows: Callable[["Sample"], Windows], counts: Ints | int = 1) -> Returns:
+    def returns_of(self, windows: Callable[["DaySample"], Windows], counts: Ints | int = 1) -> Returns:
         """Returns of `counts` windows a day, which `windows` makes for these days or for earlier refits."""
 
         def refits() -> Refits | None:
@@ -188,8 +188,8 @@ class Sample:
         return [[book.only(*self.held) for book in own] for own in books] if self.held else books
 
     @cached_property
-    def _days(self) -> list[Day]:
-        days: list[Day] = []
+    def _days(self) -> list[ForecastDay]:
+        days: list[ForecastDay] = []
         for (lookback, rows), books in zip(self._lookbacks, self._books, strict=True):
             own = _days_of(lookback, rows, books)
             if self.model.span == "stressed":
@@ -216,7 +216,7 @@ class Sample:
         return np.concatenate(parts)
 
 
-def _days_of(lookback: Lookback, rows: Ints, books: list[Book]) -> Iterator[Day]:
+def _days_of(lookback: Lookback, rows: Ints, books: list[Book]) -> Iterator[ForecastDay]:
     """Each row with all the shocks that it may see."""
     panel, (origins, ends) = lookback.panel, lookback.bounds(rows)
     first, stop = origins.min(), ends.max() + 1
@@ -226,10 +226,10 @@ def _days_of(lookback: Lookback, rows: Ints, books: list[Book]) -> Iterator[Day]
     windows = zip(lookback.shocks(rows, books), origins - first, ends - first, strict=True)
     for date, book, (shocks, origin, end) in zip(lookback.period.calendar[rows], books, windows, strict=True):
         window = slice(origin + 1, end + 1)
-        yield Day(date, book, shocks, dates[window], levels[origin:end], indices[window])
+        yield ForecastDay(date, book, shocks, dates[window], levels[origin:end], indices[window])
 
 
-def _stressed(days: Iterator[Day], lookback: Lookback) -> Iterator[Day]:
+def _stressed(days: Iterator[ForecastDay], lookback: Lookback) -> Iterator[ForecastDay]:
     """Each day with only the worst window of its shocks. Constant holdings need one search for all days."""
     if lookback.period.holdings.constant and lookback.model_factors.first_row >= lookback.panel.first_row:
         every = list(days)
@@ -238,9 +238,9 @@ def _stressed(days: Iterator[Day], lookback: Lookback) -> Iterator[Day]:
     return (day.narrowed(worst_so_far(day.book.revalue(day.shocks), lookback.model)[-1]) for day in days)
 
 
-def _of_factors(sample: Sample) -> Windows:
+def _of_factors(sample: DaySample) -> Windows:
     return Windows.joined([Windows.of_rows(day.shocks.T) for day in sample])
 
 
-def _gap(day: Day) -> float:
+def _gap(day: ForecastDay) -> float:
     return 0.0 if day.is_complete else np.nan

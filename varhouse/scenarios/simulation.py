@@ -19,7 +19,7 @@ from varhouse.scenarios.distributions.student import Student
 from varhouse.scenarios.draws import Draws, unit_t
 from varhouse.scenarios.joint import Joint, cholesky
 from varhouse.scenarios.risk_mix import is_option
-from varhouse.scenarios.sample import Day
+from varhouse.scenarios.sample import ForecastDay
 from varhouse.scenarios.vasicek import Vasicek
 from varhouse.scenarios.volatility.garch import Conditional
 
@@ -29,7 +29,7 @@ MOST_SHOCKS = 30_000_000  # draws × factors: 240 MB a copy
 class Simulation:
     """`row` is the day's place in the sample of `joint`. It can be run once."""
 
-    def __init__(self, joint: Joint, row: int, day: Day, seed: int) -> None:
+    def __init__(self, joint: Joint, row: int, day: ForecastDay, seed: int) -> None:
         model, holdings = joint.model, day.book.holdings
         if model.draws * len(holdings.factors) > MOST_SHOCKS:
             raise ConfigError(

@@ -15,7 +15,7 @@ from varhouse.models.route import Route, Valuation
 from varhouse.scenarios.distributions import distribution_of
 from varhouse.scenarios.draws import Draws
 from varhouse.scenarios.joint import Joint
-from varhouse.scenarios.sample import Returns, Sample
+from varhouse.scenarios.sample import DaySample, Returns
 from varhouse.scenarios.simulation import Simulation
 from varhouse.scenarios.volatility.garch import Conditional
 from varhouse.windows import Windows
@@ -27,7 +27,7 @@ Simulated = Iterator[tuple[int, int, Floats]]  # a row, a horizon, and the P&L o
 class MonteCarlo(Method):
     """VaR and ES are the quantile and the tail mean of the P&L of `draws` simulated paths."""
 
-    def forecast(self, sample: Sample, route: Route) -> Risk:
+    def forecast(self, sample: DaySample, route: Route) -> Risk:
         if route.valuation is Valuation.SCALED_PNL:
             paths = self._garch_paths(
                 sample.returns, sample.dates, sample.worst_losses, sample.holdings.compounding
@@ -36,7 +36,7 @@ class MonteCarlo(Method):
             paths = self._factor_paths(sample, by_position=False)
         return self._measured(paths, len(sample))
 
-    def breakdown(self, sample: Sample, route: Route) -> ByVectors | ByVariance:
+    def breakdown(self, sample: DaySample, route: Route) -> ByVectors | ByVariance:
         if route.valuation is Valuation.FULL:
             paths = self._factor_paths(sample, by_position=True)
             return ByVectors(self, self.request, {horizon: Vectors(pnl) for _, horizon, pnl in paths})
@@ -78,7 +78,7 @@ class MonteCarlo(Method):
         figures = tail.of_sorted(least.reshape(-1, tail.depth))
         return Risk(*(-figure.reshape(*least.shape[:2], -1).swapaxes(1, 2) for figure in figures))
 
-    def _factor_paths(self, sample: Sample, by_position: bool) -> Simulated:
+    def _factor_paths(self, sample: DaySample, by_position: bool) -> Simulated:
         joint = Joint(self.model, sample)
         for row, day in enumerate(sample):
             if day.is_complete:

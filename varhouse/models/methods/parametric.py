@@ -18,7 +18,7 @@ from varhouse.scenarios.filters import Filter
 from varhouse.scenarios.horizons import variance_ratios
 from varhouse.scenarios.joint import Joint, factor_model
 from varhouse.scenarios.risk_mix import is_option
-from varhouse.scenarios.sample import Day, Returns, Sample
+from varhouse.scenarios.sample import DaySample, ForecastDay, Returns
 from varhouse.scenarios.volatility import estimator_of
 from varhouse.scenarios.volatility.base import Covariance
 from varhouse.windows import Windows
@@ -39,14 +39,14 @@ class Parametric(Method):
     order, among the moves within z standard deviations.
     """
 
-    def forecast(self, sample: Sample, route: Route) -> Risk:
+    def forecast(self, sample: DaySample, route: Route) -> Risk:
         if route.valuation is Valuation.SCALED_PNL:
             return self.of_returns(sample.returns)
         joint, approximation = Joint(self.model, sample), self._approximation(route)
         exposures = (self._exposure(joint, row, day, approximation) for row, day in enumerate(sample))
         return self.of_exposures(exposures, joint.distribution, self.ratios(joint), approximation)
 
-    def breakdown(self, sample: Sample, route: Route) -> Breakdown:
+    def breakdown(self, sample: DaySample, route: Route) -> Breakdown:
         if route.valuation is Valuation.SENSITIVITIES:
             return BySensitivities(self, Joint(self.model, sample), self._approximation(route))
         replayed = Replayed(sample)
@@ -64,7 +64,7 @@ class Parametric(Method):
         by_return = {"normal": 2e-9, "skew_t": 2e-7}.get(self.model.distribution, 2e-8)
         return by_return * windows, 1e-3 * (self.model.approximation == "delta_gamma")
 
-    def covariance(self, joint: Joint, row: int, day: Day) -> Covariance:
+    def covariance(self, joint: Joint, row: int, day: ForecastDay) -> Covariance:
         mean, root = joint.covariance(row, day.shocks)
         if self.model.factors and day.is_complete:
             indices = joint.estimator.covariance(day.model_factors).root
@@ -117,7 +117,7 @@ class Parametric(Method):
         """GARCH has no key for it, and must not lose sight of an option's gamma."""
         return "delta_gamma" if route.filter is Filter.OPTIONS else self.model.approximation
 
-    def _exposure(self, joint: Joint, row: int, day: Day, approximation: str) -> Exposure:
+    def _exposure(self, joint: Joint, row: int, day: ForecastDay, approximation: str) -> Exposure:
         mean, root = self.covariance(joint, row, day)
         if not np.isfinite(root[0]).all():
             return None

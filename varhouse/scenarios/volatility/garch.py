@@ -15,7 +15,7 @@ from varhouse.blocks import Block, where
 from varhouse.config.model import Model
 from varhouse.scenarios.distributions import ShapeSample
 from varhouse.scenarios.distributions.student import Student
-from varhouse.scenarios.sample import Refits, Returns, Sample
+from varhouse.scenarios.sample import DaySample, Refits, Returns
 from varhouse.scenarios.volatility.base import Estimator, Filtered, mean_squares, standardised
 from varhouse.windows import Windows
 
@@ -48,7 +48,7 @@ class Fitted:
         if returns.of_factors:  # one small holding that cannot be fitted must not cost a book its forecast
             failed = self.fits.status == "failed"
             parameters = np.where(failed[:, None], _constant(spec, mean_squares(moves)), parameters)
-        self._recursion = garch.Filtered(spec, parameters, moves)
+        self._recursion = garch.FilteredWindows(spec, parameters, moves)
         self.mean = np.where(self.riskless, 0, parameters[:, spec.layout.mu])
 
     def variances(self, days: int) -> Floats:
@@ -91,7 +91,7 @@ class Conditional(Estimator):
         return ShapeSample(lambda: fitted.filtered.residuals, nu, skew)
 
 
-def fits_table(model: Model, sample: Sample, of_factors: bool) -> Block:
+def fits_table(model: Model, sample: DaySample, of_factors: bool) -> Block:
     """Gives the rows of `model_fits`, one a day: the fit of the book's P&L, or a summary of its factors'."""
     fitted = Conditional(model).fitted(sample.factor_returns if of_factors else sample.returns)
     status = np.where(fitted.carried & (fitted.fits.status != "failed"), "carried", fitted.fits.status)
