@@ -9,7 +9,7 @@ from varhouse.books.holdings import arrivals
 from varhouse.books.holdings.record import as_json, from_json
 from varhouse.data.delivery import name_order
 from varhouse.data.holdings.lines import Security
-from varhouse.errors import ConfigError
+from varhouse.errors import ConfigError, DataError
 
 MON, TUE, WED, THU = DAYS[25:29]
 CORRECTED = BOOK | {"C": 1500}
@@ -148,6 +148,13 @@ def test_a_mistyped_path_changes_nothing(fund):
     with pytest.raises(ConfigError, match="no file matches"):
         fund.night()
     assert list(fund.record.in_force()) == [MON, TUE]
+
+
+def test_a_fault_in_a_snapshot_whose_file_is_gone_names_forget(fund):
+    fund.night({"in/wed.csv": snapshot(WED, BOOK | {"C": ""})})
+    fund.night(archived=["in/wed.csv"])
+    with pytest.raises(DataError, match=r"wed\.csv, line 4: quantity.*`varhouse forget`"):
+        fund.jumps()
 
 
 def test_a_security_survives_being_stored():

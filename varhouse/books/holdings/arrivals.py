@@ -229,7 +229,7 @@ def _repointed(intake: Intake) -> list[Finding]:
     old_book, standing = left[0].book, record.standing(book)
     first = min((each.date for each in standing if each.date), default=dt.date.min)
     earlier = [each for each in left if each.date and each.date < first]
-    if earlier and not all(map(intake.is_on_disk, earlier)):
+    if earlier and not all(record.is_on_disk(each, intake.folder) for each in earlier):
         new = record.lines([each for each in standing if each.date == first])
         old = record.lines(dated[max(date for date in dated if date <= first)])
         if _shared(*([line for lines in side.values() for line in lines] for side in (new, old))) > 0.5:

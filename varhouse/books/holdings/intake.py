@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 
-from varhouse.books.holdings.record import Chooser, Record, Statement
+from varhouse.books.holdings.record import Chooser, Record
 from varhouse.config.portfolio import Portfolio
 from varhouse.data.delivery import Delivery, is_glob
 from varhouse.data.files.where import labels_of
@@ -102,11 +102,6 @@ class Intake:
             f"no file matches '{self.portfolio.tables[self.key]}' in {self.folder}. Correct '{key}'."
         )
 
-    def is_on_disk(self, statement: Statement) -> bool:
-        """Tell whether the file that made a statement still lies where it did, and still has its date."""
-        receipt = self.record.receipts.by_name.get(statement.source)
-        return bool(receipt and receipt.spans(statement.date) and (self.folder / statement.source).exists())
-
     def settle(self, choose: Chooser | None = None) -> Arrivals:
         """Put trades or net assets in force, as `Record.settle` does, and give their files' findings.
 
@@ -119,7 +114,7 @@ class Intake:
         left = [each for statements in self.before.values() for each in statements if each.book != self.book]
         left = [each for each in left if (each.date, each.digest) not in new]
         old_book, found = left[0].book if left else "", []
-        kept = [each for each in left if known & new and not self.is_on_disk(each)]
+        kept = [each for each in left if known & new and not record.is_on_disk(each, self.folder)]
         record.amend(kept, book=self.book)
         for statements, fate in ((kept, "stay in use with"), (set(left) - set(kept), "have given way to")):
             if dates := sorted(str(each.date) for each in statements):

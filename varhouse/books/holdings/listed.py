@@ -99,11 +99,26 @@ def holdings_of(
     try:
         holdings = resolve(listed.lines, portfolio, market, listed.currency)
     except DataError as error:
-        raise (pointing_to_inspect(error) if portfolio.file else ConfigError(str(error))) from None
+        if not portfolio.file:
+            raise ConfigError(str(error)) from None
+        raise _with_remedy(error, records("holdings"), project.folder) from None
     holdings.findings += listed.doubts
     return (
         with_trades(holdings, listed.lines, listed.trades, portfolio, market) if listed.trades else holdings
     )
+
+
+def _with_remedy(error: DataError, record: Record, folder: Path) -> DataError:
+    """Add to a fault in a line how to mend it, which differs if only the warehouse still has that line."""
+    for date, statements in record.in_force().items():
+        for statement in statements:
+            is_named = str(error).startswith(f"{statement.title}, line")
+            if date and is_named and not record.is_on_disk(statement, folder):
+                return DataError(
+                    f"{error} That line may be in a stored snapshot whose file is gone: see the view "
+                    "holdings. Have that date sent again, or withdraw it with `varhouse forget`."
+                )
+    return pointing_to_inspect(error)
 
 
 def is_on_record(portfolio: Portfolio, records: Records) -> bool:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from hashlib import blake2b
 from operator import attrgetter
+from pathlib import Path
 from typing import Any, Literal
 
 from varhouse.data.holdings.lines import HoldingsFile, Line, Security
@@ -92,6 +93,11 @@ class Record:
             for statement in statements
         }
 
+    def is_on_disk(self, statement: Statement, folder: Path) -> bool:
+        """Tell whether the file that made a statement still lies where it did, and still has its date."""
+        receipt = self.receipts.by_name.get(statement.source)
+        return bool(receipt and receipt.spans(statement.date) and (folder / statement.source).exists())
+
     def accept(
         self,
         receipt: Receipt,
@@ -121,7 +127,12 @@ class Record:
         for date, lines in by_date.items():
             rows, numbers = list(map(_row_of, lines)), [line.number for line in lines]
             digest, old = self._digest(rows), said.get(date)
-            facts = {"book": book, "title": file.name, "numbers": numbers, "currency": file.currency}
+            facts: dict[str, Any] = {
+                "book": book,
+                "title": file.name,
+                "numbers": numbers,
+                "currency": file.currency,
+            }
             facts |= {"always_held": file.always_held, "dated_by_name": dated_by_name}
             if same := old if old and old.digest == digest else elsewhere.get((date, digest)):
                 self.withdraw([old] if old and old is not same else [])
@@ -130,7 +141,7 @@ class Record:
             self.withdraw([old] if old else [])
             self.new_rows[digest] = rows
             facts |= {"date": date, "digest": digest, "arrival": receipt.arrival, "open_ended": open_ended}
-            self._add(Statement(0, source=receipt.name, run_id=self.run_id, **facts))  # type: ignore[arg-type]
+            self._add(Statement(0, source=receipt.name, run_id=self.run_id, **facts))
 
     def forget(self, date: dt.date) -> None:
         """Withdraw a date's snapshot. Its files do not bring it back until they say something else of it."""
