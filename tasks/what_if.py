@@ -57,7 +57,7 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
         raise DataError(f"{trades.name} holds no trade. Add a row for each below the header.")
     with published(project.warehouse) as store:
         before, after, notes = _from_store(store, project, name, file.lines)
-    notes += [f"{file.name}, line {one.line}: {one.reason}." for one in file.doubts]
+    notes += [f"{file.name}, {doubt.text}." for doubt in file.doubts]
     notes += [f"{file.name}, line {one.line} is passed over: {one.reason}." for one in file.passed_over]
     day = before.periods[-1].dates[-1]
     with threadpool_limits(1, "blas"):  # as in a run, so that it rounds alike

@@ -151,7 +151,7 @@ def _exchange_rates(currencies: set[str]) -> str:
 
 
 def _advice(file: HoldingsFile, unnamed: list[str], has_proxy: bool, no_curve: set[str]) -> list[str]:
-    advice = [f"Check line {doubt.line}: {doubt.reason}." for doubt in file.doubts[:5]]
+    advice = [f"Check {doubt.text}." for doubt in file.doubts[:5]]
     if unnamed:
         names = ", ".join(unnamed[:10]) + ", ..." * (len(unnamed) > 10)
         remedy = "Give them under 'symbols', or set 'proxy'"

@@ -133,7 +133,7 @@ def _of_holdings(file: HoldingsFile) -> Inspection:
             (line.date, name, security.type, security.symbol or None, *sizes, *map(security.tags.get, tags))
         )
     header = HOLDINGS_COLUMNS + [f"{tag} (tag)" if tag in HOLDINGS_COLUMNS else tag for tag in tags]
-    check = [f"line {doubt.line}: {doubt.reason}" for doubt in file.doubts]
+    check = [doubt.text for doubt in file.doubts]
     return Inspection("holdings", _summary(file), file.columns, _runs(file.passed_over), header, rows, check)
 
 

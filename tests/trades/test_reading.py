@@ -83,7 +83,7 @@ def test_a_header_that_does_not_fit_is_refused(keys, message):
 )
 def test_rows_that_where_may_have_misjudged_are_doubted(keys, doubt):
     file = read_holdings(table("Desk,Symbol,Quantity|X,A,1|,B,2|Y,C,3"), keys)
-    assert doubt in " ".join(remark.reason for remark in file.doubts)
+    assert doubt in " ".join(finding.detail for finding in file.doubts)
 
 
 @pytest.mark.parametrize("ending", ["csv", "parquet", "json"])

@@ -14,7 +14,7 @@ from varhouse.data.files.table import NoTableError, Table
 from varhouse.data.files.where import chosen_rows, no_row
 from varhouse.data.holdings.columns import currency_in, scale_in
 from varhouse.data.holdings.keys import HoldingsKeys
-from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, Security
+from varhouse.data.holdings.lines import HoldingsFile, Line, Security, doubt_about
 from varhouse.errors import DataError
 
 # Regular expressions for normalised headers, the most telling first.
@@ -47,7 +47,7 @@ def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> Hold
     remedy = "Keep one, and hide or remove the others"
     tables = [found for _, found in read_tables(source, name, reader, examine, sheet_remedy=remedy) if found]
     if not tables:
-        file.doubts.append(Remark(1, f"the table {no_row(keys.where)}"))
+        file.doubts.append(doubt_about(1, f"the table {no_row(keys.where)}"))
     by_date: dict[object, Line] = {}
     for header, column in tables:
         title = header.titles[column]

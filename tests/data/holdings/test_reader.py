@@ -51,7 +51,7 @@ def test_layouts_of_issuers_and_brokers(read, name):
     file = read(sample.text)
     assert held(file) == sample.holds
     assert {line.date and str(line.date) for line in file.lines} == {sample.date}
-    assert not [doubt for doubt in file.doubts if "total" in doubt.reason]
+    assert not [doubt for doubt in file.doubts if "total" in doubt.detail]
 
 
 @pytest.mark.parametrize("name", [name for name, one in SAMPLES.items() if not {";", "\t"} & set(one.text)])
@@ -181,7 +181,7 @@ def test_a_table_of_the_largest_holdings_is_not_counted_again(read, summary, abo
     assert sizes == [(DAY, 100, 0.5124), (DAY, 30, 0.2876), (DAY, 7, 0.2)]
     assert [one.reason for one in file.passed_over].count("summary") == summary.count("\n")
     [doubt] = file.doubts
-    assert "repeats lines of another" in doubt.reason and not file.always_held
+    assert "repeats lines of another" in doubt.detail and not file.always_held
 
 
 def test_a_summary_of_a_table_of_weights_leaves_their_unit_alone(read):
@@ -232,7 +232,7 @@ def test_a_workbook_in_xml_that_is_not_well_formed(read):
 
 def test_an_open_order_of_day_and_month_is_assumed_only_by_a_countrys_marks_and_is_said(read):
     text = SAMPLES["administrator"].text
-    assert "month first" in read(text).doubts[0].reason
+    assert "month first" in read(text).doubts[0].detail
     assert read(text, date_format="%d/%m/%Y").lines[0].date == dt.date(2024, 8, 7)
     with pytest.raises(DataError, match="date_format"):
         read("As at 07/08/2024\nTicker,Shares\nA,1\n")
@@ -252,7 +252,7 @@ def test_an_open_order_of_day_and_month_is_assumed_only_by_a_countrys_marks_and_
     ],
 )
 def test_doubts(read, text, doubt):
-    assert doubt in read(text).doubts[0].reason
+    assert doubt in read(text).doubts[0].detail
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from varhouse.books.holdings.intake import IN_CONFIG, Arrivals, DoubtedFile, Int
 from varhouse.books.holdings.record import Record, Statement, latest
 from varhouse.data.delivery import Delivery
 from varhouse.data.files.paths import are_versions
-from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, owners_in
+from varhouse.data.holdings.lines import HoldingsFile, Line, doubt_about, owners_in
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.receipts import Receipt
 from varhouse.errors import ConfigError, DataError
@@ -78,7 +78,7 @@ def _check_whole(file: HoldingsFile, delivery: Delivery, record: Record, book: s
         remedy = "Add a row for each below the header. A row with only a date says that nothing is held"
         if file.doubts:  # as when `where` takes none of its rows
             remedy = "Check the file, and the portfolio's keys"
-        reasons = "".join(f": {doubt.reason}" for doubt in file.doubts[-1:])
+        reasons = "".join(f": {doubt.detail}" for doubt in file.doubts[-1:])
         raise DoubtedFile(Finding("empty_file", f"{file.name} holds no position{reasons}", remedy=remedy))
     date = file.lines[-1].date if file.lines else file.empty_dates[-1]
     if date is None or delivery.open_line is None:
@@ -100,7 +100,7 @@ def _check_whole(file: HoldingsFile, delivery: Delivery, record: Record, book: s
     if like.open_ended:  # this sender ends no file with a line break, so only the figure is a sign
         if lost_digit:
             reason = f"the file ends in the size {size:g}, where it was {was:g}. Check that it is whole"
-            file.doubts.append(Remark(lines[-1].number, reason))
+            file.doubts.append(doubt_about(lines[-1].number, reason))
     elif lost_digit or (sizes and (list(sizes)[-1] not in held or (was and not size))):
         raise DoubtedFile(
             Finding(

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 
@@ -149,7 +149,7 @@ class Intake:
 def doubts_of(file: HoldingsFile, delivery: Delivery) -> list[Finding]:
     """Give a finding for each reading of a file that its user should check."""
     return [
-        Finding("file_reading", delivery.hidden(doubt.reason), place=f"{file.name}, line {doubt.line}")
+        replace(doubt, detail=delivery.hidden(doubt.detail), place=f"{file.name}, {doubt.place}")
         for doubt in file.doubts
     ]
 

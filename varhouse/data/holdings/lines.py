@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from varhouse.findings import Finding
+
 _OWNER = re.compile(r"account|acct|fund|portfolio|desk|book|sleeve|strategy|depot|konto")
 
 
@@ -52,11 +54,16 @@ class Line:
 
 
 class Remark(NamedTuple):
-    """Why a line was passed over, or what is doubtful about it."""
+    """Why a line was passed over."""
 
     line: int
     reason: str
     text: str = ""
+
+
+def doubt_about(line: int, detail: str) -> Finding:
+    """Make the finding that the reading of a line should be checked. Its place lacks the file's name."""
+    return Finding("file_reading", detail, place=f"line {line}")
 
 
 @dataclass
@@ -68,4 +75,4 @@ class HoldingsFile:
     always_held: bool = False  # it is in our own keys, and a date in its title does not limit it
     columns: dict[str, str] = field(default_factory=dict)  # each header, and what it is read as
     passed_over: list[Remark] = field(default_factory=list)
-    doubts: list[Remark] = field(default_factory=list)  # readings that the user should check
+    doubts: list[Finding] = field(default_factory=list)  # readings that the user should check

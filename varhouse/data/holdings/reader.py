@@ -16,7 +16,7 @@ from varhouse.data.holdings.cells import Numbers, hundredth, is_percent, read_da
 from varhouse.data.holdings.columns import SIGNS, ColumnRoles, date_roles, find_columns, number_roles
 from varhouse.data.holdings.currencies import settle_currencies
 from varhouse.data.holdings.keys import HoldingsKeys
-from varhouse.data.holdings.lines import HoldingsFile, Remark
+from varhouse.data.holdings.lines import HoldingsFile, Remark, doubt_about
 from varhouse.data.holdings.names import LAST_YEAR
 from varhouse.data.holdings.outline import find_outline, holdings_outline
 from varhouse.data.holdings.preamble import stated_currency, stated_date
@@ -126,7 +126,7 @@ def _days(
         reason = (
             f"'{assumed}' is read with the {first} first, as {days[assumed]}. If it is not, set date_format"
         )
-        file.doubts.append(Remark(texts[assumed], reason))
+        file.doubts.append(doubt_about(texts[assumed], reason))
     return days
 
 
@@ -195,7 +195,7 @@ def _scale_weights(file: HoldingsFile, tables: Tables) -> None:
             line.weight = hundredth(line.weight or 0)
     elif gross > 3 or net > 1.5:
         reason = f"the weights are read as fractions, {gross:.3g} times the book in all. If not, add % signs"
-        file.doubts.append(Remark(weighted[0].number, reason))
+        file.doubts.append(doubt_about(weighted[0].number, reason))
 
 
 def _drop_look_through(file: HoldingsFile, tables: Tables) -> None:
@@ -211,7 +211,7 @@ def _drop_look_through(file: HoldingsFile, tables: Tables) -> None:
         file.lines = first
         file.passed_over += [Remark(line.number, "look-through", line.security.label) for line in second]
         reason = "this table lists the same book again, through the funds that it holds, and is not read"
-        file.doubts.append(Remark(start, reason))
+        file.doubts.append(doubt_about(start, reason))
 
 
 def _doubt_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
@@ -222,7 +222,7 @@ def _doubt_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
     if dated and len(dated) == len(dict(dated)):  # nothing is held on two dates
         if {"price", "date"} <= columns.roles.keys() and not columns.own_keys:
             reason = f"the dates are read as those of prices or purchases, in one book as of {max(dates)}"
-            file.doubts.append(Remark(held[0].number, reason))
+            file.doubts.append(doubt_about(held[0].number, reason))
             for line in file.lines:
                 line.date = max(dates)
         elif len(dates) > 2 and len(held) < 2 * len(dates):
@@ -230,7 +230,7 @@ def _doubt_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
                 "each date is read as a snapshot of the whole book, and nothing is held on two of them. "
                 "If these are dates of purchase, rename the column"
             )
-            file.doubts.append(Remark(held[0].number, reason))
+            file.doubts.append(doubt_about(held[0].number, reason))
 
 
 def _fill_dates(file: HoldingsFile) -> None:

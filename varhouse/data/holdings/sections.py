@@ -11,8 +11,9 @@ from varhouse.data.files.matching import Headers
 from varhouse.data.files.table import Table
 from varhouse.data.files.trade_tables import has_trade_headers
 from varhouse.data.holdings.columns import known_headers, lists_holdings
-from varhouse.data.holdings.lines import Remark
+from varhouse.data.holdings.lines import Remark, doubt_about
 from varhouse.data.holdings.totals import says_total
+from varhouse.findings import Finding
 
 _FIGURE = re.compile(r"(?:^|\x1f)[^A-Za-z\x1f\d]{0,3}\d[^A-Za-z\x1f]*(?:\x1f|$)")  # a cell, between \x1f
 _TRADES = re.compile(r"(?i)\b(reali[sz]ed|closed positions|orders|trades|transactions|history)\b|^dividends$")
@@ -63,7 +64,7 @@ class Outline:
 
     sections: list[HeadedRows] = field(default_factory=list)
     passed_over: list[Remark] = field(default_factory=list)
-    doubts: list[Remark] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)
     below: list[Row] = field(default_factory=list)  # notes that follow another kind of table
     may_be_series: bool = False  # nothing in its shape tells it from a table of prices
 
@@ -120,7 +121,7 @@ def find_sections(
             above, other = [], None
         elif wordy and (kind := _other_table(row, before, section)):
             if section and kind != "transactions":
-                outline.doubts.append(Remark(row.line, "a table starts here that is not read", row.text))
+                outline.doubts.append(doubt_about(row.line, "a table starts here that is not read"))
             section, other = None, kind
             outline.passed_over.append(Remark(row.line, other, row.text))
         elif section:

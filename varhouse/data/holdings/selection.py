@@ -6,8 +6,9 @@ from varhouse.data.files.matching import Headers
 from varhouse.data.files.table import NoTableError
 from varhouse.data.files.where import as_label, labels_of, no_row
 from varhouse.data.holdings.keys import HoldingsKeys
-from varhouse.data.holdings.lines import Remark, owners_in
+from varhouse.data.holdings.lines import doubt_about, owners_in
 from varhouse.data.holdings.sections import HeadedRows, Outline, Row
+from varhouse.findings import Finding
 
 _TITLE_TAGS = Headers(["account", "section"])  # what the title above one of several tables is called
 
@@ -29,10 +30,10 @@ def take_rows(outline: Outline, keys: HoldingsKeys, name: str) -> None:
         else:
             raise sections[0].headers(name).missing(title, "where")
     if keys.where and had_rows and all(_stands_alone(row) for section in sections for row in section.rows):
-        outline.doubts.append(Remark(sections[0].header.line, f"the table {no_row(keys.where)}"))
+        outline.doubts.append(doubt_about(sections[0].header.line, f"the table {no_row(keys.where)}"))
 
 
-def _if_several_owners(section: HeadedRows, title: str, labels: set[str], name: str) -> Iterator[Remark]:
+def _if_several_owners(section: HeadedRows, title: str, labels: set[str], name: str) -> Iterator[Finding]:
     """Doubt a table that is taken whole for want of the column `title`, if it may hold others' rows too.
 
     Raises `NoTableError` if it plainly does, since one of the `labels` stands under another header.
@@ -49,7 +50,7 @@ def _if_several_owners(section: HeadedRows, title: str, labels: set[str], name: 
                 "Give that column one header in all the portfolio's files"
             )
         if len(found - {""}) > 1 and is_owner:
-            yield Remark(
+            yield doubt_about(
                 section.header.line, f"it has no '{title}', so the rows of every '{other}' are taken"
             )
 
@@ -60,7 +61,9 @@ def _taken(section: HeadedRows, title: str, labels: set[str], outline: Outline, 
     if not headers.called(title):
         if _TITLE_TAGS.called(title):
             return section.rows if as_label(section.title) in labels else []
-        outline.doubts.append(Remark(section.header.line, f"this table has no '{title}', and is not read"))
+        outline.doubts.append(
+            doubt_about(section.header.line, f"this table has no '{title}', and is not read")
+        )
         return []
     column = headers.only(title, "where")
     width = max(at + 1 for at, text in headers.titles.items() if text)
@@ -72,7 +75,7 @@ def _taken(section: HeadedRows, title: str, labels: set[str], outline: Outline, 
         reason = (
             f"'{title}' is empty on {len(unlabelled):,} of the rows, from this one on, so they are not read"
         )
-        outline.doubts.append(Remark(unlabelled[0].line, reason))
+        outline.doubts.append(doubt_about(unlabelled[0].line, reason))
     # In a row with more cells than the header, the label may have slipped. It stays, to be reported.
     return [
         row

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from math import isclose
 
 from varhouse.data.files.vocabulary import normalised
-from varhouse.data.holdings.lines import HoldingsFile, Line, Remark
+from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, doubt_about
 from varhouse.data.holdings.totals import is_called_total
 
 _REST = re.compile(r"(?i)(all )?(others?|remaining|rest)( holdings| positions)?|top (\d+|ten)( holdings)?")
@@ -37,7 +37,7 @@ def drop_summaries(file: HoldingsFile, headers: Sequence[int]) -> set[int]:
             dropped.add(header)
             file.passed_over += [Remark(one.number, "summary", one.security.label) for one in tables[header]]
             reason = "this table repeats lines of another, and is not read. If it is an account, "
-            file.doubts.append(Remark(header, reason + "put each account's number in a title above it"))
+            file.doubts.append(doubt_about(header, reason + "put each account's number in a title above it"))
     file.lines = [line for header, lines in tables.items() if header not in dropped for line in lines]
     return dropped
 

@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 from itertools import takewhile
 from typing import NamedTuple
 
-from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, Security
+from varhouse.data.holdings.lines import HoldingsFile, Line, Remark, Security, doubt_about
 
 _WORD = r"(?:sub-? ?|grand ?)?total[se]?|(?:zwischen|gesamt)?summe|gesamt\w*|sum|totaal|[合總总小][計计]"
 _OF = r"(?:accounts?|portfolio|positions|holdings|fund|net|assets|market|value|investments?|all|of|depot)"
@@ -98,7 +98,7 @@ def _is_total(
     if line.security.type == "total" and (stated := getattr(line, size)):
         held = getattr(sums, size) - getattr(starts[0], size)
         reason = f"the file's total is {stated:,.2f}, but the lines above it sum to {held:,.2f}"
-        file.doubts.append(Remark(line.number, reason))
+        file.doubts.append(doubt_about(line.number, reason))
     return line.security.type == "total"
 
 

@@ -8,7 +8,7 @@ from varhouse.data.files.numbers import is_missing, is_number, readings
 from varhouse.data.files.table import NoTableError
 from varhouse.data.files.vocabulary import meaning, normalised
 from varhouse.data.holdings.columns import SIZES, lists_holdings, roles_of
-from varhouse.data.holdings.lines import Remark
+from varhouse.data.holdings.lines import Remark, doubt_about
 from varhouse.data.holdings.sections import HeadedRows, Outline, Row, find_sections
 
 _MOST_WEIGHT = 3  # no one holding is more than three times the book
@@ -72,7 +72,7 @@ def _wide(above: Sequence[Row], header: Row, rows: Sequence[Row]) -> Outline | N
     )
     if role == "market_value" and not has_cash:
         reason = "the numbers are read as market values. For shares, use the columns date, symbol, quantity"
-        outline.doubts.append(Remark(header.line, reason))
+        outline.doubts.append(doubt_about(header.line, reason))
     return outline
 
 
