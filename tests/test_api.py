@@ -102,3 +102,15 @@ def test_the_public_names_load_no_orchestration():
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
     assert dir(varhouse) == sorted(varhouse.__all__)
+
+
+def test_it_warns_of_the_days_that_it_drops():
+    generator = np.random.default_rng(1)
+    thin = np.arange(400) > 200  # from then on the stock seldom trades, and a t collapses onto its still days
+    moves = 0.01 * generator.standard_t(6, 400) * (~thin | (generator.random(400) > 0.8))
+    prices = random_prices(["A"], 400).with_columns(close=pl.Series(100 * np.exp(moves.cumsum())))
+    keys = {"method": "parametric", "volatility": "garch", "window": 150, "confidence": 0.99}
+    with pytest.warns(UserWarning, match="no forecast for") as caught:
+        kept = varhouse.forecast(prices, distribution="t", **keys)
+    assert 0 < len(kept) < 250
+    assert f"{250 - len(kept)} of 250 days" in str(caught[0].message)

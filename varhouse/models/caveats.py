@@ -26,6 +26,7 @@ RECENT_DAYS = 1000  # whose autocorrelation is judged
 
 
 def model_findings(history: History, models: Mapping[str, Model], request: Request) -> list[Finding]:
+    """Gives what a portfolio's models had to assume, and where their keys do not suit its book."""
     return [
         *_short_histories(history, models),
         *_halts(history, models),
@@ -113,7 +114,7 @@ def _unseen_gamma(history: History, models: Mapping[str, Model], request: Reques
         )
         for day in days[:: -(len(days) // DAYS_TRIED + 1), None]:
             by_delta, by_gamma = (
-                risk_of(one, DaySample(history, model, day), request).var for one in (model, curved)
+                risk_of(rival, DaySample(history, model, day), request).var for rival in (model, curved)
             )
             if (np.abs(by_gamma - by_delta) > MATERIAL_GAMMA * np.maximum(by_delta, by_gamma)).any():
                 detail = (
@@ -129,8 +130,8 @@ def _autocorrelated(history: History, models: Mapping[str, Model], request: Requ
     """Judges the latest book, with a standard error that allows for changing volatility."""
     names = [
         name
-        for name, one in models.items()
-        if one.scaling == "root" and "scaling" in METHODS[one.method].keys
+        for name, model in models.items()
+        if model.scaling == "root" and "scaling" in METHODS[model.method].keys
     ]
     period = history.periods[-1]
     last = period.rows.stop - 1

@@ -21,9 +21,9 @@ from varhouse.scenarios.sample import DaySample
 def without_trades(
     history: History, days: Ints, models: Mapping[str, Model], request: Request
 ) -> list[Block]:
-    """For each day, whether there were trades, and if so the VaR that it would have had without them.
+    """Gives each day's rows: whether there were trades, and the VaR that it would have had without them.
 
-    The models must agree in `shared_work`.
+    There is one block for each model. The models must agree in `shared_work`.
     """
     days, windows = days[days > 0], next(iter(models.values()))
     traded = np.zeros((len(days), len(request.confidence), len(request.horizons)), bool)
@@ -43,7 +43,7 @@ def without_trades(
 
 
 def eve_digests(history: History, days: Ints, model: Model, settings: Digests) -> Digests:
-    """Of all that `without_trades` depends on, beyond each day's own forecast."""
+    """Gives each day's digest of all that `without_trades` depends on, beyond the day's own forecast."""
     found = digests.of_dates(history.dates[np.maximum(days - 1, 0)])
     for place, untraded in _untraded(history, days):
         [period] = untraded.periods

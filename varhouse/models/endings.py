@@ -35,6 +35,7 @@ class EndingsForecast:
 
         # A position that ends before the first day has no stretch, and only its carry counts.
         self._stretches = list(pairwise(np.union1d(0, days_held).tolist()))
+        # For each stretch, what is held throughout it, and those of its positions that end with it.
         self._held = [forecast(days_held >= end, start, end, end - start) for start, end in self._stretches]
         self._ending = [forecast(days_held == end, end) for _, end in self._stretches[:-1]] + self._held[-1:]
         self._forecasts = [*self._held, *self._ending[:-1]]
@@ -46,12 +47,12 @@ class EndingsForecast:
 
     def components(self) -> Risk:
         """Gives one row for each position: the slope of the whole by its size."""
-        wholes = {id(forecast): self._whole_before_carry(forecast) for forecast in self._forecasts}
-        parts = {id(each): each.components().less(-each.carry.by_position) for each in self._forecasts}
+        wholes = {forecast: self._whole_before_carry(forecast) for forecast in self._forecasts}
+        parts = {forecast: forecast.components().less(-forecast.carry.by_position) for forecast in wholes}
 
         def resized(step: float) -> Risk:
             def risk(forecast: RoutedForecast) -> Risk:
-                whole, part = wholes[id(forecast)], parts[id(forecast)]
+                whole, part = wholes[forecast], parts[forecast]
                 return Risk(whole.var + step * part.var, whole.es + step * part.es)
 
             return self._joined(risk, len(self._carry.by_position))
@@ -80,10 +81,10 @@ class EndingsForecast:
 
     def _sum(self, figures: list[Floats]) -> Floats:
         """Adds up one figure, from that of each of `_forecasts`, rows × confidence × its horizons."""
-        by_forecast = dict(zip(map(id, self._forecasts), figures, strict=True))
+        by_forecast = dict(zip(self._forecasts, figures, strict=True))
 
         def over(forecast: RoutedForecast, days: int) -> Floats:
-            figure = by_forecast[id(forecast)]
+            figure = by_forecast[forecast]
             return figure[..., [forecast.request.horizons.index(days)]] if days else 0 * figure[..., :1]
 
         total, apart = np.zeros(1), np.zeros(1)

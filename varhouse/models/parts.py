@@ -23,17 +23,19 @@ PARTS_AT_A_TIME = 512
 
 @dataclass(frozen=True)
 class Parts:
+    """Sets of a book's positions, which may overlap."""
+
     members: csr_array  # parts × positions, with a 1 where the position is in the part
     rest: bool = False  # each part is the book without those positions
 
     @classmethod
     def of(cls, labels: Ints, rest: bool = False) -> "Parts":
-        """From the number of each position's part."""
+        """Makes parts from `labels`, which has the number of each position's part."""
         return cls(csr_array((np.ones(len(labels)), (labels, np.arange(len(labels))))), rest)
 
     @classmethod
     def listed(cls, places: Sequence[Sequence[int]], positions: int) -> "Parts":
-        """From the places of each part's positions. Parts may overlap."""
+        """Makes parts from the places of each one's positions, in a book of so many `positions`."""
         edges = np.cumsum([0, *map(len, places)])
         members = np.fromiter(chain.from_iterable(places), np.int64, edges[-1])
         return cls(csr_array((np.ones(len(members)), members, edges), (len(places), positions)))
@@ -45,6 +47,7 @@ class Parts:
         return int(self.members.shape[0])
 
     def batches(self) -> Iterator["Parts"]:
+        """Gives the parts a few hundred at a time, so that their P&L fits in memory."""
         for first in range(0, len(self), PARTS_AT_A_TIME):
             yield self[first : first + PARTS_AT_A_TIME]
 
@@ -53,11 +56,11 @@ class Parts:
         return (self.members @ figures.reshape(len(figures), -1)).reshape(-1, *figures.shape[1:])
 
     def held(self) -> Iterator[Floats]:
-        """For each part, 1 for the positions in it and 0 for the others."""
+        """Gives a row for each part, with 1 for the positions in it and 0 for the others."""
         return iter(np.abs(self.members.toarray() - self.rest))
 
     def sums(self, vectors: "Vectors") -> Floats:
-        """Parts × scenarios."""
+        """Sums the positions' vectors into a new array of parts × scenarios."""
         sums = self.members @ vectors.by_position
         if self.rest:
             np.subtract(vectors.total, sums, out=sums)
@@ -66,7 +69,10 @@ class Parts:
 
 
 class Vectors:
-    """A figure for each position in each scenario, laid out to be summed many times."""
+    """A figure for each position in each scenario, laid out to be summed many times.
+
+    It is made from scenarios × positions. `by_position` is positions × scenarios, and `total` is its sum.
+    """
 
     def __init__(self, by_scenario: Floats) -> None:
         self.by_position = np.ascontiguousarray(by_scenario.T)
@@ -74,7 +80,7 @@ class Vectors:
 
     @classmethod
     def linear(cls, deltas: Derivatives, positions: int, shocks: Floats) -> "Vectors":
-        """Each position's delta × the shocks."""
+        """Gives each position's delta times the `shocks`, which are scenarios × factors."""
         matrix = csr_array((deltas.value, (deltas.position, deltas.factors[0])), (positions, shocks.shape[1]))
         return cls((matrix @ shocks.T).T)
 
@@ -83,15 +89,18 @@ class Measure(Protocol):
     """Reads VaR and ES off scenarios of P&L."""
 
     def tail(self, pnl: Windows, limits: Floats | None = None) -> tuple[Floats, Floats]:
-        """Each window's quantiles and tail means, windows × confidence. No loss can exceed its limit."""
+        """Gives each window's quantiles and tail means, windows × confidence. No loss exceeds its limit."""
 
     def weights(self, pnl: Floats) -> tuple[Floats, Floats]:
-        """Confidence × scenarios: what each scenario of one window counts for in those two figures."""
+        """Gives what each scenario of one window counts for in those figures, confidence × scenarios."""
 
 
 @dataclass(frozen=True)
 class ByVectors:
-    """The breakdown of a method that revalues the book."""
+    """The breakdown of a method that revalues the book, from each position's P&L in each scenario.
+
+    A position's component is its loss in the scenarios that make up the book's figure, by their weights.
+    """
 
     measure: Measure
     request: Request
@@ -124,7 +133,7 @@ class Replayed:
         self._sample, self._by_day = sample, dict[int, Vectors]()
 
     def returns(self, parts: Parts) -> Returns:
-        """As each part's own portfolio would have them."""
+        """Gives each part's daily returns over the window, as a portfolio of that part would have them."""
 
         def windows(sample: DaySample) -> Windows:
             return Windows.of_rows(sample.holdings.compounding.of_return(parts.sums(self._simple(sample))))
@@ -162,7 +171,10 @@ class ByVariance:
 def by_variance(
     model: Model, request: Request, sample: DaySample, alone: Callable[[Parts], Risk]
 ) -> ByVariance:
-    """Weights the days as the model's own estimate of the book's variance does."""
+    """Breaks down a sample of one day, weighting its window as the model's estimate of variance does.
+
+    `alone` gives the risk of parts that are held alone.
+    """
     [day], estimator = sample, estimator_of(model)
     vectors = day.book.vectors(day.shocks)
     if not model.is_garch:

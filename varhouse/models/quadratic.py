@@ -21,7 +21,11 @@ class Quadratic(NamedTuple):
 
     @classmethod
     def of(cls, loadings: Floats, curved_root: Floats, gamma: Floats) -> "Quadratic":
-        """From root × δ, the root's columns for the factors that have a gamma, and that gamma."""
+        """Separates P&L = δ′x + ½x′Γx, for shocks x with the covariance root′·root.
+
+        `loadings` is root × δ, `gamma` is Γ among the factors that have one, and `curved_root` is their
+        columns of the root.
+        """
         curvatures, axes = np.empty(0), np.empty((len(loadings), 0))
         if gamma.size:
             basis, triangle = np.linalg.qr(curved_root)
@@ -54,4 +58,5 @@ class Quadratic(NamedTuple):
         return moves
 
     def pnl(self, moves: Floats) -> Floats:
+        """Gives the P&L of moves, whose last axis runs over the `axes`."""
         return moves @ self.slopes + moves**2 @ self.curvatures / 2

@@ -26,7 +26,7 @@ def exactly(product: Floats) -> Floats:
 
 
 def position(count: Floats, tails: Floats, convention: str) -> Floats:
-    """Where the quantile lies among `count` sorted values, from 0."""
+    """Gives each tail's quantile as a place among `count` sorted values, from 0, by numpy's convention."""
     if convention in PLOTTING_POSITIONS:
         alpha = PLOTTING_POSITIONS[convention]
         place = tails * (count + 1 - 2 * alpha)
@@ -57,7 +57,7 @@ class Tail:
         self.depth = int(self._wanted[:, :, count.argmax()].max()) + 2
 
     def of_sorted(self, least: Floats) -> tuple[Floats, Floats]:
-        """From each window's least `depth` values, ascending."""
+        """Gives the quantiles and tail means from each window's least `depth` values, ascending."""
         place, share = self._wanted.transpose(0, 2, 1)
         rows, whole = np.arange(len(least))[:, None], share.astype(int)
         below, above, last = (least[rows, rank.astype(int)] for rank in (place, np.ceil(place), whole))
@@ -65,10 +65,11 @@ class Tail:
         return below + place % 1 * (above - below), (total - last + share % 1 * last) / share
 
     def weights(self, count: int) -> Floats:
-        """What each of one window's sorted values counts for in each quantile."""
+        """Gives what each of one window's sorted values counts for in each quantile, tails × values."""
         return np.maximum(1 - np.abs(self._wanted[0] - np.arange(count)), 0)
 
     def of_sliding(self, windows: Windows) -> tuple[Floats, Floats]:
+        """Gives the quantiles and tail means of overlapping windows, without sorting each."""
         size = self.depth + min(self.depth + 4, 40)  # spare values put off a new pass over the window
         found = np.empty((*self._wanted.shape[:2], len(windows)))
         work = np.empty(size), np.zeros(size + 1)
@@ -77,7 +78,7 @@ class Tail:
 
 
 def empirical(windows: Windows, tails: Floats, convention: str) -> tuple[Floats, Floats]:
-    """The quantiles and tail means, windows × tails."""
+    """Gives each window's quantile at each tail probability, and its mean below that: windows × tails."""
     tail = Tail(windows.lengths, tails, convention)
     if windows.lengths.sum() > 4 * len(windows.values):
         return tail.of_sliding(windows)
@@ -99,7 +100,10 @@ def least_of(windows: Windows, depth: int) -> Floats:
 
 
 def age_weighted(windows: Windows, tails: Floats, decay: float) -> tuple[Floats, Floats]:
-    """Boudoukh, Richardson and Whitelaw (1998): a scenario's weight is proportional to decay^age."""
+    """Gives the same as `empirical`, with a scenario's weight proportional to decay^age.
+
+    The method is that of Boudoukh, Richardson and Whitelaw (1998).
+    """
     matrix = windows.padded(np.inf)
     order = np.argsort(matrix, axis=1)
     ascending = np.take_along_axis(matrix, order, axis=1)
@@ -108,7 +112,7 @@ def age_weighted(windows: Windows, tails: Floats, decay: float) -> tuple[Floats,
     reached = weights.cumsum(axis=1)
     weighted = (weights * np.where(real, ascending, 0)).cumsum(axis=1)
     rows, wanted = np.arange(len(matrix))[:, None], tails * reached[:, -1:]
-    last = np.column_stack([(reached >= one[:, None] * (1 - 1e-12)).argmax(axis=1) for one in wanted.T])
+    last = np.column_stack([(reached >= tail[:, None] * (1 - 1e-12)).argmax(axis=1) for tail in wanted.T])
     quantile = np.where(np.isnan(matrix[:, -1:]), np.nan, ascending[rows, last])
     return quantile, quantile + (weighted[rows, last] - reached[rows, last] * quantile) / wanted
 

@@ -15,7 +15,7 @@ from varhouse.models.route import Route, Valuation, routes
 from varhouse.scenarios.sample import DaySample
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RoutedForecast:
     """One model's figures on a sample, as shares of each day's scale.
 

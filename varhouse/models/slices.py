@@ -23,7 +23,7 @@ from varhouse.scenarios.replay import Replay
 def attribution_tables(
     history: History, days: Ints, models: Mapping[str, Model], request: Request
 ) -> dict[str, list[Block]]:
-    """The rows of each table that takes a forecast apart. The models must agree in `shared_work`."""
+    """Gives the rows of each table that takes a forecast apart. The models must agree in `shared_work`."""
     tables: dict[str, list[Block]] = defaultdict(list)
     slices_of = lru_cache(maxsize=1)(Slices)
     for name, attribution in attributions(history, days, models, request):

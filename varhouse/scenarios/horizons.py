@@ -23,7 +23,7 @@ def variance_ratios(model: Model, pnl: Windows, horizons: tuple[int, ...]) -> Fl
 
 
 def autocorrelations(pnl: Windows) -> Floats:
-    """Each window's, at a lag of one day."""
+    """Gives each window's autocorrelation at a lag of one day."""
     centred = pnl.padded(0.0)
     centred = (centred - (centred.sum(axis=1) / pnl.lengths)[:, None]) * ~pnl.padding
     squares = np.einsum("ij,ij->i", centred, centred)
@@ -31,7 +31,10 @@ def autocorrelations(pnl: Windows) -> Floats:
 
 
 def overlapping(model: Model, moves: Floats, horizon: int) -> list[Floats]:
-    """The first day of every run of `horizon` days in a window, then the second day of each, and so on."""
+    """Gives one array for each day of the horizon: that day of every run of days in a row in `moves`.
+
+    `moves` has a row for each of n days, and each array has n − horizon + 1 rows.
+    """
     runs = len(moves) - horizon + 1
     if runs < model.shortest_window:
         raise ConfigError(

@@ -23,17 +23,24 @@ from varhouse.windows import Windows
 
 @dataclass(frozen=True)
 class Joint:
-    """For the days of a sample. With GARCH each factor has its own fit, and correlations are constant."""
+    """The factors' joint distribution on each day of a sample.
+
+    With GARCH each factor has its own fit, and the correlations are constant.
+    """
 
     model: Model
     sample: DaySample
 
     @cached_property
     def estimator(self) -> Estimator:
+        """The model's estimator of volatility."""
         return estimator_of(self.model)
 
     def covariance(self, row: int, shocks: Floats) -> Covariance:
-        """Of a day's `shocks`: its window, perhaps less a drift."""
+        """Gives tomorrow's mean and covariance for the day in `row`.
+
+        `shocks` is that day's window, days × factors, perhaps less a drift.
+        """
         if self.model.is_garch:
             return self.estimator.filter(self.sample.factor_returns).covariance(self.sample.factor_rows[row])
         return self.estimator.covariance(shocks)
@@ -52,7 +59,7 @@ class Joint:
         return distribution_of(self.model, along)
 
     def growth(self, horizons: tuple[int, ...]) -> Floats:
-        """The variance of h days' moves over h times tomorrow's, days × horizons. GARCH reverts to a mean."""
+        """Gives the variance of h days over h times tomorrow's, days × horizons. It is 1 but for GARCH."""
         days = np.array(horizons)
         if not self.model.is_garch:
             return np.ones((1, len(days)))
@@ -80,7 +87,7 @@ class Joint:
 
 
 def cholesky(root: Floats) -> Floats:
-    """The upper-triangular factor of the covariance, which may be singular."""
+    """Gives an upper-triangular U with U′U = root′·root, which may be singular."""
     days, factors = root.shape
     if days <= factors:
         return _triangle(root)

@@ -60,7 +60,7 @@ class Lookback:
     def bounds(self, rows: Ints) -> tuple[Ints, Ints]:
         """Give the origin and the end of each row's window.
 
-        With `window = "stressed"` that is the whole history, of which `DaySample` keeps the worst 250 days.
+        With `window = "stressed"` that is the whole history, of which a sample keeps the worst 250 days.
         """
         span = self.model.span
         if isinstance(span, Period):

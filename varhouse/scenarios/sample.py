@@ -34,10 +34,11 @@ class ForecastDay:
 
     @property
     def is_complete(self) -> bool:
+        """Whether the window has no gap. A day that has one gets no forecast."""
         return bool(np.isfinite(self.shocks[0]).all())
 
     def narrowed(self, start: int) -> "ForecastDay":
-        """The same day with the stressed window that starts at that shock."""
+        """Gives the same day with the stressed window that starts at shock number `start`."""
         kept = slice(start, start + STRESS_DAYS)
         shocks = self.shocks[kept].copy()  # so that the whole history can be let go
         return ForecastDay(
@@ -85,7 +86,7 @@ class Returns:
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def once(self, key: Hashable, compute: Callable[[], Shared]) -> Shared:
-        """Lets models share a fit."""
+        """Gives the result of `compute`, which is called once for each key, so that models share a fit."""
         if key not in self._shared:
             self._shared[key] = compute()
         return self._shared[key]
@@ -118,15 +119,17 @@ class DaySample:
 
     @property
     def dates(self) -> Dates:
+        """The date of each day."""
         return self.history.dates[self.days]
 
     @cached_property
     def scales(self) -> Floats:
+        """The size of each day's book, in the portfolio's currency. P&L and risk are shares of it."""
         return self._of_books(lambda book: book.scale)
 
     @cached_property
     def worst_losses(self) -> Floats:
-        """The most that each day's book can lose at once, if it holds no option."""
+        """The most that each day's stocks, futures and balances can lose at once."""
         return self._of_books(lambda book: book.worst_loss())
 
     @cached_property
@@ -141,12 +144,14 @@ class DaySample:
 
     @cached_property
     def factor_rows(self) -> list[slice]:
+        """For each day, the windows of `factor_returns` that are its factors'."""
         return [slice(first, stop) for first, stop in pairwise(self._factor_edges.tolist())]
 
     def replayed(self, series: Callable[[Book, Floats], Floats]) -> Windows:
-        """For each day, a function of its book and of each of its window's days. NaN if that has gaps.
+        """Gives a window of `series(book, shocks)` for each day, or of NaN where its shocks have gaps.
 
-        Constant holdings give one long series, of which the windows are views.
+        `series` turns days × factors into one number a day. Constant holdings give one long series, of which
+        the windows are views.
         """
         parts = []
         for (lookback, rows), books in zip(self._lookbacks, self._books, strict=True):
@@ -162,10 +167,15 @@ class DaySample:
         return Windows.joined(parts)
 
     def returns_of(self, windows: Callable[["DaySample"], Windows], counts: Ints | int = 1) -> Returns:
-        """Returns of `counts` windows a day, which `windows` makes for these days or for earlier refits."""
+        """Gives returns that can be refitted. `windows` makes `counts` windows for each day of a sample.
+
+        It is called for these days, and for the earlier days on which their parameters were last fitted.
+        """
 
         def refits() -> Refits | None:
-            last = np.concatenate([one.period.days(one.last_refit(rows)) for one, rows in self._lookbacks])
+            last = np.concatenate(
+                [lookback.period.days(lookback.last_refit(rows)) for lookback, rows in self._lookbacks]
+            )
             if np.array_equal(last, self.days):
                 return None
             days, first, places = np.unique(last, return_index=True, return_inverse=True)
@@ -179,7 +189,8 @@ class DaySample:
     @cached_property
     def _lookbacks(self) -> list[tuple[Lookback, Ints]]:
         return [
-            (Lookback(self.history, one, self.model), rows) for one, rows in self.history.split(self.days)
+            (Lookback(self.history, period, self.model), rows)
+            for period, rows in self.history.split(self.days)
         ]
 
     @cached_property
@@ -206,7 +217,7 @@ class DaySample:
         return np.cumsum([0, *(day.shocks.shape[1] for day in self)])
 
     def _moved(self, lookback: Lookback, shocks: Floats) -> Floats:
-        return shocks * [self.moving(one) for one in lookback.panel.factors] if self.moving else shocks
+        return shocks * [self.moving(factor) for factor in lookback.panel.factors] if self.moving else shocks
 
     def _of_books(self, figure: Callable[[Book], float]) -> Floats:
         parts = [

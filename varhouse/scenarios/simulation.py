@@ -27,7 +27,7 @@ MOST_SHOCKS = 30_000_000  # draws × factors: 240 MB a copy
 
 
 class Simulation:
-    """`row` is the day's place in the sample of `joint`. It can be run once."""
+    """The draws of `day`, which is in that `row` of the sample of `joint`. It can be run once."""
 
     def __init__(self, joint: Joint, row: int, day: ForecastDay, seed: int) -> None:
         model, holdings = joint.model, day.book.holdings
@@ -48,7 +48,7 @@ class Simulation:
         self._width = min(self._root.shape)
 
     def pnl(self, horizons: Sequence[int], by_position: bool = False) -> Iterator[tuple[int, Floats]]:
-        """Each horizon, with the P&L of each draw, or its vectors."""
+        """Gives each horizon, with the P&L of each draw, or with `by_position` as draws × positions."""
         holdings, days = self._book.holdings, max(horizons)
         if not np.isfinite(self._root[0]).all():
             return iter(())

@@ -9,13 +9,15 @@ from varhouse.windows import Windows
 
 
 class Historical(Replaying):
+    """VaR is minus a quantile of the scenarios' P&L, and ES is minus the mean of those beyond it."""
+
     def tail(self, pnl: Windows, limits: Floats | None = None) -> tuple[Floats, Floats]:
         if self.model.age_decay:
             return age_weighted(pnl, self.request.tails, self.model.age_decay)
         return empirical(pnl, self.request.tails, self.model.quantile)
 
     def weights(self, pnl: Floats) -> tuple[Floats, Floats]:
-        """Euler's: the one or two scenarios at the quantile, and those beyond it."""
+        """Gives Euler's weights: the one or two scenarios at the quantile, and those beyond it."""
         tails, order = self.request.tails, np.argsort(pnl, kind="stable")
         if self.model.age_decay:
             in_tail = share_of_tail(self.model.age_decay ** (len(pnl) - 1.0 - order), tails)

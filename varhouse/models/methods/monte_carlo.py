@@ -71,6 +71,7 @@ class MonteCarlo(Method):
         return Tail(np.array([self.model.draws]), self.request.tails, "hazen")  # mid-way in a draw's stratum
 
     def _measured(self, paths: Simulated, rows: int) -> Risk:
+        """Reads VaR and ES off each row's draws. A row that has none gets no forecast."""
         tail, horizons = self._tail, self.request.horizons
         least = np.full((rows, len(horizons), tail.depth), np.nan)
         for row, horizon, pnl in paths:
@@ -79,6 +80,7 @@ class MonteCarlo(Method):
         return Risk(*(-figure.reshape(*least.shape[:2], -1).swapaxes(1, 2) for figure in figures))
 
     def _factor_paths(self, sample: DaySample, by_position: bool) -> Simulated:
+        """Simulates each day's factors, and revalues its book along their paths."""
         joint = Joint(self.model, sample)
         for row, day in enumerate(sample):
             if day.is_complete:
@@ -89,7 +91,10 @@ class MonteCarlo(Method):
     def _garch_paths(
         self, returns: Returns, dates: Dates, limits: Floats, compounding: Compounding
     ) -> Simulated:
-        """Paths of the P&L itself. It stops at what the book can lose: each day, if that is rebalanced."""
+        """Simulates each window's P&L as one GARCH series.
+
+        A path stops at its row of `limits`, the most that the book can lose: each day, if that is rebalanced.
+        """
         garch, steps = Conditional(self.model), max(self.request.horizons)
         fitted, distribution = garch.fitted(returns), distribution_of(self.model, garch.shape_sample(returns))
         for row, (date, limit) in enumerate(zip(dates, limits, strict=True)):

@@ -29,7 +29,9 @@ _depths = np.exp(_steps - np.exp(-_steps))
 SHARES = np.exp(-_depths)
 WEIGHTS = SHARES * _depths * (1 + np.exp(-_steps)) * 0.04
 
-Exposure = tuple[float, Quadratic] | None  # a day's drift δ′μ and P&L; None where there is no forecast
+DayApproximation = (
+    tuple[float, Quadratic] | None
+)  # a day's drift δ′μ and P&L; None where there is no forecast
 
 
 class Parametric(Method):
@@ -65,6 +67,7 @@ class Parametric(Method):
         return by_return * windows, 1e-3 * (self.model.approximation == "delta_gamma")
 
     def covariance(self, joint: Joint, row: int, day: ForecastDay) -> Covariance:
+        """Gives tomorrow's mean and covariance of the factors of `day`, which is in that `row`."""
         mean, root = joint.covariance(row, day.shocks)
         if self.model.factors and day.is_complete:
             indices = joint.estimator.covariance(day.model_factors).root
@@ -76,14 +79,14 @@ class Parametric(Method):
         return root if self.model.mapping == "variance" else None
 
     def ratios(self, joint: Joint) -> Floats:
-        """The variance of each horizon over tomorrow's, days × horizons."""
+        """Gives the variance of each horizon over tomorrow's, days × horizons."""
         horizons, sample = self.request.horizons, joint.sample
         if self.model.scaling == "root":  # needs no replay of the book
             return joint.growth(horizons) * self.request.days
         return joint.growth(horizons) * variance_ratios(self.model, sample.returns.windows, horizons)
 
     def of_returns(self, returns: Returns) -> Risk:
-        """The risk of books that are known by their P&L."""
+        """Gives the risk of books from their past P&L, one row for each window."""
         estimator, days = estimator_of(self.model), self.request.days
         mean, variances = estimator.moments(returns, max(self.request.horizons))
         variance = variances.cumsum(axis=1)[:, np.array(self.request.horizons) - 1]
@@ -96,18 +99,28 @@ class Parametric(Method):
         return self._by_moments(distribution, drift, variance, 0 * variance)
 
     def of_exposures(
-        self, exposures: Iterable[Exposure], distribution: Distribution, ratios: Floats, approximation: str
+        self,
+        exposures: Iterable[DayApproximation],
+        distribution: Distribution,
+        ratios: Floats,
+        approximation: str,
     ) -> Risk:
-        """The risk of books that are known by their sensitivities. Σ is scaled by the `ratios`."""
+        """Gives the risk of books from their sensitivities, one row for each.
+
+        `ratios`, rows × horizons or one row for all, scale tomorrow's covariance to each horizon.
+        """
         if approximation == "delta_gamma":
             return self._by_worst_moves(exposures, distribution, ratios)
-        terms = np.array([_moments(one) for one in exposures])
+        terms = np.array([_moments(exposure) for exposure in exposures])
         drift, variance, trace, trace_of_square = terms.T[:, :, None]
         drift = drift * self.request.days + self.model.constant_mean * trace * ratios / 2
         return self._by_moments(distribution, drift, variance * ratios, trace_of_square * ratios**2 / 2)
 
     def radii(self, distribution: Distribution) -> Floats:
-        """How far the factors move at each quantile, and then through its tail: rows × tails × nodes."""
+        """Gives the deviations that the factors move at each quantile, and then at `SHARES` of its tail.
+
+        The result is rows × tails × (1 + shares).
+        """
         tails = self.request.tails
         return -distribution.quantile(np.outer(tails, np.append(1, SHARES)).ravel()).reshape(
             -1, len(tails), 1 + len(SHARES)
@@ -117,7 +130,7 @@ class Parametric(Method):
         """GARCH has no key for it, and must not lose sight of an option's gamma."""
         return "delta_gamma" if route.filter is Filter.OPTIONS else self.model.approximation
 
-    def _exposure(self, joint: Joint, row: int, day: ForecastDay, approximation: str) -> Exposure:
+    def _exposure(self, joint: Joint, row: int, day: ForecastDay, approximation: str) -> DayApproximation:
         mean, root = self.covariance(joint, row, day)
         if not np.isfinite(root[0]).all():
             return None
@@ -127,7 +140,7 @@ class Parametric(Method):
     def _by_moments(
         self, distribution: Distribution, drift: Floats, by_delta: Floats, by_gamma: Floats
     ) -> Risk:
-        """From the mean and the two parts of the variance, each rows × horizons."""
+        """VaR = z × √(by_delta + by_gamma) − drift. Each term is rows × horizons."""
         z = -distribution.quantile(self.request.tails)[..., None]
         tail_z = -distribution.tail_mean(self.request.tails)[..., None]
         deviation, drift = np.sqrt(by_delta + by_gamma)[:, None], drift[:, None]
@@ -137,8 +150,9 @@ class Parametric(Method):
         return Risk(var, es, z * np.sqrt(by_delta)[:, None], z * np.sqrt(by_gamma)[:, None])
 
     def _by_worst_moves(
-        self, exposures: Iterable[Exposure], distribution: Distribution, ratios: Floats
+        self, exposures: Iterable[DayApproximation], distribution: Distribution, ratios: Floats
     ) -> Risk:
+        """VaR is the worst loss within z deviations, and ES is its mean over the tail."""
         radii, found = self.radii(distribution), []
         for row, exposure in enumerate(exposures):
             lengths = radii[row % len(radii), :, None] * np.sqrt(ratios[row % len(ratios), :, None])
@@ -215,7 +229,9 @@ class BySensitivities:
         deltas = parts.sums(
             Vectors.linear(self._book.deltas(), len(self._book.sizes), np.eye(len(self._book.levels)))
         )
-        return Windows.of([self._day.shocks @ one for one in map(self._day.with_gamma, deltas, parts.held())])
+        return Windows.of(
+            [self._day.shocks @ along for along in map(self._day.with_gamma, deltas, parts.held())]
+        )
 
     @cached_property
     def _moves(self) -> Vectors:
@@ -241,19 +257,20 @@ class BySensitivities:
     def _second_order(self, shocks: Floats, squares: Floats) -> Floats:
         second = self._book.gammas()
         curved, places = np.unique(second.factors, return_inverse=True)
-        one, other = places.reshape(2, -1)
+        rows, columns = places.reshape(2, -1)
         products = shocks[curved] @ squares @ shocks[curved].T
-        return np.bincount(second.position, second.value * products[one, other], len(self._book.sizes)) / 2
+        return np.bincount(second.position, second.value * products[rows, columns], len(self._book.sizes)) / 2
 
 
 def _quadratic(
     book: Book, root: Floats, loadings: Floats, approximation: str, held: Floats | None = None
 ) -> Quadratic:
+    """The P&L of the `held` positions to the second order. `loadings` are root × their delta."""
     curved, gamma = (np.empty(0, int), np.empty((0, 0))) if approximation == "delta" else book.gamma(held)
     return Quadratic.of(loadings, root[:, curved], gamma)
 
 
-def _moments(exposure: Exposure) -> Floats:
+def _moments(exposure: DayApproximation) -> Floats:
     """δ′μ, δ′Σδ, tr(ΓΣ) and tr((ΓΣ)²)."""
     if exposure is None:
         return np.full(4, np.nan)

@@ -45,8 +45,10 @@ class Distribution(Protocol):
 
 
 def distribution_of(model: Model, sample: ShapeSample) -> Distribution:
+    """Estimates the model's distribution on each window of the sample."""
     return DISTRIBUTIONS[model.distribution].load()(model, sample)
 
 
 def of_row(parameter: Floats, row: int) -> float:
+    """Gives one row's value of a parameter that is rows × 1, or 1 × 1 where all rows share it."""
     return float(parameter[row if len(parameter) > 1 else 0, 0])

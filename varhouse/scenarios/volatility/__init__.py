@@ -6,4 +6,5 @@ from varhouse.scenarios.volatility.base import Estimator
 
 
 def estimator_of(model: Model) -> Estimator:
+    """Gives the model's estimator of volatility: `sma`, if it names none."""
     return VOLATILITIES[model.estimator or "sma"].load()(model)

@@ -34,11 +34,11 @@ class Filtered(NamedTuple):
     residuals: Windows
 
     def restore(self, standardised: Floats) -> Floats:
-        """Tomorrow's moves, from residuals that are windows × any number."""
+        """Turns residuals, windows × any number, into tomorrow's moves."""
         return self.mean[:, None] + self.deviation[:, None] * standardised
 
     def covariance(self, rows: slice) -> Covariance:
-        """Of some windows on the same days: tomorrow's deviations, and the correlation of the residuals."""
+        """Gives a covariance of some windows: tomorrow's deviations, with their residuals' correlations."""
         residuals = self.residuals.matrix(rows).T
         lengths = np.linalg.norm(residuals, axis=0)
         return Covariance(
@@ -79,7 +79,7 @@ class Estimator(ABC):
         return filtered.mean, np.repeat(filtered.deviation[:, None] ** 2, days, axis=1)
 
     def covariance(self, shocks: Floats) -> Covariance:
-        """From one window, days × factors."""
+        """Gives tomorrow's mean and covariance, from one window of `shocks`, days × factors."""
         if not shocks.size:
             return Covariance(np.zeros(0), shocks)
         factors = Returns(Windows.of_rows(shocks.T), of_factors=True)
@@ -109,6 +109,7 @@ def standardised(returns: Returns, mean: Floats, variances: Windows, tomorrow: F
 
 
 def mean_squares(moves: Windows) -> Floats:
+    """Gives the mean of the squares in each window."""
     return weighted_squares(moves.values, moves.starts, moves.stops, np.ones(moves.lengths.max()), False)[1]
 
 

@@ -25,6 +25,7 @@ _factor_fits: OrderedDict[tuple[garch.Garch, int], tuple[Floats, float, str]] = 
 
 
 def specification(model: Model) -> garch.Garch:
+    """Gives the GARCH process and the likelihood that a model asks for."""
     likelihood = model.distribution if model.distribution in ("t", "skew_t") else "normal"
     return garch.Garch(
         cast(Any, model.volatility), model.order, cast(Any, likelihood), model.df, model.constant_mean
@@ -52,6 +53,7 @@ class Fitted:
         self.mean = np.where(self.riskless, 0, parameters[:, spec.layout.mu])
 
     def variances(self, days: int) -> Floats:
+        """Gives the variance of each of the next `days`, windows × days."""
         return np.where(self.riskless[:, None], 0, self._recursion.variances(days))
 
     def paths(self, row: int, innovations: Floats) -> Floats:
@@ -69,7 +71,10 @@ class Fitted:
 
 
 class Conditional(Estimator):
+    """A GARCH volatility, whose parameters are fitted to each window by maximum likelihood."""
+
     def fitted(self, returns: Returns) -> Fitted:
+        """Gives the fits to some returns. Models with one specification share them."""
         spec = specification(self.model)
         return returns.once(spec, lambda: Fitted(spec, returns))
 
