@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from varhouse.config import fund_rules
+from varhouse.config.limits import LimitEntry
 from varhouse.config.market import Curve, Pair, Scenario
 from varhouse.config.model import DEFAULT_MODELS, Model
 from varhouse.config.portfolio import Confidence, Horizon, Portfolio, SummedPortfolio
@@ -93,6 +94,7 @@ class Config(Section):
     curves: dict[Name, Curve] = {}
     drivers: Annotated[tuple[Symbol, ...], listed] = ()
     scenarios: dict[Name, Scenario] = {}
+    limits: Annotated[tuple[LimitEntry, ...], listed] = ()
     models: Annotated[dict[Name, Model], Field(min_length=1)] = Field(default_factory=_default_models)
 
     @cached_property
