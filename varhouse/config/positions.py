@@ -68,7 +68,7 @@ class Position(Section):
 
     @property
     def convex(self) -> bool:
-        """Whether its P&L is as curved as an option's, so that its book must be filtered by factor."""
+        """Whether its P&L is as curved as an option's, so that its factors need filters of their own."""
         return False
 
     @property
