@@ -25,9 +25,9 @@ class Blotter:
     def starts_within(self, old: "Blotter") -> bool:
         """Tell whether it is a later window on the trades of an earlier blotter, and so may lack their first.
 
-        It starts on a later date. Or it ends on one, and has only the last of their first day's trades.
+        It starts on a later date. Or it ends on one, and has only the last of their trades of its first day.
         """
-        if old.first != self.first or old.last >= self.last:
+        if old.first < self.first or old.last >= self.last:
             return old.first < self.first
         theirs, ours = (list(map(_identity, file.between(self.first, self.first))) for file in (old, self))
         is_newest_first = self.trades[0].date != self.first
