@@ -217,6 +217,7 @@ def test_what_may_not_be_meant_is_noted(folder, name, trades, note):
         ("inline", "symbol,quantity", "holds no trade"),
         ("inline", "symbol,quantity|TWINS,1", "no prices of 'TWINS'. Did you mean 'TWIN'"),
         ("inline", "action,symbol,quantity|merger,US,4", "line 2: 'merger' is neither buy nor sell"),
+        ("inline", "side,symbol,quantity,price|buy,US,,9", "line 2: the trade has no quantity"),
         ("inline", "side,symbol,quantity|buy,US,-4", "line 2: it says 'buy', but its size is negative"),
         ("inline", "order,symbol,quantity|sell,US,4", "line 2: its order is 'sell'"),
         ("inline", "side,type,factor,delta|sell,exposure,US,4", "line 2: .* no quantity to sell"),

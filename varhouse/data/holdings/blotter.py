@@ -290,6 +290,8 @@ def _sign(line: Line, side: str) -> None:
             f"{line.place}: '{side}' is neither buy nor sell, and has a quantity. "
             "Write it as a purchase or a sale, or leave such rows out with 'where'."
         )
+    if line.security.type == "stock" and all(getattr(line, key) is None for key in _SIZES):
+        raise DataError(f"{line.place}: the trade has no quantity. Give it one, or remove the line.")
     if action == "buy" and first < 0:
         raise DataError(f"{line.place}: it says '{side}', but its size is negative. Correct one.")
     if action == "sell" and (not sizes or line.security.type == "swap"):
