@@ -1,0 +1,176 @@
+"""Predicts the moves of a book's factors from a few given ones, and revalues the book under them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from varhouse import digests
+from varhouse.arrays import Bools, Floats, Ints
+from varhouse.books.book import LARGEST_RISE, Book
+from varhouse.books.history import History, HoldingPeriod
+from varhouse.digests import Digests
+from varhouse.market.panel import Panel
+from varhouse.market.prediction import WINDOW, fit_to_shocks
+from varhouse.market.series import Factor
+from varhouse.market.short_history import FAMILIES, LARGEST_STILL, SMALLEST_PEER
+
+LEAST_LEFT = 1e-6  # of a price after a move, so that its logarithm is finite
+
+
+class Shock(NamedTuple):
+    """One given move: of a single factor, or of all the tenors of a curve or the members of a class."""
+
+    factors: tuple[Factor, ...]  # which all move by ratios, or all by differences
+    size: float  # a relative move or a difference, as the factors' own shocks are
+
+
+class Prediction(NamedTuple):
+    """A book under some shocks. Amounts are in its currency, and NaN if some factor has no move."""
+
+    moves: Floats  # of each of its factors; NaN for one with too few days and no peer
+    is_assumed: Bools  # for each factor: it has too few days, and follows its peers
+    pnl: float
+    low: float  # the ends of the 90% band
+    high: float
+
+
+class Predictor:
+    """Predicts for some ascending `rows` of one period's calendar, each from the days up to that close."""
+
+    def __init__(self, history: History, period: HoldingPeriod, rows: Ints) -> None:
+        self._history, self._period, self._rows = history, period, rows
+        self._earlier = len(period.long_calendar) - len(period.calendar)
+        self._start = max(int(rows[0]) + self._earlier + 1 - WINDOW, 1)  # rows of the long calendar
+        self._stop = int(rows[-1]) + self._earlier + 1
+        self._mean_moves: dict[tuple[Factor, ...], Floats] = {}
+
+    def predict(
+        self,
+        book: Book,
+        row: int,
+        shocks: Sequence[Shock],
+        given: Floats | None = None,
+        same_day: bool = False,
+    ) -> Prediction | None:
+        """Give the result of `shocks` for the `book` of one row; None if they have too short a history.
+
+        `given` has a move for each of the book's factors, and NaN for those to predict: by default, all.
+        With `same_day`, a market that closes earlier makes only the part of its move that comes that day.
+        """
+        stop = row + self._earlier + 1 - self._start
+        window = slice(max(stop - WINDOW, 0), stop)
+        shocked = np.column_stack([self._mean_move(shock.factors)[window] for shock in shocks])
+        sizes = np.array([_Scale(shock.factors[:1]).added(np.array([shock.size]))[0] for shock in shocks])
+        if (fit := fit_to_shocks(self._moves[window], shocked, sizes, same_day)) is None:
+            return None
+        given = np.full(len(book.levels), np.nan) if given is None else given
+        is_open = np.isnan(given)
+        moves = np.where(is_open, self._scale.shocks(fit.expected), given)
+        if (is_assumed := is_open & ~fit.is_fitted).any():
+            self._follow_peers(moves, is_assumed, book, shocks)
+        if np.isnan(moves).any():
+            return Prediction(moves, is_assumed, np.nan, np.nan, np.nan)
+
+        is_fitted = is_open & fit.is_fitted
+        band = fit.band(self._deltas_after(moves, book, row) * is_fitted)
+        ends = np.where(is_fitted, self._scale.shocks(fit.expected + np.array([-band, band])), moves)
+        pnl = book.scale * book.revalue(np.vstack([moves, ends]))
+        return Prediction(moves, is_assumed, float(pnl[0]), float(pnl.min()), float(pnl.max()))
+
+    def digests(self, shocked: Sequence[Factor]) -> Digests:
+        """Give a digest for each row, of all the moves that a prediction from these factors reads."""
+        todays = self._rows + self._earlier
+        origins = np.maximum(todays - WINDOW, 0)
+        return digests.chain(self._own_digests, self._panel(shocked).digest_of_shocks(origins, todays))
+
+    @cached_property
+    def _own_digests(self) -> Digests:
+        todays = self._rows + self._earlier
+        panel = self._panel(self._period.holdings.factors)
+        return panel.digest_of_shocks(np.maximum(todays - WINDOW, 0), todays)
+
+    def _panel(self, factors: Sequence[Factor]) -> Panel:
+        return self._history.panels.on(self._period.long_calendar, factors)
+
+    @cached_property
+    def _scale(self) -> "_Scale":
+        return _Scale(self._period.holdings.factors)
+
+    @cached_property
+    def _moves(self) -> Floats:
+        """Days × the book's factors. A halted price has no moves, or it would seem to follow nothing."""
+        panel = self._panel(self._period.holdings.factors)
+        moves = self._scale.added(panel.shocks(self._start, self._stop))
+        for place, column in enumerate(panel.columns):
+            if len(halted := column.halted):
+                moves[halted[(self._start <= halted) & (halted < self._stop)] - self._start, place] = np.nan
+        return moves
+
+    def _mean_move(self, factors: tuple[Factor, ...]) -> Floats:
+        """Each day's mean over those of the factors that have begun; NaN before the first."""
+        if factors not in self._mean_moves:
+            shocks = self._panel(factors).shocks(self._start, self._stop)
+            is_known = ~np.isnan(shocks)
+            counts = is_known.sum(axis=1)
+            mean = shocks.sum(axis=1, where=is_known) / np.where(counts, counts, np.nan)
+            self._mean_moves[factors] = _Scale(factors[:1]).added(mean[:, None])[:, 0]
+        return self._mean_moves[factors]
+
+    def _follow_peers(self, moves: Floats, is_young: Bools, book: Book, shocks: Sequence[Shock]) -> None:
+        """Give young factors, in place, the mean move of the book's others of their kind, by exposure.
+
+        Failing those, the shocks of that kind stand in. With neither, only a negligible factor gets a move.
+        """
+        deltas = book.deltas()
+        exposures = np.bincount(deltas.factors[0], np.abs(deltas.value), len(moves))
+        kinds = np.array([factor.kind for factor in book.holdings.factors])
+        moves[is_young] = np.where(exposures < LARGEST_STILL * exposures.sum(), 0.0, np.nan)[is_young]
+        for kind, *_ in FAMILIES:  # which leaves out absolute prices: each has a unit of its own
+            young, old = (kinds == kind) & is_young, (kinds == kind) & ~is_young
+            if exposures[old].sum() > SMALLEST_PEER * exposures[young].sum():
+                moves[young] = np.average(moves[old], weights=exposures[old])
+            elif sizes := [shock.size for shock in shocks if shock.factors[0].kind == kind]:
+                moves[young] = np.mean(sizes)
+
+    def _deltas_after(self, moves: Floats, book: Book, row: int) -> Floats:
+        """The book's P&L for a further unit of each factor on the scale that adds, up to a constant."""
+        growth = np.where(book.holdings.by_ratio, 1 + moves, 1)
+        if self._is_convex:
+            levels = np.where(book.holdings.by_ratio, book.levels * growth, book.levels + moves)
+            deltas = book.holdings.book(self._history.market, levels, self._period.calendar[row]).delta()
+        else:
+            deltas = book.delta() * growth
+        return deltas / np.where(self._scale.is_volatility, np.maximum(growth, 1), 1)
+
+    @cached_property
+    def _is_convex(self) -> bool:
+        return any(position.convex for position in self._period.holdings.positions)
+
+
+class _Scale:
+    """Turns some factors' shocks, in the last axis of an array, into moves that add over days, and back.
+
+    A price or an exchange rate takes logarithms, so it moves by (1 + x)^β − 1 and stays above zero. A rise in
+    a volatility is left as it is: volatilities revert, so their daily betas do not compound through a crash.
+    """
+
+    def __init__(self, factors: Sequence[Factor]) -> None:
+        self._by_ratio = np.array([factor.by_ratio for factor in factors], bool)
+        self.is_volatility = np.array([factor.kind == "volatility" for factor in factors], bool)
+
+    def added(self, shocks: Floats) -> Floats:
+        """Convert in place."""
+        logged = self._logged(shocks)
+        return np.log1p(
+            np.maximum(shocks, LEAST_LEFT - 1, out=shocks, where=logged), out=shocks, where=logged
+        )
+
+    def shocks(self, added: Floats) -> Floats:
+        """Convert back, into a new array. Nothing that moves by ratios rises more than tenfold."""
+        shocks = np.where(self._logged(added), np.expm1(np.minimum(added, LARGEST_RISE)), added)
+        return np.where(self._by_ratio, np.minimum(shocks, LARGEST_RISE), shocks)
+
+    def _logged(self, moves: Floats) -> Bools:
+        return self._by_ratio & ~(self.is_volatility & (moves > 0))
