@@ -24,8 +24,7 @@ KEY = ["model", "confidence", "horizon", "as_of"]
 FIRST = DAYS[-3]
 BOOKS = {
     "whole": BOOK,
-    # The trace of an option has it revalued at each horizon, as it is within the whole.
-    "alone": [BOOK[1], option("US2", "put", 100, dt.date(2016, 6, 17), -1e-9)],
+    "alone": [BOOK[1]],
     "without": [BOOK[0], *BOOK[2:]],
     "stocks": [stock(*one) for one in QUANTITIES.items()],
     **{symbol: [stock(symbol, quantity)] for symbol, quantity in QUANTITIES.items()},
@@ -75,9 +74,11 @@ def test_components_sum_to_the_forecast(folder, name, days):
     ("books", "position"), [(("whole", "alone", "without"), "UK"), (("stocks", "US2", "SPLITS"), "US2")]
 )
 def test_standalone_and_incremental_are_those_of_other_books(folder, books, position):
-    # The part of an option book is filtered by factor, as its book is. On its own it would not be.
+    # The part of an option book keeps its book's route. On its own it would have the portfolio's filter, and
+    # its fitted tail would be scaled to the horizon, not revalued there.
     filtered = [name for name, keys in EVERY_METHOD.items() if Model(**tomllib.loads(keys)).filters]
-    alike = ~pl.col("model").is_in(filtered) | pl.lit(position == "US2")
+    rerouted = pl.col("model").is_in(filtered) | ((pl.col("model") == "evt") & (pl.col("horizon") > 1))
+    alike = ~rerouted | pl.lit(position == "US2")
     whole, alone, without = (forecasts(folder, name).filter(alike)["var"].to_numpy() for name in books)
     found = shares(folder, books[0], position).filter(alike)
     tolerance = np.where(found["model"].is_in(SIMULATED), 0.06, 1e-6)  # other books take other draws
