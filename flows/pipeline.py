@@ -35,6 +35,7 @@ def refresh(project: Project, scope: Scope) -> Summary:
 
         inbox = Inbox(project.folder)
         received = receive_holdings(inbox, run, draft)
+        run = received.run  # its config now has the parts that the files name
         batches = [validate(batch, run.today) for batch in ingest_sources(received, run, draft)]
         loaded = store_prices(batches, run, draft)
         del batches  # the forecasts need the memory

@@ -1,19 +1,19 @@
-"""Takes each portfolio's new holdings files into the warehouse, and checks how they have been arriving."""
+"""Takes each portfolio's new holdings files into the warehouse, and finds the parts that they name."""
 
-import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from tasks.forget import withdraw
 from tasks.issues import Issues
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.way_in import Inbox
-from varhouse.books.history import History
-from varhouse.books.holdings.continuity import book_jumps, late_holdings
-from varhouse.books.holdings.listed import Records, is_on_record, receive
-from varhouse.books.holdings.net_assets_record import net_assets_of
-from varhouse.errors import VarhouseError
+from varhouse.books.holdings.listed import Listed, Records, is_on_record, listed_in, receive
+from varhouse.books.holdings.net_assets_tree import net_assets_by_node
+from varhouse.books.holdings.split import Split
+from varhouse.config.root import Config
+from varhouse.errors import DataError, VarhouseError
 from varhouse.findings import Finding
-from varhouse.staleness import overdue
+from warehouse import parts
 from warehouse.definitions import define_net_assets
 from warehouse.deliveries import Archive
 from warehouse.store import Store
@@ -24,14 +24,24 @@ class Received:
     """The portfolios' stored holdings, once a run has taken in what is new."""
 
     archive: Archive
+    run: Run  # whose config, once the step is over, has the parts that the files name
+    splits: dict[str, Split] = field(default_factory=dict)  # of the portfolios with `split_by`
     faults: dict[str, VarhouseError] = field(default_factory=dict)  # of the portfolios that hold nothing
     issues: Issues = field(default_factory=Issues)
+    known_parts: list[str] = field(default_factory=list)  # that the files of splits name, at every level
 
     def of(self, portfolio: str) -> Records:
-        """Give a portfolio's records, or raise the fault that leaves it with nothing to value."""
-        if portfolio in self.faults:
-            raise self.faults[portfolio]
-        return self.archive.records(portfolio)
+        """Give the records that have a portfolio's lines, or raise the fault that leaves it with none."""
+        owner = self.run.config.split_of(portfolio) or portfolio
+        if owner in self.faults:
+            raise self.faults[owner]
+        return self.archive.records(owner)
+
+    def listed(self, book: str) -> Listed:
+        """List the snapshots and trades of a portfolio that has lines of its own."""
+        config, records = self.run.config, self.of(book)
+        split = config.split_of(book)
+        return self.splits[split].listed(book) if split else listed_in(config.books[book], records)
 
 
 @step("receive holdings", "Reading holdings")
@@ -41,10 +51,10 @@ def receive_holdings(inbox: Inbox, run: Run, draft: Store) -> Received:
     A file that cannot be read fails a portfolio of which nothing was stored. For any other, the stored
     snapshots stand and the run is partial.
     """
-    received = Received(Archive(draft, run.id))
+    received = Received(Archive(draft, run.id), run)
     if run.scope.forgotten:
         name, date = run.scope.forgotten
-        received.issues.notes.append(f"portfolios.{name}: {_forget(received.archive.records(name), date)}.")
+        received.issues.notes.append(f"portfolios.{name}: {withdraw(name, date, received.archive, run, draft)}.")
     for name, portfolio in run.config.portfolios.items():
         records = received.archive.records(name)
         is_first = not is_on_record(portfolio, records)
@@ -59,54 +69,49 @@ def receive_holdings(inbox: Inbox, run: Run, draft: Store) -> Received:
         readings = [finding for finding in arrivals.findings if finding.rule == "file_reading"]
         received.issues.notes += [f"portfolios.{name}: {finding.text}." for finding in readings[:3]]
         received.issues.failures += [f"portfolios.{name}: {failure}" for failure in arrivals.failures]
-    portfolios, record = run.config.portfolios, received.archive.record
-    define_net_assets(
-        draft, {name: net_assets_of(keys, record(name, "net_assets")) for name, keys in portfolios.items()}
-    )
+    config = _with_parts(received, draft)
+    define_net_assets(draft, net_assets_by_node(config, received.archive.record, received.splits))
     log(f"Stored {received.archive.save():,} new or changed statements of holdings.")
-    return received
+    return replace(received, run=replace(run, project=replace(run.project, config=config)))
 
 
-def _forget(records: Records, date: dt.date) -> str:
-    """Withdraw a date's snapshot, or its trades if it has none, and say which."""
-    if date in records("holdings").in_force():
-        records("holdings").forget(date)
-        return f"its snapshot of {date} went to holdings_revisions"
-    records("trades").forget(date)
-    return f"its trades of {date} are withdrawn"
+def _with_parts(received: Received, draft: Store) -> Config:
+    """Give the run's config with the parts of each split. One that has failed keeps those that it had."""
+    config = received.run.config
+    stored = parts.stored_parts(draft, config)
+    for name in (name for name, keys in config.portfolios.items() if keys.split_by):
+        before = [part for part in stored if config.split_of(part) == name]
+        try:
+            split = _split(name, received, draft)
+        except VarhouseError as error:
+            received.faults[name] = error
+            received.known_parts.extend(before)
+            continue
+        found = {node for part in split.parts for node in split.levels(part)[1:]}
+        gone = [part for part in before if part not in found]
+        # A book with no date has no history in which a part could stay on, so the warehouse remembers it.
+        stays = not (split.is_dated or received.run.config_is_new)
+        received.known_parts.extend([*found, *(gone if stays else ())])
+        fate = "it holds nothing" if stays else "it is no longer a portfolio"
+        for part in gone:
+            detail = f"no line of '{name}' has its label any more, so {fate}"
+            received.issues.find([Finding("vanished_part", detail)], portfolio=part)
+    return config.with_parts(received.known_parts)
 
 
-def check_arrivals(name: str, history: History, received: Received, run: Run, issues: Issues) -> None:
-    """Add to `issues` a portfolio's late snapshots and jumps, which its `max_` keys make failures."""
-    portfolio = run.config.portfolios[name]
-    in_force = received.of(name)("holdings").in_force()
-    snapshots = {date: statements for date, statements in in_force.items() if date}
-    jumps = list(book_jumps(snapshots, history, portfolio.max_change))
-    # A jump fails the run that brings it, and any rerun of that night.
-    failed = [
-        jump
-        for jump in jumps
-        if portfolio.max_change and jump.date
-        if jump.date >= history.dates[-1].item()
-        or any(each.run_id == run.id for each in snapshots[jump.date])
-    ]
-    if portfolio.max_age is None:
-        late = list(late_holdings(snapshots, history))
-    else:
-        traded = received.of(name)("trades").in_force() if portfolio.trades else {}
-        dates = [date for date in (*snapshots, *traded) if date]
-        newest = max((date for date in dates if date <= run.day), default=None)
-        late = _too_old(newest, bool(dates), portfolio.max_age, run.day)
-        failed += late
-    issues.find(jumps + late, portfolio=name)
-    issues.failures += [f"portfolios.{name}: {finding.text}." for finding in failed]
-
-
-def _too_old(newest: dt.date | None, is_dated: bool, max_age: int, day: dt.date) -> list[Finding]:
-    if not is_dated:
-        remedy = "Give the file a date, or remove 'max_age'"
-        return [Finding("late_holdings", "its holdings have no date, so their age is unknown", remedy=remedy)]
-    if newest and (detail := overdue("snapshot", newest, max_age, day)):
-        remedy = "Check the delivery, or remove 'max_age' if the book has closed"
-        return [Finding("late_holdings", detail, date=newest, remedy=remedy)]
-    return []
+def _split(name: str, received: Received, draft: Store) -> Split:
+    config, records = received.run.config, received.of(name)
+    split = Split(name, config.portfolios[name], records, parts.forgotten_parts(draft))
+    added = {added.casefold(): added for added, keys in config.sums.items() if keys.fund}
+    for node, line in split.first_lines.items():
+        if clash := added.get(node.casefold()):
+            raise DataError(
+                f"{line.place}: its label makes the part '{node}', which clashes with '{clash}', the portfolio "
+                "that a benchmark adds. Give it another label."
+            )
+    digest_of = records("holdings").security_digest
+    levels = {part: split.levels(part) for part in set(split.part_of.values())}
+    parts.note_securities(draft, name, {digest_of(held): levels[part] for held, part in split.part_of.items()})
+    received.issues.find(split.doubts, portfolio=name)
+    received.splits[name] = split
+    return split

@@ -2,27 +2,29 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 
 from tasks import collector
+from tasks.check_arrivals import check_arrivals
 from tasks.issues import Issues
-from tasks.receive_holdings import Received, check_arrivals
+from tasks.receive_holdings import Received
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.store_prices import Loaded
 from varhouse.books.funds import unchecked_limit_findings
-from varhouse.books.history import History, history_of
+from varhouse.books.history import History, history_of, on_the_days_of
 from varhouse.books.holdings.listed import holdings_of
 from varhouse.books.holdings.snapshots import ResolvedHoldings
 from varhouse.books.holdings.stated_values import value_findings, value_note
 from varhouse.books.outcomes import check_log_returns
 from varhouse.books.stress import Stress
-from varhouse.books.sums import summed_history
+from varhouse.books.sums import new_part_findings, summed_history
 from varhouse.config.fund_rules import check_sees_options
 from varhouse.config.model import Model
 from varhouse.config.portfolio import Portfolio
-from varhouse.errors import ConfigError, VarhouseError
+from varhouse.errors import ConfigError, VarhouseError, did_you_mean
+from varhouse.findings import Finding
 from varhouse.market.market import Market, UnknownSymbol
 from varhouse.scenarios.lookback import Lookback, check_applies, too_short
 from varhouse.scenarios.risk_mix import is_option
@@ -63,44 +65,109 @@ def value_portfolios(received: Received, loaded: Loaded, run: Run, draft: Store)
     for name, scenario in config.scenarios.items() if config.portfolios else ():
         with faults.caught("scenario_failed", f"scenarios.{name}"):
             valued.stresses[name] = Stress.of(scenario, market)
-    for name, portfolio in config.portfolios.items():
-        # Daily snapshots make millions of lasting objects, and scanning them would take a third of the time.
-        with faults.caught("portfolio_failed", f"portfolios.{name}", name), collector.paused():
-            holdings = holdings_of(portfolio, run.project, market, records=received.of(name))
-            history = history_of(portfolio, holdings.snapshots, market, holdings.currency)
-            if _admit(name, history, run, valued, faults):
-                _report(name, holdings, history, faults.issues)
-                check_arrivals(name, history, received, run, faults.issues)
-            dates = {snapshot.start: snapshot.date for snapshot in holdings.snapshots if snapshot.date}
-            valued.snapshot_dates[name] = [dates]
-    _check_currencies(valued, faults)
-    needless = _value_sums(market, run, valued, faults)
+    # Daily snapshots make millions of lasting objects, and scanning them would take a third of the time.
+    with collector.paused():
+        _Valuation(received, market, valued, faults).value_all()
     _check_windows(run, valued, faults)
-    log(f"Valued {len(valued.histories):,} of {len(config.with_holdings) - needless:,} portfolios.")
-    return valued
+    log(f"Valued {len(valued.histories):,} portfolios; {len(faults.failed):,} failed.")
+    return replace(valued, issues=valued.issues + check_arrivals(valued.histories, received))
 
 
-def _value_sums(market: Market, run: Run, valued: Valued, faults: "_Faults") -> int:
-    """Adds the portfolios that are sums of others to `valued`. Gives the number that are not needed."""
-    histories, needless = valued.histories, 0
-    for name, keys in run.config.sums.items():
-        if not histories.keys() >= set(keys.sources):
-            continue  # the one that failed has said why
+class _Valuation:
+    """Lays out the books that have lines of their own, and then each sum from the histories of its parts."""
+
+    def __init__(self, received: Received, market: Market, valued: Valued, faults: "_Faults") -> None:
+        self._received, self._market, self._valued, self._faults = received, market, valued, faults
+        self._run, self._config = received.run, received.run.config
+        self._laid_out: dict[str, History] = {}  # on the whole market, whether or not they have a day
+
+    def value_all(self) -> None:
+        """Adds to `valued` each portfolio that has a day."""
+        config, faults = self._config, self._faults
+        self._check_received()
+        for name in (name for name in config.books if name not in faults.failed):
+            with faults.of(name):
+                self._value_book(name)
+        _check_currencies(self._valued, faults)
+        for name in (name for name in config.sums if name not in faults.failed):
+            with faults.of(name):
+                self._value_sum(name)
+        for name in [name for name, history in self._laid_out.items() if self._waits_for_days(name, history)]:
+            with faults.of(name):
+                self._value_riskless_part(name)
+        if config.sums:
+            _check_currencies(self._valued, faults)
+
+    def _check_received(self) -> None:
+        """Reports the portfolios whose files give them nothing. A split takes all its parts along."""
+        received, config, faults = self._received, self._config, self._faults
+        for name, error in received.faults.items():
+            with faults.of(name):
+                raise error
+            for part in config.below(name) if config.nodes[name].split_by and not config.split_of(name) else ():
+                faults.failed.add(part)
+                faults.issues.find([Finding("portfolio_failed", f"'{name}', which it is a part of, has failed")], portfolio=part)
+        known = set(received.known_parts)
+        for name in config.nodes:
+            if not (split := received.splits.get(config.split_of(name) or "")):
+                continue
+            if found := list(split.findings(name)):
+                faults.issues.find(found, portfolio=name)
+            if name not in known:
+                with faults.of(name):
+                    hint = did_you_mean(name, sorted(known))
+                    raise ConfigError(f"the config names this part, and no line of '{split.name}' has its label. {hint}")
+
+    def _value_book(self, name: str) -> None:
+        keys, received = self._config.books[name], self._received
+        holdings = holdings_of(keys, self._run.project, self._market, records=received.of(name), listed=received.listed(name))
+        history = history_of(keys, holdings.snapshots, self._market, holdings.currency)
+        dates = {snapshot.start: snapshot.date for snapshot in holdings.snapshots if snapshot.date}
+        self._valued.snapshot_dates[name] = [dates]
+        if self._add(name, history):
+            _report(name, holdings, history, self._faults.issues)
+
+    def _value_sum(self, name: str) -> None:
+        keys, issues = self._config.sums[name], self._faults.issues
+        histories = self._valued.histories if keys.fund else self._laid_out
+        if missing := [part for part in keys.sources if part not in histories or part in self._faults.failed]:
+            if keys.fund:
+                return  # the fund or its benchmark has said why
+            if failed := [f"'{part}'" for part in missing if part in self._faults.failed]:
+                raise ConfigError(f"it has no new figures, since {' and '.join(failed)} failed. Mend that first.")
+            issues.skip(f"portfolios.{name}: '{missing[0]}' cannot be valued up to {self._run.scope.end}.", name)
+            return
         if not keys.is_needed({source: histories[source].currency for source in keys.sources}):
-            needless += 1
-            continue
-        with faults.caught("portfolio_failed", f"portfolios.{name}", name), collector.paused():
-            _admit(name, summed_history(keys, histories, market), run, valued, faults)
-        valued.snapshot_dates[name] = [book for part in keys.sources for book in valued.snapshot_dates[part]]
-    if run.config.sums:
-        _check_currencies(valued, faults)
-    return needless
+            return
+        history = summed_history(keys, histories, self._market)
+        dates = self._valued.snapshot_dates
+        dates[name] = [book for part in keys.sources for book in dates[part]]
+        if self._add(name, history) and not keys.fund:
+            issues.find(new_part_findings(history, {part: histories[part] for part in keys.sources}), portfolio=name)
+
+    def _add(self, name: str, history: History) -> bool:
+        self._laid_out[name] = history
+        return not self._waits_for_days(name, history) and _admit(name, history, self._run, self._valued, self._faults)
+
+    def _waits_for_days(self, name: str, history: History) -> bool:
+        """A part that holds only cash, or nothing, has no prices to give it days."""
+        is_riskless = bool(history.held) and not any(holdings.factors for holdings, _ in history.held)
+        return is_riskless and name in self._config.parents
+
+    def _value_riskless_part(self, name: str) -> None:
+        history, laid_out = self._laid_out[name], self._laid_out
+        above = [laid_out[node] for node in self._config.above(name) if node in laid_out and laid_out[node].periods]
+        if above:
+            _admit(name, on_the_days_of(above[0], history), self._run, self._valued, self._faults)
 
 
 def _admit(name: str, history: History, run: Run, valued: Valued, faults: "_Faults") -> bool:
     """Adds a history to `valued`, with the models that can run on it, unless it has no day yet."""
     if not history.periods and faults.later:
         faults.issues.skip(f"portfolios.{name}: it cannot be valued up to {run.scope.end}.", name)
+        return False
+    if not history.periods and run.config.split_of(name):  # its files, and no key, have made it
+        faults.issues.skip(f"portfolios.{name}: it has no day yet on which it can be valued.", name)
         return False
     if not history.periods:
         raise ConfigError(
@@ -143,6 +210,7 @@ class _Faults:
 
     def __init__(self, run: Run, loaded: Loaded) -> None:
         self._run, self.later, self.issues = run, loaded.later, Issues()
+        self.failed: set[str | None] = set()  # the portfolios that cannot be valued
         self.fatal = run.config_is_new and not loaded.issues.failures
 
     @contextmanager
@@ -160,6 +228,11 @@ class _Faults:
                 raise _Fatal(str(self._run.project.error(f"{key}: {error}"))) from None
             else:
                 self.issues.fail(rule, f"{key}: {error}", portfolio=portfolio)
+                self.failed |= {portfolio} if rule == "portfolio_failed" else set()
+
+    def of(self, portfolio: str) -> AbstractContextManager[None]:
+        """Catches a fault that leaves a portfolio with no figures."""
+        return self.caught("portfolio_failed", f"portfolios.{portfolio}", portfolio)
 
 
 class _Fatal(ConfigError):
@@ -176,7 +249,7 @@ def _check_currencies(valued: Valued, faults: _Faults) -> None:
             first, other = taken.setdefault(symbol, (currency, name))
             if first != currency:
                 del valued.histories[name], valued.models[name]
-                with faults.caught("portfolio_failed", f"portfolios.{name}", name):
+                with faults.of(name):
                     raise ConfigError(
                         f"'{symbol}' has no currency of its own, and is held in {first} by "
                         f"portfolios.{other} but in {currency} here. Set 'currency' on its source."

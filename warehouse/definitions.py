@@ -24,7 +24,7 @@ def define(store: Store, config: Config, valued: Mapping[str, tuple[str | None, 
     portfolios, models = [], []
     for name, (currency, symbols) in valued.items():
         portfolio = config.portfolio(name)
-        kind = "weights" if portfolio.weights else "positions"
+        kind = "weights" if portfolio.is_of_weights else "positions"
         portfolios.append(portfolio_row(name, portfolio, kind, portfolio.returns, currency, symbols))
         models += model_rows(name, config.models_of(name))
     if portfolios:
@@ -32,7 +32,8 @@ def define(store: Store, config: Config, valued: Mapping[str, tuple[str | None, 
     replace_models(store, models)
     currencies = dict(store.frame("SELECT portfolio, currency FROM _store.portfolios").rows())
     sums = [name for name, keys in config.sums.items() if keys.is_needed(currencies)]
-    _mark_active(store, config, [*config.portfolios, *sums, *config.reported])
+    _mark_active(store, config, [*config.books, *sums, *config.reported])
+    _mark_parents(store, config)
     _define_funds(store, config, sums)
 
 
@@ -80,10 +81,19 @@ def _mark_active(store: Store, config: Config, names: list[str]) -> None:
     store.execute("UPDATE _store.models SET active = (portfolio, model) IN (FROM _now)", _now=configured)
 
 
+def _mark_parents(store: Store, config: Config) -> None:
+    """A portfolio that is no longer active keeps the parent that it last had."""
+    store.execute(
+        "UPDATE _store.portfolios AS p SET parent = (SELECT parent FROM _now WHERE part = p.portfolio) "
+        "WHERE active",
+        _now=pl.DataFrame(list(config.parents.items()), {"part": pl.String, "parent": pl.String}, orient="row"),
+    )
+
+
 def _define_funds(store: Store, config: Config, sums: list[str]) -> None:
     """As with `limit`, the rules now in the config apply to the whole history."""
     store.execute("DELETE FROM _store.fund_rules")
-    for name, fund in config.portfolios.items():
+    for name, fund in config.nodes.items():
         if fund.rules:
             ratio = RULES[fund.rules].limit_ratio(fund.benchmark is not None, fund.closed_end)
             row = {"portfolio": name, "rules": fund.rules, "benchmark": fund.benchmark, "limit_ratio": ratio}

@@ -141,3 +141,22 @@ CREATE TABLE _store.securities (
 
 -- One row per fund with rules and spell of days on which it holds an option whose volatility never moves.
 CREATE TABLE _store.fixed_volatility (portfolio VARCHAR NOT NULL, first_date DATE NOT NULL, last_date DATE NOT NULL);
+
+-- The tree of portfolios. `owner` is a portfolio with `split_by`, under whose name its statements are stored.
+ALTER TABLE _store.portfolios ADD COLUMN parent VARCHAR;
+
+-- One row per owner and security: the part that its labels name, and all the levels from the owner down to that.
+CREATE TABLE _store.part_securities (
+    owner VARCHAR NOT NULL,
+    security BIGINT NOT NULL,
+    part VARCHAR NOT NULL,
+    levels VARCHAR[] NOT NULL
+);
+
+-- One row per statement of an owner's holdings, and part whose lines in it `varhouse forget` has withdrawn.
+CREATE TABLE _store.forgotten_parts (
+    owner VARCHAR NOT NULL,
+    statement BIGINT NOT NULL,
+    part VARCHAR NOT NULL,
+    run_id BIGINT NOT NULL
+);

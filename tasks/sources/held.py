@@ -8,7 +8,6 @@ import polars as pl
 from tasks.receive_holdings import Received
 from tasks.sources.base import PriceSource
 from tasks.sources.yahoo import YahooSource
-from varhouse.books.holdings.listed import listed_in
 from varhouse.books.holdings.symbols import Symbols
 from varhouse.config.portfolio import Portfolio
 from varhouse.data.frames import currencies_of
@@ -39,7 +38,7 @@ def held_source(
         given |= dict.fromkeys(rows["symbol"].drop_nulls().unique()) | currencies_of(rows)
     held = {
         symbol
-        for name, keys in project.config.portfolios.items()
+        for name, keys in project.config.books.items()
         for symbol in _held(name, keys, received, given)
     }
     drivers = {name for portfolio in project.config.portfolios.values() for name in portfolio.drivers or ()}
@@ -54,7 +53,7 @@ def _held(
     portfolio_name: str, portfolio: Portfolio, received: Received, given: Mapping[str, str | None]
 ) -> Iterator[str]:
     with suppress(VarhouseError):  # a file that cannot be read is reported when its portfolio is valued
-        listed = listed_in(portfolio, received.of(portfolio_name))
+        listed = received.listed(portfolio_name)
         lines = (line for book in (*listed.lines.values(), listed.trades) for line in book)
         sized = (
             line

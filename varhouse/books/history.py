@@ -221,6 +221,16 @@ def laid_out(
     return History(market, currency, days, periods, unpriced, held=held, drivers=drivers)
 
 
+def on_the_days_of(parent: History, part: History) -> History:
+    """Gives a part that holds nothing with a price, and so has no days of its own, those of its parent."""
+    calendar, periods, day = parent.periods[-1].calendar, [], 0
+    for holdings, bounds in part.held:
+        if rows := range(*map(int, np.searchsorted(calendar, bounds))):
+            periods.append(HoldingPeriod(holdings, calendar, rows, day, calendar, not part.is_always_held))
+            day += len(rows)
+    return replace(part, dates=calendar[len(calendar) - day :], periods=periods)
+
+
 def as_they_are_priced(
     whole: Holdings, bounds: Dates, market: Market, left_out: dict[Factor, None]
 ) -> Iterator[Held]:

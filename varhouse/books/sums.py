@@ -25,6 +25,7 @@ from varhouse.books.sleeves import Sleeve, as_weight, netted, unused
 from varhouse.books.weights import Weights
 from varhouse.config.portfolio import Summand, SummedPortfolio
 from varhouse.errors import ConfigError
+from varhouse.findings import Finding
 from varhouse.market.market import Market
 from varhouse.market.series import Factor
 
@@ -67,9 +68,16 @@ def summed_history(keys: SummedPortfolio, histories: Mapping[str, History], mark
         elif len(sides) == len(parts):
             held.append((_sum(_netted(sides, market), keys, currency, market), bounds))
     # As with one book of fixed weights, no window reaches back before its youngest holding.
-    fixed = [part.periods[0].calendar[0] for part in parts if part.is_always_held and part.periods]
+    fixed = [part.periods[0].calendar[0] for part in parts if part.periods and part.is_always_held]
     since = max(fixed) if fixed and all(holdings.constant for holdings, _ in held) else ALWAYS[0]
     return replace(laid_out(held, keys, currency, market, since), left_out=list(left_out), is_sum=True)
+
+
+def new_part_findings(parent: History, parts: Mapping[str, History]) -> Iterator[Finding]:
+    """Finds the parts that begin after their parent's first day, whose earlier figures are without them."""
+    for name, part in parts.items():
+        if part.held and (start := part.held[0][1][0]) > parent.dates[0]:
+            yield Finding("new_part", f"'{name}' is a part of it from {start} on", name, start.item())
 
 
 class SumOfBooks(AgeingPositions):

@@ -1,4 +1,4 @@
-"""`[portfolios.NAME]`: fixed weights, or positions."""
+"""`[portfolios.NAME]`: fixed weights, positions, or other portfolios."""
 
 import datetime as dt
 import math
@@ -142,11 +142,27 @@ def _known_roles(columns: Any) -> Any:
     return columns
 
 
+def _none_empty(names: tuple[str, ...]) -> tuple[str, ...]:
+    if not all(map(str.strip, names)) or not names:
+        raise ValueError("it is empty, or one of its names is. Give a list of names in quotes")
+    return names
+
+
+Names = Annotated[tuple[str, ...], listed, AfterValidator(_none_empty)]
+
+
 class Limit(Section):
     model: str
     confidence: Confidence
     horizon: Horizon = 1
     var: Annotated[Number, Field(gt=0)]
+
+
+# The keys that only a portfolio with lines of its own can use.
+_OF_OWN_LINES = {
+    *("weights", "positions", "trades", "split_by", "value", "returns", "date", "backcast"),
+    *("symbols", "proxy", "curve", "volatility", "max_age", "max_change"),
+}
 
 
 class Portfolio(Section):
@@ -155,6 +171,8 @@ class Portfolio(Section):
     returns: Annotated[str, one_of(("simple", "log"))] = "simple"
     positions: Annotated[Positions | str | Remote | None, BeforeValidator(_unless_listed)] = None
     trades: Origin | None = None
+    split_by: Names = ()
+    parts: Names = ()
     same_date: SameDate | None = None
     max_age: MaxAge | None = None
     max_change: Annotated[Number, Field(gt=0), fraction(5)] | None = None
@@ -202,13 +220,20 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _fund_keys_have_rules(self) -> Self:
-        if self.net_assets and not self.rules:
-            raise ValueError("""'net_assets' does nothing without rules. Add rules = "ucits", or remove it""")
         if self.closed_end and not (self.rules and RULES[self.rules].closed_end):
             raise ValueError("""'closed_end' does nothing without rules = "sec_18f4". Remove it""")
         if self.net_assets and self.weights and "value" not in self.model_fields_set:
             raise ValueError("'net_assets' is an amount, and these weights are worth 1. Set 'value' too")
         return self
+
+    @property
+    def is_only_settings(self) -> bool:
+        """Whether no key says what it holds, as in the table of a part of a split."""
+        return self.weights is None and self.positions is None and not (self.trades or self.parts)
+
+    @property
+    def is_of_weights(self) -> bool:
+        return self.weights is not None
 
     @property
     def file(self) -> Origin | None:
@@ -237,8 +262,20 @@ class Portfolio(Section):
         return keys | {"positions": positions}
 
     @model_validator(mode="after")
+    def _tree_keys_fit(self) -> Self:
+        if self.parts and (given := self.model_fields_set & _OF_OWN_LINES):
+            raise ValueError(f"'{min(given)}' does nothing beside 'parts', which have their own. Remove it")
+        if self.split_by and not (self.file or (self.trades and self.positions is None)):
+            raise ValueError("""'split_by' needs a file with those columns, as in positions = "funds.csv\"""")
+        if len({column.strip().casefold() for column in self.split_by}) < len(self.split_by):
+            raise ValueError("'split_by' names a column twice. Name each once")
+        return self
+
+    @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.weights is None) == (self.positions is None and self.trades is None):
+        if self.is_only_settings:  # the config checks that it is a part of a split
+            return self
+        if self.weights is not None and (self.positions is not None or self.trades is not None):
             raise ValueError(
                 'give either weights = ["AAPL", "MSFT"] or positions = "book.csv" (or trades, or both)'
             )
@@ -290,12 +327,21 @@ class SummedPortfolio(Portfolio):
     summands: tuple[Summand, ...]
     fund: str | None = None
     against: str = ""  # the definition of the fund's benchmark, which is thus part of this one's
+    of_weights: bool = False  # it is a parent of portfolios of weights alone
+
+    @classmethod
+    def parent(cls, keys: Portfolio, parts: Mapping[str, Portfolio]) -> Self:
+        """Gives the sum of some parts. Unless its `keys` say, time passes if it does for all that can age."""
+        own = {key: getattr(keys, key) for key in keys.model_fields_set} | {"summands": tuple(map(Summand, parts))}
+        of_positions = [part for part in parts.values() if not part.is_of_weights]
+        own.setdefault("time_passes", bool(of_positions) and all(part.time_passes for part in of_positions))
+        return cls.model_construct(**own, of_weights=bool(parts) and not of_positions)
 
     @classmethod
     def active(cls, name: str, fund: Portfolio, benchmark: Portfolio, models: Iterable[str]) -> Self:
         """Gives `NAME/active`: the fund less its benchmark, which is scaled to the fund's value."""
         summands = Summand(name), Summand(fund.benchmark or "", -1.0, scaled=True)
-        if fund.weights and not benchmark.weights:
+        if fund.is_of_weights and not benchmark.is_of_weights:
             fund = fund.model_copy(update={"returns": "simple", "time_passes": benchmark.time_passes})
         return cls._for_fund(name, fund, models, summands=summands, against=benchmark.definition)
 
@@ -306,7 +352,7 @@ class SummedPortfolio(Portfolio):
         It is held over the horizon as the fund is. So weights stay weights, which are scaled to their own
         `value` and rebalanced daily, only if the fund is of weights too.
         """
-        rebalanced = bool(fund.weights and benchmark.weights)
+        rebalanced = fund.is_of_weights and benchmark.is_of_weights
         summand = Summand(fund.benchmark or "", scaled=rebalanced)
         own: dict[str, Any] = {"summands": (summand,), "drivers": fund.drivers}
         own |= {"currency": fund.currency, "returns": benchmark.returns if rebalanced else "simple"}
@@ -317,6 +363,10 @@ class SummedPortfolio(Portfolio):
         own |= {"fund": name, "models": tuple(models), "benchmark": None}
         own |= {"limit": None, "rules": None, "net_assets": None, "closed_end": False}
         return cls.model_construct(**dict(like) | own)
+
+    @property
+    def is_of_weights(self) -> bool:
+        return self.of_weights or super().is_of_weights
 
     @property
     def sources(self) -> list[str]:

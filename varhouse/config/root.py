@@ -1,5 +1,6 @@
 """The whole config, and the checks that span its sections."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -14,6 +15,7 @@ from varhouse.config.portfolio import Confidence, Horizon, Portfolio, SummedPort
 from varhouse.config.reported import Reported
 from varhouse.config.section import Day, Section, Symbol, listed, one_of
 from varhouse.config.source import Source
+from varhouse.config.tree import nodes_of, split_of
 from varhouse.errors import did_you_mean
 
 
@@ -97,13 +99,34 @@ class Config(Section):
     limits: Annotated[tuple[LimitEntry, ...], listed] = ()
     models: Annotated[dict[Name, Model], Field(min_length=1)] = Field(default_factory=_default_models)
 
+    def with_parts(self, found: Iterable[str]) -> Self:
+        """Give this config with the parts that were found in the files of its splits, such as "funds/EQ".
+
+        Until then it knows only the parts that it names itself.
+        """
+        config = self.model_copy()
+        for cached in vars(config).keys() - type(self).model_fields.keys():
+            del vars(config)[cached]
+        vars(config)["nodes"] = nodes_of(self.portfolios, found)
+        return config
+
+    @cached_property
+    def nodes(self) -> dict[str, Portfolio]:
+        """The keys of every portfolio in the tree, each after its parts. `portfolios` has them as written."""
+        return nodes_of(self.portfolios, ())
+
+    @cached_property
+    def books(self) -> dict[str, Portfolio]:
+        """The nodes that have lines of their own."""
+        return {name: keys for name, keys in self.nodes.items() if not isinstance(keys, SummedPortfolio)}
+
     @cached_property
     def sums(self) -> dict[str, SummedPortfolio]:
         """The portfolios that are sums of others, each after those that it is made from."""
-        sums = {}
-        for name, fund in self.portfolios.items():
+        sums = {name: keys for name, keys in self.nodes.items() if isinstance(keys, SummedPortfolio)}
+        for name, fund in self.nodes.items():
             if fund.benchmark:
-                pair = name, fund, self.portfolios[fund.benchmark], self.models_of(name)
+                pair = name, fund, self.nodes[fund.benchmark], self.models_of(name)
                 sums[f"{name}/active"] = SummedPortfolio.active(*pair)
                 if fund.rules:
                     sums[f"{name}/reference"] = SummedPortfolio.reference(*pair)
@@ -112,18 +135,43 @@ class Config(Section):
     @property
     def with_holdings(self) -> list[str]:
         """The names of all the portfolios whose VaR is not reported by somebody else."""
-        return [*self.portfolios, *self.sums]
+        return [*self.books, *self.sums]
+
+    @cached_property
+    def parents(self) -> dict[str, str]:
+        """The parent of each part. Of several, it is the one in its split, or else the first in the config."""
+        order = [*(name for name, keys in self.sums.items() if keys.split_by), *self.portfolios]
+        return {part: name for name in reversed(order) for part in self.parts_of(name)}
+
+    def parts_of(self, name: str) -> list[str]:
+        """List the portfolios that a node is the sum of."""
+        keys = self.nodes.get(name)
+        return keys.sources if isinstance(keys, SummedPortfolio) else []
+
+    def below(self, name: str) -> list[str]:
+        """List a node's parts, and theirs in turn, each after its own."""
+        return [node for part in self.parts_of(name) for node in (*self.below(part), part)]
+
+    def above(self, name: str) -> list[str]:
+        """List all the nodes that hold a portfolio, each before those that hold it in turn."""
+        return [node for node in self.nodes if name in self.below(node)]
+
+    def split_of(self, name: str) -> str | None:
+        """Name the portfolio whose `split_by` makes this one, if any."""
+        return split_of(name, self.portfolios)
 
     @cached_property
     def currencies(self) -> list[str]:
         """All that a holding can be in. None are known unless every portfolio states its own."""
-        reporting = [one.currency for one in self.portfolios.values() if one.currency]
+        holders = [keys for keys in self.portfolios.values() if not (keys.parts or keys.is_only_settings)]
+        reporting = [keys.currency for keys in self.portfolios.values() if keys.currency]
         converted = [code for pair in self.fx for code in (pair[:3], pair[3:])]
-        return sorted({*reporting, *converted}) if 0 < len(reporting) == len(self.portfolios) else []
+        is_known = holders and all(keys.currency for keys in holders)
+        return sorted({*reporting, *converted}) if is_known else []
 
     def portfolio(self, name: str) -> Portfolio:
         """The keys of a portfolio with holdings, be it configured or a sum."""
-        return self.portfolios.get(name) or self.sums[name]
+        return self.nodes.get(name) or self.sums[name]
 
     def models_of(self, portfolio: str) -> dict[str, Model]:
         """Those that it names, or else all.
@@ -154,8 +202,16 @@ class Config(Section):
     @model_validator(mode="after")
     def _portfolios_take_the_drivers(self) -> Self:
         for name, portfolio in self.portfolios.items():
-            if self.drivers and portfolio.drivers is None:
+            if self.drivers and portfolio.drivers is None and not portfolio.is_only_settings:
                 self.portfolios[name] = portfolio.model_copy(update={"drivers": self.drivers})
+        return self
+
+    @model_validator(mode="after")
+    def _portfolios_make_a_tree(self) -> Self:
+        for name in self.reported:
+            if split := split_of(name, self.portfolios):
+                raise ValueError(f"portfolios.{name}: such names are those of the parts of '{split}'. Rename it")
+        _ = self.nodes  # making them checks the tree
         return self
 
     @model_validator(mode="after")
@@ -169,7 +225,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _limits_are_forecast(self) -> Self:
-        for name, portfolio in self.portfolios.items():
+        for name, portfolio in self.nodes.items():
             limit, key = portfolio.limit, f"portfolios.{name}.limit"
             if limit is None:
                 continue
@@ -200,15 +256,15 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _benchmarks_exist(self) -> Self:
-        for name, portfolio in self.portfolios.items():
-            others = [other for other in self.portfolios if other != name]
+        for name, portfolio in self.nodes.items():
+            others = [other for other in self.nodes if other != name]
             if portfolio.benchmark is not None and portfolio.benchmark not in others:
                 raise ValueError(
                     f"portfolios.{name}.benchmark: '{portfolio.benchmark}' is not another portfolio of "
                     f"weights or positions. {did_you_mean(portfolio.benchmark, others)}"
                 )
         for name, keys in self.sums.items():
-            if name in (*self.portfolios, *self.reported):
+            if keys.fund and name in (*self.nodes, *self.reported):
                 raise ValueError(
                     f"portfolios.{keys.fund}.benchmark: it adds the portfolio '{name}', and another has "
                     "that name. Rename the other"
@@ -217,7 +273,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _funds_follow_their_rules(self) -> Self:
-        for name, fund in self.portfolios.items():
+        for name, fund in self.nodes.items():
             if fund.rules is None:
                 continue
             rules, key = fund_rules.RULES[fund.rules], f"portfolios.{name}.rules"

@@ -24,12 +24,12 @@ _AMOUNTS = [
     "value|amount",
 ]
 _OF_ONE_SHARE = re.compile(r"shares|units|outstanding", re.I)  # beside which "NAV" may be one share's
-_NET_ASSETS = Security("net_assets", label="net assets")
 
 
 def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> HoldingsFile:
     """Read a file, or its bytes, as one line for each date, whose `market_value` is the net assets.
 
+    If it has columns of `keys.labels`, each fund in them has its own lines, which are tagged with its labels.
     `name` is what messages call the file. Raises `DataError` if a date has two amounts, as it has when the
     file holds several funds and `keys.where` chooses none.
     """
@@ -53,22 +53,35 @@ def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> Hold
         title = header.titles[column]
         file.currency = currency_in(title)
         scale = 1e6 if re.search(r"[ $€£]m\b\W*$|\(m\)", title) else scale_in(title)
+        funds = _funds_by_line(header, keys)
         figures = dated_figures(header, {"amount": column}, reader).filter(
             pl.col("unread") | pl.col("value").is_not_null()
         )
         for date, number, text, amount in figures.select("date", "line", "text", "value").iter_rows():
-            line = Line(header.table.name, number, date, _NET_ASSETS, market_value=amount and amount * scale)
+            fund = Security("net_assets", label="net assets", tags=funds.get(number, {}))
+            line = Line(header.table.name, number, date, fund, market_value=amount and amount * scale)
             if amount is None:
                 raise DataError(
                     f"{line.place}: {text!r:.40} is not an amount. Correct it, or leave the cell empty"
                 )
-            if (first := by_date.setdefault(date, line)).market_value != line.market_value:
+            if (first := by_date.setdefault((date, *fund.tags.items()), line)).market_value != line.market_value:
                 raise DataError(
                     f"{first.place} and line {number} differ about {date}. Keep one row a day. "
                     'Choose one fund for each portfolio, as in where = { Fund = "EQ" }'
                 )
     file.lines = list(by_date.values())
     return file
+
+
+def _funds_by_line(header: Header, keys: HoldingsKeys) -> dict[int, dict[str, str]]:
+    """Give the labels on each line, under those of `keys.labels` that the table has."""
+    headers = Headers(header.titles, header.place)
+    columns = {title.lower(): headers.only(title, "split_by") for title in keys.labels if headers.called(title)}
+    if not columns:
+        return {}
+    body = header.table.body(header.start, header.width, sorted(columns.values()), ())
+    cells = body.select("line", *(pl.col(f"text{at}").fill_null("").str.strip_chars() for at in columns.values()))
+    return {number: dict(zip(columns, labels, strict=True)) for number, *labels in cells.iter_rows()}
 
 
 def _amounts_column(table: Table, keys: HoldingsKeys, reader: DateReader) -> tuple[Header, int]:

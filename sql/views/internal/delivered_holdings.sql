@@ -1,15 +1,24 @@
--- One row per line of every statement of holdings, in force or not. Lots of one name are numbered, as positions are.
+-- One row per line of every statement of holdings, in force or not, and level of its split that holds the line.
+-- Lots of one name are numbered, as positions are.
 CREATE OR REPLACE VIEW _store.delivered_holdings AS
+WITH by_level AS (
+    SELECT
+        unnest(coalesce(p.levels, [s.portfolio])) AS portfolio,
+        s.date, s.statement, l.place, c.name, c.type, c.symbol, l.quantity, l.market_value, l.weight,
+        map(c.tag_names, c.tag_labels) AS tags,
+        s.source, s.run_id,
+        coalesce(f.run_id, s.replaced_by_run) AS replaced_by_run
+    FROM _store.statements AS s
+    INNER JOIN _store.statement_lines AS l USING (digest)
+    INNER JOIN _store.securities AS c USING (security)
+    LEFT JOIN _store.part_securities AS p ON s.portfolio = p.owner AND l.security = p.security
+    LEFT JOIN _store.forgotten_parts AS f ON p.owner = f.owner AND p.part = f.part AND s.statement = f.statement
+    WHERE s.key = 'holdings'
+)
+
 SELECT
-    s.portfolio, s.date,
-    row_number() OVER (
-        PARTITION BY s.portfolio, s.date, s.replaced_by_run, c.name ORDER BY s.source, s.statement, l.place
-    ) AS lot,
-    CASE WHEN lot = 1 THEN c.name ELSE c.name || ' (' || lot || ')' END AS position,
-    c.type, c.symbol, l.quantity, l.market_value, l.weight,
-    map(c.tag_names, c.tag_labels) AS tags,
-    s.source, s.run_id, s.replaced_by_run
-FROM _store.statements AS s
-INNER JOIN _store.statement_lines AS l USING (digest)
-INNER JOIN _store.securities AS c USING (security)
-WHERE s.key = 'holdings';
+    portfolio, date,
+    row_number() OVER (PARTITION BY portfolio, date, replaced_by_run, name ORDER BY source, statement, place) AS lot,
+    CASE WHEN lot = 1 THEN name ELSE name || ' (' || lot || ')' END AS position,
+    type, symbol, quantity, market_value, weight, tags, source, run_id, replaced_by_run
+FROM by_level;

@@ -38,6 +38,7 @@ class Listed:
     always_held: bool = False  # the first snapshot is held on all earlier days too
     trades: list[Line] = field(default_factory=list)
     doubts: list[Finding] = field(default_factory=list)  # about trades that several files list
+    trades_begin: dt.date = dt.date.max  # the first date in the blotter, which may be another part's
 
 
 def receive(
@@ -86,15 +87,17 @@ def holdings_of(
     market: Market,
     since: dt.date = dt.date.min,
     records: Records | None = None,
+    listed: Listed | None = None,
 ) -> ResolvedHoldings:
     """Give a portfolio's snapshots of positions or weights, with its trades, on the market's prices.
 
     They come from its `records`, or from its files if those hold nothing of what its keys point at.
     Those that are given up by `since` are left out, but for the first, which may be backcast.
+    A part of a split is given its own lines as `listed`.
     """
     if not (records and is_on_record(portfolio, records)):
         records = from_files(portfolio, project)
-    listed = listed_in(portfolio, records, since)
+    listed = listed or listed_in(portfolio, records, since)
     portfolio = portfolio.model_copy(update={"backcast": True}) if listed.always_held else portfolio
     try:
         holdings = resolve(listed.lines, portfolio, market, listed.currency)
@@ -103,9 +106,9 @@ def holdings_of(
             raise ConfigError(str(error)) from None
         raise _with_remedy(error, records("holdings"), project.folder) from None
     holdings.findings += listed.doubts
-    return (
-        with_trades(holdings, listed.lines, listed.trades, portfolio, market) if listed.trades else holdings
-    )
+    if listed.trades_begin == dt.date.max:
+        return holdings
+    return with_trades(holdings, listed.lines, listed.trades, listed.trades_begin, portfolio, market)
 
 
 def _with_remedy(error: DataError, record: Record, folder: Path) -> DataError:
@@ -135,6 +138,7 @@ def listed_in(portfolio: Portfolio, records: Records, since: dt.date = dt.date.m
         listed = Listed({portfolio.date: lines} if (lines := list(_inline(portfolio))) else {})
     if portfolio.trades:
         listed.trades, listed.doubts = trades_in(records("trades"), later_replaces=bool(portfolio.same_date))
+        listed.trades_begin = min((line.date for line in listed.trades if line.date), default=dt.date.max)
     return listed
 
 

@@ -1,17 +1,22 @@
 """Takes files of net assets into a portfolio's record, and gives the amounts that then stand."""
 
 import datetime as dt
+from collections import defaultdict
 
 from varhouse.books.holdings.intake import Arrivals, Intake, doubts_of
-from varhouse.books.holdings.record import Record, latest
-from varhouse.config.portfolio import Portfolio
+from varhouse.books.holdings.record import Record, Statement
+from varhouse.config.tree import BLANK, part_name
 from varhouse.data.delivery import Delivery
+from varhouse.data.files.where import as_label
+from varhouse.data.holdings.lines import Line
 from varhouse.data.net_assets import read_net_assets
 from varhouse.data.receipts import Receipt
 from varhouse.errors import DataError
 from varhouse.findings import Finding
 
 _CUT = 0.2  # of the amount before: a last amount below this, with no line break after it, has lost a digit
+
+Amounts = dict[dt.date, float]  # by the date from which each holds
 
 
 def take_in_net_assets(intake: Intake) -> Arrivals:
@@ -27,9 +32,7 @@ def take_in_net_assets(intake: Intake) -> Arrivals:
             )
         if delivery.open_line and file.lines:
             last = file.lines[-1]
-            known = net_assets_in(record) | {
-                line.date: line.market_value or 0 for line in file.lines[:-1] if line.date
-            }
+            known = _by_fund([*_lines_in(record), *file.lines[:-1]])[_fund(last)]
             nearest = min(known, key=lambda date: abs(date - (last.date or date)), default=None)
             if nearest and 0 <= (last.market_value or 0) < _CUT * known[nearest]:
                 raise DataError(
@@ -43,11 +46,11 @@ def take_in_net_assets(intake: Intake) -> Arrivals:
     if not record.standing(intake.book):
         nothing = DataError(f"{intake.book} has no net assets. Correct 'net_assets' or 'where'.")
         raise next(iter(intake.refusals.values()), nothing if intake.deliveries else intake.no_file())
-    arrivals = intake.settle(latest)
+    arrivals = intake.settle(_latest_of_each_fund)
     in_force = record.in_force()
     for statement in () if portfolio.same_date else record.standing(intake.book):
-        if statement.digest != (used := in_force[statement.date][0]).digest:
-            detail = f"{used.source} came later with other net assets, and those are used"
+        if statement.digest not in {used.digest for used in in_force[statement.date]}:
+            detail = f"{in_force[statement.date][-1].source} came later with other net assets, and those are used"
             remedy = 'If a later file always replaces the earlier, set same_date = "latest"'
             arrivals.findings.append(
                 Finding("resent_net_assets", detail, None, statement.date, remedy, statement.source)
@@ -57,14 +60,34 @@ def take_in_net_assets(intake: Intake) -> Arrivals:
     return arrivals
 
 
-def net_assets_in(record: Record) -> dict[dt.date, float]:
-    """Give the amounts in force, by the date from which each holds."""
-    lines = record.lines([statement for of_date in record.in_force().values() for statement in of_date])
-    return {line.date: line.market_value or 0 for [line] in lines.values() if line.date}
+def _fund(line: Line) -> str:
+    """Say whose a line is: "/eq" for the part EQ, in any case, and "" for the whole portfolio."""
+    return as_label("".join(f"/{part_name(label)}" for label in line.security.tags.values())).replace(f"/{BLANK}", "")
 
 
-def net_assets_of(portfolio: Portfolio, record: Record) -> dict[dt.date, float]:
-    """Give a portfolio's net assets by date, whether its config lists them or its `record` holds them."""
-    if isinstance(portfolio.net_assets, dict):
-        return portfolio.net_assets
-    return net_assets_in(record) if portfolio.net_assets else {}
+def _latest_of_each_fund(record: Record, rivals: list[Statement]) -> list[Statement]:
+    """Choose, of the statements for one date, those that are the last to speak of some fund."""
+    lines = record.lines(rivals)
+    last = {_fund(line): rival for rival in rivals for line in lines[rival]}
+    return [rival for rival in rivals if rival in last.values()]
+
+
+def _lines_in(record: Record, currency: str | None = None) -> list[Line]:
+    """List the lines in force as they arrived, but for those that are stated to be in another currency."""
+    statements = [statement for of_date in record.in_force().values() for statement in of_date]
+    fitting = [each for each in statements if not (currency and each.currency) or each.currency == currency]
+    lines = record.lines(sorted(fitting, key=lambda each: each.arrival))
+    return [line for own in lines.values() for line in own]
+
+
+def _by_fund(lines: list[Line]) -> dict[str, Amounts]:
+    amounts: dict[str, Amounts] = defaultdict(dict)
+    for line in lines:
+        if line.date:
+            amounts[_fund(line)][line.date] = line.market_value or 0
+    return amounts
+
+
+def net_assets_in(record: Record, currency: str | None) -> dict[str, Amounts]:
+    """Give the amounts in force that may be in a currency: the portfolio's under "", its part EQ's under "/eq"."""
+    return _by_fund(_lines_in(record, currency))

@@ -20,13 +20,14 @@ _NAMED = 5  # securities in one finding
 
 
 def with_trades(
-    holdings: ResolvedHoldings, lines: Lines, trades: Sequence[Line], portfolio: Portfolio, market: Market
+    holdings: ResolvedHoldings, lines: Lines, trades: Sequence[Line], begun: dt.date, portfolio: Portfolio, market: Market
 ) -> ResolvedHoldings:
     """Give the holdings with a snapshot more for each date that has trades and no snapshot.
 
     `lines` are those of the snapshots in `holdings`, and each of `trades` has a date. A snapshot includes its
     own date's trades, and is a finding if it differs from the book that the trades had led to. Trades dated
-    after the last price wait, and those before a backcast snapshot are not used.
+    after the last price wait, and those before a backcast snapshot are not used. The blotter has all the trades
+    from `begun` on.
     """
     stated = {snapshot.date: snapshot for snapshot in holdings.snapshots if snapshot.date}
     _check_takes_trades(holdings.snapshots)
@@ -35,7 +36,6 @@ def with_trades(
     for line in trades:
         if line.date and since < line.date <= market.last_day:
             by_date[line.date].append(line)
-    begun = min((line.date for line in trades if line.date), default=dt.date.max)
     snapshots: list[Snapshot] = []
     findings, unpriced = list[Finding](), defaultdict[dt.date | None, list[Line]](list)
     book: RunningBook | None = None

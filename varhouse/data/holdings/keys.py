@@ -1,4 +1,4 @@
-"""What a portfolio's config says about how its tables are read: `date_format`, `columns` and `where`."""
+"""The keys that say how a portfolio's tables are read: `date_format`, `columns`, `where`, `split_by`."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,7 +20,7 @@ class HoldingsKeys:
     date_format: str | None = None  # settles dates such as 01/02/2024
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by role; the first that a table has
     where: Where = field(default_factory=dict)
-    labels: Sequence[str] = ()  # more headers whose cells, like those of `where`, every line keeps as tags
+    labels: Sequence[str] = ()  # the headers of `split_by`, whose cells every line keeps as tags
     shared: bool = False  # the portfolio has tables of several kinds, so a header may be another one's
 
     @classmethod
@@ -28,7 +28,7 @@ class HoldingsKeys:
         columns = {
             role: (names,) if isinstance(names, str) else names for role, names in portfolio.columns.items()
         }
-        return cls(portfolio.date_format, columns, portfolio.where, shared=len(portfolio.tables) > 1)
+        return cls(portfolio.date_format, columns, portfolio.where, portfolio.split_by, shared=len(portfolio.tables) > 1)
 
     def is_for_another_table(self, name: str, titles: Iterable[str]) -> bool:
         """Whether a header that a table lacks may be meant for another, and is no slip for one of its own."""

@@ -16,13 +16,20 @@ _TITLE_TAGS = Headers(["account", "section"])  # what the title above one of sev
 def take_rows(outline: Outline, keys: HoldingsKeys, name: str) -> None:
     """Leave in each section the rows that `keys.where` takes. `name` is the file's.
 
-    Raises `NoTableError` if none of its tables has one of the columns, unless that is another table's.
+    Raises `NoTableError` if none of its tables has a column of `where`, unless that is another table's, or
+    one of `split_by`.
     """
     sections = outline.sections
     had_rows = any(section.rows for section in sections)
-    for title, wanted in keys.where.items():
+
+    def has(title: str) -> bool:
         is_title = len(sections) > 1 and _TITLE_TAGS.called(title)
-        if is_title or any(section.headers(name).called(title) for section in sections):
+        return bool(is_title) or any(section.headers(name).called(title) for section in sections)
+
+    if missing := [title for title in keys.labels if not has(title)]:
+        raise sections[0].headers(name).missing(missing[0], "split_by")
+    for title, wanted in keys.where.items():
+        if has(title):
             for section in sections:
                 section.rows = _taken(section, title, labels_of(wanted), outline, name)
         elif keys.is_for_another_table(title, sections[0].header.cells):

@@ -1,0 +1,66 @@
+"""Checks how each portfolio's snapshots have been arriving: on time, and without jumps."""
+
+import datetime as dt
+from collections.abc import Mapping
+
+from tasks.issues import Issues
+from tasks.receive_holdings import Received
+from varhouse.books.history import History
+from varhouse.books.holdings.continuity import Snapshots, book_jumps, late_holdings
+from varhouse.findings import Finding
+from varhouse.staleness import overdue
+
+
+def check_arrivals(histories: Mapping[str, History], received: Received) -> Issues:
+    """Find the late snapshots and the jumps of the valued portfolios, which `max_` keys make failures.
+
+    A late book is also noted on each portfolio that it is a part of, and on each that its file is split into.
+    """
+    config, issues = received.run.config, Issues()
+    for name in (name for name in config.nodes if name in histories and not config.nodes[name].parts):
+        in_force = received.of(name)("holdings").in_force()
+        snapshots = {date: statements for date, statements in in_force.items() if date}
+        _check_jumps(name, snapshots, histories[name], received, issues)
+        for late in [] if config.split_of(name) else _late(name, snapshots, histories[name], received):
+            issues.find([late], portfolio=name)
+            issues.failures += [] if config.nodes[name].max_age is None else [f"portfolios.{name}: {late.text}."]
+            below = config.below(name)
+            above = [other for node in (name, *below) for other in config.above(node) if other != name]
+            detail = f"it rests on the holdings of '{name}', which are late"
+            for other in dict.fromkeys([*below, *above]):
+                issues.find([Finding("late_part", detail, name, late.date, late.remedy)], portfolio=other)
+    return issues
+
+
+def _check_jumps(name: str, snapshots: Snapshots, history: History, received: Received, issues: Issues) -> None:
+    run = received.run
+    max_change = run.config.nodes[name].max_change
+    jumps = list(book_jumps(snapshots, history, max_change))
+    issues.find(jumps, portfolio=name)
+    # A jump fails the run that brings it, and any rerun of that night.
+    issues.failures += [
+        f"portfolios.{name}: {jump.text}."
+        for jump in jumps
+        if max_change and jump.date
+        if jump.date >= history.dates[-1].item() or any(each.run_id == run.id for each in snapshots[jump.date])
+    ]
+
+
+def _late(name: str, snapshots: Snapshots, history: History, received: Received) -> list[Finding]:
+    portfolio, day = received.run.config.nodes[name], received.run.day
+    if portfolio.max_age is None:
+        return list(late_holdings(snapshots, history))
+    traded = received.of(name)("trades").in_force() if portfolio.trades else {}
+    dates = [date for date in (*snapshots, *traded) if date]
+    newest = max((date for date in dates if date <= day), default=None)
+    return _too_old(newest, bool(dates), portfolio.max_age, day)
+
+
+def _too_old(newest: dt.date | None, is_dated: bool, max_age: int, day: dt.date) -> list[Finding]:
+    if not is_dated:
+        remedy = "Give the file a date, or remove 'max_age'"
+        return [Finding("late_holdings", "its holdings have no date, so their age is unknown", remedy=remedy)]
+    if newest and (detail := overdue("snapshot", newest, max_age, day)):
+        remedy = "Check the delivery, or remove 'max_age' if the book has closed"
+        return [Finding("late_holdings", detail, date=newest, remedy=remedy)]
+    return []
