@@ -23,7 +23,9 @@ def check_arrivals(histories: Mapping[str, History], received: Received) -> Issu
         _check_jumps(name, snapshots, histories[name], received, issues)
         for late in [] if config.split_of(name) else _late(name, snapshots, histories[name], received):
             issues.find([late], portfolio=name)
-            issues.failures += [] if config.nodes[name].max_age is None else [f"portfolios.{name}: {late.text}."]
+            issues.failures += (
+                [] if config.nodes[name].max_age is None else [f"portfolios.{name}: {late.text}."]
+            )
             below = config.below(name)
             above = [other for node in (name, *below) for other in config.above(node) if other != name]
             detail = f"it rests on the holdings of '{name}', which are late"
@@ -32,7 +34,9 @@ def check_arrivals(histories: Mapping[str, History], received: Received) -> Issu
     return issues
 
 
-def _check_jumps(name: str, snapshots: Snapshots, history: History, received: Received, issues: Issues) -> None:
+def _check_jumps(
+    name: str, snapshots: Snapshots, history: History, received: Received, issues: Issues
+) -> None:
     run = received.run
     max_change = run.config.nodes[name].max_change
     jumps = list(book_jumps(snapshots, history, max_change))
@@ -42,7 +46,8 @@ def _check_jumps(name: str, snapshots: Snapshots, history: History, received: Re
         f"portfolios.{name}: {jump.text}."
         for jump in jumps
         if max_change and jump.date
-        if jump.date >= history.dates[-1].item() or any(each.run_id == run.id for each in snapshots[jump.date])
+        if jump.date >= history.dates[-1].item()
+        or any(each.run_id == run.id for each in snapshots[jump.date])
     ]
 
 

@@ -18,15 +18,18 @@ def scope_of(project: Project, portfolio: str, date: dt.date) -> Scope:
     Raises a ConfigError, before any run is on record, if the date has neither.
     """
     config = project.config
-    if config.split_of(portfolio):
+    if split := config.split_of(portfolio):
         with published(project.warehouse) as store:
-            config = parts.with_stored_parts(store, config)
+            found = Split(split, config.portfolios[split], Archive(store).records(split), {})
+        config = config.with_parts(found.parts)
     if portfolio not in config.nodes:
         hint = did_you_mean(portfolio, config.nodes)
         raise ConfigError(f"The config has no portfolio '{portfolio}' with holdings. {hint}")
-    keys, split = config.nodes[portfolio], config.split_of(portfolio)
+    keys = config.nodes[portfolio]
     if keys.parts:
-        raise ConfigError(f"portfolios.{portfolio} has no snapshots of its own. Name {' or '.join(keys.parts)}.")
+        raise ConfigError(
+            f"portfolios.{portfolio} has no snapshots of its own. Name {' or '.join(keys.parts)}."
+        )
     if not (keys.file or keys.trades):
         raise ConfigError(f"The config itself lists what portfolios.{portfolio} holds. Change it there.")
     with published(project.warehouse) as store:
@@ -34,7 +37,9 @@ def scope_of(project: Project, portfolio: str, date: dt.date) -> Scope:
     snapshots = list(records("holdings").in_force()) if keys.file else []
     traded = list(records("trades").in_force()) if keys.trades else []
     if split and date in traded and date not in snapshots:
-        raise ConfigError(f"A day's trades are withdrawn for all parts at once. Name '{split}', or add the opposite trades.")
+        raise ConfigError(
+            f"A day's trades are withdrawn for all parts at once. Name '{split}', or add the opposite trades."
+        )
     if date not in snapshots + traded:
         nearest = min(filter(None, snapshots + traded), key=lambda other: abs(other - date), default=None)
         hint = f"The nearest is of {nearest}." if nearest else "It has none with a date."

@@ -54,7 +54,9 @@ def receive_holdings(inbox: Inbox, run: Run, draft: Store) -> Received:
     received = Received(Archive(draft, run.id), run)
     if run.scope.forgotten:
         name, date = run.scope.forgotten
-        received.issues.notes.append(f"portfolios.{name}: {withdraw(name, date, received.archive, run, draft)}.")
+        received.issues.notes.append(
+            f"portfolios.{name}: {withdraw(name, date, received.archive, run, draft)}."
+        )
     for name, portfolio in run.config.portfolios.items():
         records = received.archive.records(name)
         is_first = not is_on_record(portfolio, records)
@@ -106,12 +108,14 @@ def _split(name: str, received: Received, draft: Store) -> Split:
     for node, line in split.first_lines.items():
         if clash := added.get(node.casefold()):
             raise DataError(
-                f"{line.place}: its label makes the part '{node}', which clashes with '{clash}', the portfolio "
-                "that a benchmark adds. Give it another label."
+                f"{line.place}: its label makes the part '{node}', which clashes with '{clash}', "
+                "the portfolio that a benchmark adds. Give it another label."
             )
     digest_of = records("holdings").security_digest
     levels = {part: split.levels(part) for part in set(split.part_of.values())}
-    parts.note_securities(draft, name, {digest_of(held): levels[part] for held, part in split.part_of.items()})
+    parts.note_securities(
+        draft, name, {digest_of(held): levels[part] for held, part in split.part_of.items()}
+    )
     received.issues.find(split.doubts, portfolio=name)
     received.splits[name] = split
     return split

@@ -104,9 +104,14 @@ class _Valuation:
         for name, error in received.faults.items():
             with faults.of(name):
                 raise error
-            for part in config.below(name) if config.nodes[name].split_by and not config.split_of(name) else ():
+            for part in (
+                config.below(name) if config.nodes[name].split_by and not config.split_of(name) else ()
+            ):
                 faults.failed.add(part)
-                faults.issues.find([Finding("portfolio_failed", f"'{name}', which it is a part of, has failed")], portfolio=part)
+                faults.issues.find(
+                    [Finding("portfolio_failed", f"'{name}', which it is a part of, has failed")],
+                    portfolio=part,
+                )
         known = set(received.known_parts)
         for name in config.nodes:
             if not (split := received.splits.get(config.split_of(name) or "")):
@@ -116,11 +121,15 @@ class _Valuation:
             if name not in known:
                 with faults.of(name):
                     hint = did_you_mean(name, sorted(known))
-                    raise ConfigError(f"the config names this part, and no line of '{split.name}' has its label. {hint}")
+                    raise ConfigError(
+                        f"the config names this part, and no line of '{split.name}' has its label. {hint}"
+                    )
 
     def _value_book(self, name: str) -> None:
         keys, received = self._config.books[name], self._received
-        holdings = holdings_of(keys, self._run.project, self._market, records=received.of(name), listed=received.listed(name))
+        holdings = holdings_of(
+            keys, self._run.project, self._market, records=received.of(name), listed=received.listed(name)
+        )
         history = history_of(keys, holdings.snapshots, self._market, holdings.currency)
         dates = {snapshot.start: snapshot.date for snapshot in holdings.snapshots if snapshot.date}
         self._valued.snapshot_dates[name] = [dates]
@@ -134,8 +143,12 @@ class _Valuation:
             if keys.fund:
                 return  # the fund or its benchmark has said why
             if failed := [f"'{part}'" for part in missing if part in self._faults.failed]:
-                raise ConfigError(f"it has no new figures, since {' and '.join(failed)} failed. Mend that first.")
-            issues.skip(f"portfolios.{name}: '{missing[0]}' cannot be valued up to {self._run.scope.end}.", name)
+                raise ConfigError(
+                    f"it has no new figures, since {' and '.join(failed)} failed. Mend that first."
+                )
+            issues.skip(
+                f"portfolios.{name}: '{missing[0]}' cannot be valued up to {self._run.scope.end}.", name
+            )
             return
         if not keys.is_needed({source: histories[source].currency for source in keys.sources}):
             return
@@ -143,11 +156,15 @@ class _Valuation:
         dates = self._valued.snapshot_dates
         dates[name] = [book for part in keys.sources for book in dates[part]]
         if self._add(name, history) and not keys.fund:
-            issues.find(new_part_findings(history, {part: histories[part] for part in keys.sources}), portfolio=name)
+            issues.find(
+                new_part_findings(history, {part: histories[part] for part in keys.sources}), portfolio=name
+            )
 
     def _add(self, name: str, history: History) -> bool:
         self._laid_out[name] = history
-        return not self._waits_for_days(name, history) and _admit(name, history, self._run, self._valued, self._faults)
+        return not self._waits_for_days(name, history) and _admit(
+            name, history, self._run, self._valued, self._faults
+        )
 
     def _waits_for_days(self, name: str, history: History) -> bool:
         """A part that holds only cash, or nothing, has no prices to give it days."""
@@ -156,7 +173,9 @@ class _Valuation:
 
     def _value_riskless_part(self, name: str) -> None:
         history, laid_out = self._laid_out[name], self._laid_out
-        above = [laid_out[node] for node in self._config.above(name) if node in laid_out and laid_out[node].periods]
+        above = [
+            laid_out[node] for node in self._config.above(name) if node in laid_out and laid_out[node].periods
+        ]
         if above:
             _admit(name, on_the_days_of(above[0], history), self._run, self._valued, self._faults)
 

@@ -86,7 +86,9 @@ def _mark_parents(store: Store, config: Config) -> None:
     store.execute(
         "UPDATE _store.portfolios AS p SET parent = (SELECT parent FROM _now WHERE part = p.portfolio) "
         "WHERE active",
-        _now=pl.DataFrame(list(config.parents.items()), {"part": pl.String, "parent": pl.String}, orient="row"),
+        _now=pl.DataFrame(
+            list(config.parents.items()), {"part": pl.String, "parent": pl.String}, orient="row"
+        ),
     )
 
 

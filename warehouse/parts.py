@@ -39,4 +39,6 @@ def forget_parts(store: Store, owner: str, withdrawn: Iterable[tuple[int, str]],
     """Withdraw the lines of some parts, each given with the number of a statement."""
     known = forgotten_parts(store)
     rows = [(owner, number, part, run_id) for number, part in withdrawn if number not in known[part]]
-    store.insert("forgotten_parts", pl.DataFrame(rows, ["owner", "statement", "part", "run_id"], orient="row"))
+    store.insert(
+        "forgotten_parts", pl.DataFrame(rows, ["owner", "statement", "part", "run_id"], orient="row")
+    )

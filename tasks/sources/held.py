@@ -37,9 +37,7 @@ def held_source(
     for rows in quotes:
         given |= dict.fromkeys(rows["symbol"].drop_nulls().unique()) | currencies_of(rows)
     held = {
-        symbol
-        for name, keys in project.config.books.items()
-        for symbol in _held(name, keys, received, given)
+        symbol for name, keys in project.config.books.items() for symbol in _held(name, keys, received, given)
     }
     drivers = {name for portfolio in project.config.portfolios.values() for name in portfolio.drivers or ()}
     named = (drivers - project.config.fx.keys()) | set(project.config.fx.values())

@@ -139,7 +139,7 @@ class Config(Section):
 
     @cached_property
     def parents(self) -> dict[str, str]:
-        """The parent of each part. Of several, it is the one in its split, or else the first in the config."""
+        """The parent of each part. Of several, it is that in its split, or else the first in the config."""
         order = [*(name for name, keys in self.sums.items() if keys.split_by), *self.portfolios]
         return {part: name for name in reversed(order) for part in self.parts_of(name)}
 
@@ -210,7 +210,9 @@ class Config(Section):
     def _portfolios_make_a_tree(self) -> Self:
         for name in self.reported:
             if split := split_of(name, self.portfolios):
-                raise ValueError(f"portfolios.{name}: such names are those of the parts of '{split}'. Rename it")
+                raise ValueError(
+                    f"portfolios.{name}: such names are those of the parts of '{split}'. Rename it"
+                )
         _ = self.nodes  # making them checks the tree
         return self
 

@@ -33,7 +33,9 @@ def part_name(label: str) -> str:
 
 def split_of(name: str, written: Written) -> str | None:
     """Name the split whose files hold a portfolio's lines: "funds" for "funds/EQ". None for any other."""
-    return next((above for above in levels_of(name)[:-1] if above in written and written[above].split_by), None)
+    return next(
+        (above for above in levels_of(name)[:-1] if above in written and written[above].split_by), None
+    )
 
 
 def levels_of(name: str) -> list[str]:
@@ -63,7 +65,9 @@ def nodes_of(written: Written, found: Iterable[str]) -> dict[str, Portfolio]:
         split = split_of(name, written)
         keys = _inherited(name, split, written) if split else written[name]
         is_parent = keys.parts or _depth(name, split or name) < len(keys.split_by)
-        nodes[name] = SummedPortfolio.parent(keys, {part: nodes[part] for part in parts[name]}) if is_parent else keys
+        nodes[name] = (
+            SummedPortfolio.parent(keys, {part: nodes[part] for part in parts[name]}) if is_parent else keys
+        )
     return nodes
 
 

@@ -64,7 +64,9 @@ def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> Hold
                 raise DataError(
                     f"{line.place}: {text!r:.40} is not an amount. Correct it, or leave the cell empty"
                 )
-            if (first := by_date.setdefault((date, *fund.tags.items()), line)).market_value != line.market_value:
+            if (
+                first := by_date.setdefault((date, *fund.tags.items()), line)
+            ).market_value != line.market_value:
                 raise DataError(
                     f"{first.place} and line {number} differ about {date}. Keep one row a day. "
                     'Choose one fund for each portfolio, as in where = { Fund = "EQ" }'
@@ -76,11 +78,15 @@ def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> Hold
 def _funds_by_line(header: Header, keys: HoldingsKeys) -> dict[int, dict[str, str]]:
     """Give the labels on each line, under those of `keys.labels` that the table has."""
     headers = Headers(header.titles, header.place)
-    columns = {title.lower(): headers.only(title, "split_by") for title in keys.labels if headers.called(title)}
+    columns = {
+        title.lower(): headers.only(title, "split_by") for title in keys.labels if headers.called(title)
+    }
     if not columns:
         return {}
     body = header.table.body(header.start, header.width, sorted(columns.values()), ())
-    cells = body.select("line", *(pl.col(f"text{at}").fill_null("").str.strip_chars() for at in columns.values()))
+    cells = body.select(
+        "line", *(pl.col(f"text{at}").fill_null("").str.strip_chars() for at in columns.values())
+    )
     return {number: dict(zip(columns, labels, strict=True)) for number, *labels in cells.iter_rows()}
 
 

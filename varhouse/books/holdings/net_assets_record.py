@@ -50,7 +50,9 @@ def take_in_net_assets(intake: Intake) -> Arrivals:
     in_force = record.in_force()
     for statement in () if portfolio.same_date else record.standing(intake.book):
         if statement.digest not in {used.digest for used in in_force[statement.date]}:
-            detail = f"{in_force[statement.date][-1].source} came later with other net assets, and those are used"
+            detail = (
+                f"{in_force[statement.date][-1].source} came later with other net assets, and those are used"
+            )
             remedy = 'If a later file always replaces the earlier, set same_date = "latest"'
             arrivals.findings.append(
                 Finding("resent_net_assets", detail, None, statement.date, remedy, statement.source)
@@ -62,7 +64,9 @@ def take_in_net_assets(intake: Intake) -> Arrivals:
 
 def _fund(line: Line) -> str:
     """Say whose a line is: "/eq" for the part EQ, in any case, and "" for the whole portfolio."""
-    return as_label("".join(f"/{part_name(label)}" for label in line.security.tags.values())).replace(f"/{BLANK}", "")
+    return as_label("".join(f"/{part_name(label)}" for label in line.security.tags.values())).replace(
+        f"/{BLANK}", ""
+    )
 
 
 def _latest_of_each_fund(record: Record, rivals: list[Statement]) -> list[Statement]:
@@ -89,5 +93,5 @@ def _by_fund(lines: list[Line]) -> dict[str, Amounts]:
 
 
 def net_assets_in(record: Record, currency: str | None) -> dict[str, Amounts]:
-    """Give the amounts in force that may be in a currency: the portfolio's under "", its part EQ's under "/eq"."""
+    """Give the amounts that may be in a currency: the portfolio's under "", its part EQ's under "/eq"."""
     return _by_fund(_lines_in(record, currency))

@@ -42,7 +42,7 @@ def net_assets_by_node(
 
 
 def _added(by_part: Mapping[str, Amounts], holds: Callable[[str, dt.date], bool]) -> Amounts:
-    """Add up the latest amounts of the parts that hold anything, on each date on which all of those have one."""
+    """Add up the latest amounts of the parts that hold anything, on the dates when all those have one."""
     total, latest = {}, dict[str, float]()
     for date in sorted({date for amounts in by_part.values() for date in amounts}):
         latest |= {part: amounts[date] for part, amounts in by_part.items() if date in amounts}

@@ -68,7 +68,9 @@ class Split:
 
     def findings(self, node: str) -> Iterator[Finding]:
         """Say when a node below this one has vanished, and that it has no label if so."""
-        remedy = "If it has not closed, have that date sent again, or carry its last book with `varhouse forget`"
+        remedy = (
+            "If it has not closed, have that date sent again, or carry its last book with `varhouse forget`"
+        )
         for date in (date for date, held in self._spells.get(node, ()) if not held):
             detail = f"the snapshot of {date} has no line for it, so it holds nothing from that day"
             yield Finding("vanished_part", detail, None, date, remedy)
@@ -128,7 +130,9 @@ class Split:
     def _part(self, line: Line) -> str:
         if (name := self.part_of.get(line.security)) is None:
             name = self.name
-            for column, label in zip(self._keys.split_by, labels_in(line.security, self._keys.split_by), strict=True):
+            for column, label in zip(
+                self._keys.split_by, labels_in(line.security, self._keys.split_by), strict=True
+            ):
                 name = f"{name}/{part_name(label)}"
                 self._check(name, column, label, line)
             self.part_of[line.security] = name
@@ -145,7 +149,7 @@ class Split:
         if other != node or ("/" in label) != ("/" in its_label):
             how = "differ only by case" if other != node else f"would both be the portfolio '{node}'"
             raise DataError(
-                f"{line.place}: the {column} '{label}' and '{its_label}' ({self.first_lines[other].place}) {how}. "
-                "Write them alike if they are one, or else further apart. If the file is gone, withdraw its "
-                "date with `varhouse forget`."
+                f"{line.place}: the {column} '{label}' and '{its_label}' ({self.first_lines[other].place}) "
+                f"{how}. Write them alike if they are one, or else further apart. If the file is gone, "
+                "withdraw its date with `varhouse forget`."
             )

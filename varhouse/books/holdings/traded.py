@@ -20,14 +20,19 @@ _NAMED = 5  # securities in one finding
 
 
 def with_trades(
-    holdings: ResolvedHoldings, lines: Lines, trades: Sequence[Line], begun: dt.date, portfolio: Portfolio, market: Market
+    holdings: ResolvedHoldings,
+    lines: Lines,
+    trades: Sequence[Line],
+    begun: dt.date,
+    portfolio: Portfolio,
+    market: Market,
 ) -> ResolvedHoldings:
     """Give the holdings with a snapshot more for each date that has trades and no snapshot.
 
     `lines` are those of the snapshots in `holdings`, and each of `trades` has a date. A snapshot includes its
     own date's trades, and is a finding if it differs from the book that the trades had led to. Trades dated
-    after the last price wait, and those before a backcast snapshot are not used. The blotter has all the trades
-    from `begun` on.
+    after the last price wait, and those before a backcast snapshot are not used. The blotter has all the
+    trades from `begun` on.
     """
     stated = {snapshot.date: snapshot for snapshot in holdings.snapshots if snapshot.date}
     _check_takes_trades(holdings.snapshots)

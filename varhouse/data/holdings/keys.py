@@ -28,7 +28,13 @@ class HoldingsKeys:
         columns = {
             role: (names,) if isinstance(names, str) else names for role, names in portfolio.columns.items()
         }
-        return cls(portfolio.date_format, columns, portfolio.where, portfolio.split_by, shared=len(portfolio.tables) > 1)
+        return cls(
+            portfolio.date_format,
+            columns,
+            portfolio.where,
+            portfolio.split_by,
+            shared=len(portfolio.tables) > 1,
+        )
 
     def is_for_another_table(self, name: str, titles: Iterable[str]) -> bool:
         """Whether a header that a table lacks may be meant for another, and is no slip for one of its own."""
