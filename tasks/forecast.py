@@ -9,6 +9,7 @@ from tasks.compute import engines
 from tasks.compute.chunking import cut_jobs
 from tasks.compute.engines import Engine
 from tasks.compute.jobs import Job, Output, work
+from tasks.compute.products import DAILY_PRODUCTS
 from tasks.plan_work import Plan
 from tasks.step import log, step
 from tasks.value_portfolios import Valued
@@ -34,7 +35,7 @@ def _logged(output: Output) -> Output:
 
 
 def compute_returns(plan: Plan, valued: Valued, workspace: Workspace) -> list[Output]:
-    jobs = cut_jobs(plan, valued, ("outcome", "position"), engines.cores())
+    jobs = cut_jobs(plan, valued, (*DAILY_PRODUCTS, "position"), engines.cores())
     return _run_all(jobs, Engine(engines.cores(), returns), workspace, "Computing returns")
 
 

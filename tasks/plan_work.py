@@ -1,25 +1,26 @@
 """Compares what the config asks for with the ledger, to find the days that are missing or outdated."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from tasks.compute.products import DAILY_PRODUCTS, Questions
 from tasks.issues import Issues
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.value_portfolios import Valued
 from varhouse import digests
 from varhouse.arrays import Bools, Dates, Ints, indexer
-from varhouse.books.history import History
+from varhouse.books.history import History, HoldingPeriod
 from varhouse.books.inventory import description_digest
-from varhouse.books.outcomes import outcome_digests
-from varhouse.books.stress import stress_digests
 from varhouse.config.model import Model
+from varhouse.config.root import Config
 from varhouse.digests import Digests
+from varhouse.factors.drivers import drivers_by_name
 from varhouse.models.changes import eve_digests
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import Lookback
@@ -55,7 +56,7 @@ class Plan:
     request: Request
     missing: dict[Key, Days] = field(default_factory=dict)
     outdated: dict[Key, Dates] = field(default_factory=dict)
-    horizons: dict[str, tuple[int, ...]] = field(default_factory=dict)  # of each portfolio's outcomes
+    questions: dict[str, Questions] = field(default_factory=dict)  # by portfolio
     resumed: list[Path] = field(default_factory=list)  # chunks that an earlier run had finished
     changed: set[str] = field(default_factory=set)  # portfolios
     first_change: dt.date = dt.date.max  # the earliest day that is missing or outdated
@@ -70,8 +71,7 @@ def plan_work(valued: Valued, run: Run, draft: Draft) -> Plan:
     plan = Plan(Request(config.confidence, config.horizons, config.seed))
     horizons, defined = results.horizons(draft), definitions.portfolio_definitions(draft)
     for name in valued.histories:
-        # A horizon that has left the config keeps its outcomes, for the models that left with it.
-        plan.horizons[name] = tuple(sorted({1, *config.horizons, *horizons.get(name, ())}))
+        plan.questions[name] = _questions(name, config, valued, horizons.get(name, ()))
         _plan_portfolio(run, valued, plan, name, ledger)
     # The rows of a dropped model stay, unless their portfolio has become another.
     redefined = {name for name in valued.histories if defined.get(name) != config.portfolio(name).definition}
@@ -86,6 +86,15 @@ def plan_work(valued: Valued, run: Run, draft: Draft) -> Plan:
     missing = sum(len(days.numbers) for days in plan.missing.values())
     log(f"{missing:,} days of results are missing or outdated, in {len(plan.changed):,} portfolios.")
     return plan
+
+
+def _questions(name: str, config: Config, valued: Valued, stored_horizons: Iterable[int]) -> Questions:
+    # A horizon that has left the config keeps its outcomes, for the models that left with it.
+    horizons = tuple(sorted({1, *config.horizons, *stored_horizons}))
+    drivers = drivers_by_name(config.portfolio(name).drivers or (), valued.histories[name].market)
+    keys = config.sums.get(name)
+    fund = valued.histories.get(keys.fund) if keys and keys.fund and keys.active_against else None
+    return Questions(horizons, valued.stresses, drivers, fund)
 
 
 def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Ledger) -> None:
@@ -116,17 +125,24 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
             plan.outdated[key] = dates[~current]
         return wanted if held.all() else wanted[held]
 
-    settings = {model: _settings(keys, plan.request) for model, keys in valued.models[name].items()}
-    wanted = dict(_wanted(history, valued, plan, name, settings))
-    outcomes = compare(Key(name, "outcome", ""), wanted.pop(""), True)
+    asked, formulas, stored = plan.questions[name], digests.of_text(FORMULAS), {}
+    for kind, product in DAILY_PRODUCTS.items():
+        periods = history.periods if product.is_asked(asked) else ()
+        wanted = _joined((period, *product.digests(history, period, asked)) for period in periods)
+        may_add = in_scope[wanted.numbers] if product.from_start else True
+        stored[kind] = compare(Key(name, kind, ""), wanted.also_depending_on(formulas), may_add)
     every_day, described = run.config.portfolio(name).contributions == "all", _describer(history)
     by_position = np.zeros(len(history.dates), bool)
-    for model, forecasts in wanted.items():
-        held = compare(Key(name, "forecast", model), forecasts, in_scope[indexer(forecasts.numbers)])
+    for model_name, model in valued.models[name].items():
+        settings = _settings(model, plan.request)
+        lookbacks = (Lookback(history, period, model) for period in history.periods)
+        forecasts = _joined((past.period, past.rows, past.fingerprints(settings)) for past in lookbacks)
+        held = compare(Key(name, "forecast", model_name), forecasts, in_scope[indexer(forecasts.numbers)])
         days = described(held if every_day else held[-1:])
-        eves = eve_digests(history, days.numbers, valued.models[name][model], settings[model])
-        compare(Key(name, "contribution", model), days.also_depending_on(eves), True)
+        eves = eve_digests(history, days.numbers, model, settings)
+        compare(Key(name, "contribution", model_name), days.also_depending_on(eves), True)
         by_position[days.numbers] = True
+    outcomes = stored["outcome"]
     compare(Key(name, "position", ""), described(outcomes[by_position[outcomes.numbers]]), True)
 
 
@@ -147,25 +163,13 @@ def _settings(model: Model, request: Request) -> Digests:
     return digests.of_text(FORMULAS, model.definition, request.confidence, request.horizons, seed)
 
 
-def _wanted(
-    history: History, valued: Valued, plan: Plan, name: str, settings: dict[str, Digests]
-) -> Iterator[tuple[str, Days]]:
-    """Every day that has a result: of the outcomes, under an empty name, and of each model."""
-    parts: dict[str, list[tuple[Ints, Digests]]] = {model: [] for model in ("", *settings)}
-    for period in history.periods:
-        outcomes = outcome_digests(history, period, plan.horizons[name])
-        outcomes = digests.chain(
-            digests.of_text(FORMULAS), outcomes, stress_digests(history, period, valued.stresses)
-        )
-        parts[""].append((period.days(np.arange(period.rows.start, period.rows.stop)), outcomes))
-        for model_name, model in valued.models[name].items():
-            lookback = Lookback(history, period, model)
-            parts[model_name].append(
-                (period.days(lookback.rows), lookback.fingerprints(settings[model_name]))
-            )
-    for model_name, found in parts.items():
-        numbers, hashes = zip(*found, strict=True)
-        yield model_name, Days(np.concatenate(numbers), np.concatenate(hashes))
+def _joined(periods: Iterable[tuple[HoldingPeriod, Ints, Digests]]) -> Days:
+    """The days of a whole history, from some rows of each of its periods and their digests."""
+    numbers, hashes = [np.empty(0, np.int64)], [np.empty(0, np.uint64)]
+    for period, rows, found in periods:
+        numbers.append(period.days(rows))
+        hashes.append(found)
+    return Days(np.concatenate(numbers), np.concatenate(hashes))
 
 
 def _resume(plan: Plan, workspace: Workspace) -> None:

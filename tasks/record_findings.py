@@ -14,6 +14,7 @@ from tasks.validate import CUT_RUN
 from tasks.value_portfolios import Valued
 from varhouse.books.gaps import last_prices, valuation_findings
 from varhouse.books.history import History
+from varhouse.factors.drivers import driver_findings, drivers_by_name
 from varhouse.findings import Finding
 from varhouse.models.caveats import model_findings
 from varhouse.models.risk import Request
@@ -49,6 +50,8 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
         )
         stale = list(_stale_holdings(history, due))
         own.find(valuation_findings(history, valued.stresses, drivers), portfolio=name)
+        named = drivers_by_name(run.config.portfolio(name).drivers or (), history.market)
+        own.find(driver_findings(history, named), portfolio=name)
         own.find(model_findings(history, models, request) + stale, portfolio=name)
         own.failures += [f"portfolios.{name}: '{finding.subject}': {finding.text}." for finding in stale]
     issues, earlier = issues + own, stored.findings(draft)

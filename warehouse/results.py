@@ -18,15 +18,17 @@ TABLES = {
     "forecast": ("forecasts", "fits"),
     "contribution": ("contributions", "slices", "risk_classes", "scenarios", "vectors", "trades"),
     "position": ("positions", "sensitivities"),
+    "factor": ("factor_exposures",),
+    "tracking": ("tracking",),
 }
-OF_NO_MODEL = "outcome", "position"
+OF_A_MODEL = "forecast", "contribution"
 SAME_FORECAST = 1e-9  # relative; a smaller change is no revision
 
 
 class Key(NamedTuple):
     portfolio: str
     product: str
-    model: str  # empty for the products `OF_NO_MODEL`
+    model: str  # empty, except for the products `OF_A_MODEL`
 
 
 def horizons(store: Store) -> dict[str, list[int]]:
@@ -111,7 +113,7 @@ def _mark_outdated(store: Store, days: dict[Key, Dates]) -> None:
 
 
 def _delete_outdated(store: Store, table: str, product: str, earliest: np.datetime64) -> None:
-    keys = ["portfolio", "as_of"] if product in OF_NO_MODEL else ["portfolio", "model", "as_of"]
+    keys = ["portfolio", "model", "as_of"] if product in OF_A_MODEL else ["portfolio", "as_of"]
     match = [f"stored.{key} = _outdated.{key}" for key in keys] + [f"stored.as_of >= '{earliest}'"]
     if table == "ledger":
         match.append(f"stored.product = '{product}'")

@@ -160,3 +160,32 @@ CREATE TABLE _store.forgotten_parts (
     part VARCHAR NOT NULL,
     run_id BIGINT NOT NULL
 );
+
+-- Factors. One row per portfolio, day and driver that has begun, and one with no driver for the rest.
+CREATE TABLE _store.factor_exposures (
+    portfolio VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    driver VARCHAR,
+    exposure DOUBLE,
+    variance_share DOUBLE
+);
+
+-- One row per active book and day. `deviation` is the forecast for its P&L over one period, in money.
+CREATE TABLE _store.tracking (
+    portfolio VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    deviation DOUBLE NOT NULL,
+    periods_a_year INTEGER NOT NULL,
+    beta DOUBLE
+);
+
+-- One row per portfolio, close and driver that moved hard by the next close, and the prediction for that move.
+CREATE TABLE _store.stress_backtests (
+    portfolio VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    driver VARCHAR NOT NULL,
+    move DOUBLE NOT NULL,
+    predicted DOUBLE NOT NULL,
+    low DOUBLE NOT NULL,
+    high DOUBLE NOT NULL
+);

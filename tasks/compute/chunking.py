@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from tasks.compute.jobs import Job, Piece
+from tasks.compute.products import DAILY_PRODUCTS
 from tasks.plan_work import Plan
 from tasks.step import step
 from tasks.value_portfolios import Valued
@@ -41,9 +42,11 @@ def cut_jobs(plan: Plan, valued: Valued, products: Collection[str], workers: int
 
 
 def _cost(piece: Piece) -> Cost:
-    return cost_of(
-        piece.history, piece.days, piece.models.values(), piece.request, piece.product == "contribution"
-    )
+    by_position = piece.product == "contribution"
+    cost = cost_of(piece.history, piece.days, piece.models.values(), piece.request, by_position)
+    if piece.product in DAILY_PRODUCTS:
+        return cost._replace(seconds=cost.seconds + DAILY_PRODUCTS[piece.product].seconds)
+    return cost
 
 
 def _part(piece: Piece, which: slice) -> Piece:
@@ -68,7 +71,6 @@ def _pieces(plan: Plan, valued: Valued, products: Collection[str]) -> Iterator[P
             groups[key.portfolio, key.product, work, hash(days.numbers.tobytes())].append(key)
     for keys in groups.values():
         portfolio, product, _ = keys[0]
-        horizons = plan.horizons[portfolio] if product == "outcome" else plan.request.horizons
         yield Piece(
             portfolio,
             product,
@@ -76,6 +78,6 @@ def _pieces(plan: Plan, valued: Valued, products: Collection[str]) -> Iterator[P
             plan.missing[keys[0]].numbers,
             {key.model: plan.missing[key].digests for key in keys},
             {key.model: valued.models[portfolio][key.model] for key in keys if key.model},
-            replace(plan.request, horizons=horizons),
-            valued.stresses,
+            plan.request,
+            plan.questions[portfolio] if product in DAILY_PRODUCTS else None,
         )

@@ -8,12 +8,11 @@ from pathlib import Path
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from tasks.compute.products import DAILY_PRODUCTS, Questions, Tables
 from varhouse.arrays import Ints
-from varhouse.blocks import Block, frame_of
+from varhouse.blocks import frame_of
 from varhouse.books.history import History
 from varhouse.books.inventory import inventory
-from varhouse.books.outcomes import outcomes
-from varhouse.books.stress import Stress, stress_results
 from varhouse.config.model import Model
 from varhouse.digests import Digests
 from varhouse.errors import VarhouseError
@@ -22,14 +21,9 @@ from varhouse.models.forecasting import forecasts
 from varhouse.models.risk import Request
 from varhouse.models.slices import attribution_tables
 
-Tables = dict[str, list[Block]]
 # What Prefect shows for each product.
-PRODUCTS = {
-    "outcome": "returns",
-    "position": "returns",
-    "forecast": "forecasts",
-    "contribution": "contributions",
-}
+LABELS = {"position": "returns", "forecast": "forecasts", "contribution": "contributions"}
+LABELS |= {kind: product.label for kind, product in DAILY_PRODUCTS.items()}
 
 
 @dataclass(frozen=True)
@@ -43,7 +37,7 @@ class Piece:
     digests: Mapping[str, Digests]  # by model
     models: Mapping[str, Model]
     request: Request
-    stresses: Mapping[str, Stress]
+    questions: Questions | None  # for one of `DAILY_PRODUCTS`, and no other
 
     def only(self, model: str) -> "Piece":
         return replace(self, models={model: self.models[model]}, digests={model: self.digests[model]})
@@ -60,7 +54,7 @@ class Job:
     @property
     def name(self) -> str:
         """As in "forecasts of desk: ewma, 2024-01-02 to 2024-06-28"."""
-        products = _listed(PRODUCTS[piece.product] for piece in self.pieces)
+        products = _listed(LABELS[piece.product] for piece in self.pieces)
         portfolios = _listed(piece.portfolio for piece in self.pieces)
         models = _listed(model for piece in self.pieces for model in piece.models)
         days = [day for piece in self.pieces for day in piece.history.dates[piece.days[[0, -1]]]]
@@ -111,9 +105,8 @@ def work(job: Job) -> Output:
 def _compute(piece: Piece) -> Tables:
     history, days = replace(piece.history), piece.days
     tables: Tables = {}
-    if piece.product == "outcome":
-        tables["realised"] = [outcomes(history, days, piece.request.horizons)]
-        tables["stress_results"] = stress_results(history, days, piece.stresses) if piece.stresses else []
+    if piece.questions:
+        tables = DAILY_PRODUCTS[piece.product].compute(history, days, piece.questions)
     elif piece.product == "forecast":
         tables["forecasts"], tables["fits"] = forecasts(history, days, piece.models, piece.request)
     elif piece.product == "position":

@@ -88,6 +88,12 @@ def add_the_rest(store):
     store.insert("runs", run_id=1, started_at=DAY, prices_loaded=3, forecasts_computed=9, **run)
 
 
+def add_factors(store):
+    store.portfolio([0.01, -0.01], "ordinary/active", active_against="zero")
+    store.insert("tracking", portfolio="ordinary/active", as_of=DAY, deviation=0.01, periods_a_year=252)
+    store.insert("factor_exposures", portfolio=["ordinary", "zero"], as_of=DAY * 2, driver="X", exposure=1.0)
+
+
 def add_holdings(store):
     file = {"book": "x.csv", "source": "x.csv", "title": "x.csv", "digest": 1, "numbers": [[2]], "arrival": 1}
     file |= {"always_held": False, "dated_by_name": False, "open_ended": False, "status": "standing"}
@@ -122,6 +128,7 @@ def warehouse(tmp_path_factory):
         add_forecasts(Store(connection))
         add_the_rest(Store(connection))
         add_holdings(Store(connection))
+        add_factors(Store(connection))
         for portfolio in ("ordinary", "zero"):
             add_attribution(Store(connection), portfolio)
         connection.commit()

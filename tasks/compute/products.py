@@ -1,0 +1,81 @@
+"""The results of a portfolio's days that need no model. One table says how each is planned and computed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from varhouse import digests
+from varhouse.arrays import Ints
+from varhouse.blocks import Block
+from varhouse.books.history import History, HoldingPeriod
+from varhouse.books.outcomes import outcome_digests, outcomes
+from varhouse.books.stress import Stress, stress_digests, stress_results
+from varhouse.digests import Digests
+from varhouse.factors.exposures import exposure_digests, factor_exposures
+from varhouse.factors.tracking import tracking, tracking_digests
+from varhouse.market.series import Factor
+
+Tables = dict[str, list[Block]]
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What the config asks of one portfolio, apart from its models' forecasts."""
+
+    horizons: tuple[int, ...]  # of its outcomes
+    stresses: Mapping[str, Stress]
+    drivers: Mapping[str, Factor]  # by their names in the config
+    fund: History | None  # of an active book: the fund that it sets against a benchmark
+
+
+class DailyProduct(NamedTuple):
+    """One kind of result. The tables that it fills are listed in `TABLES` of `warehouse/results.py`."""
+
+    label: str  # what Prefect shows
+    # The ascending rows of a period that have a result, and for each a digest of all that it depends on.
+    digests: Callable[[History, HoldingPeriod, Questions], tuple[Ints, Digests]]
+    # The results of some of those days, by table.
+    compute: Callable[[History, Ints, Questions], Tables]
+    is_asked: Callable[[Questions], bool] = lambda _: True
+    from_start: bool = False  # like a forecast, it is not computed for the days before `start`
+    seconds: float = 0.0  # roughly, for a day, beyond setting up its book
+
+
+def _outcome_digests(history: History, period: HoldingPeriod, asked: Questions) -> tuple[Ints, Digests]:
+    found = outcome_digests(history, period, asked.horizons), stress_digests(history, period, asked.stresses)
+    return np.arange(period.rows.start, period.rows.stop), digests.chain(*found)
+
+
+def _outcomes(history: History, days: Ints, asked: Questions) -> Tables:
+    return {
+        "realised": [outcomes(history, days, asked.horizons)],
+        "stress_results": stress_results(history, days, asked.stresses) if asked.stresses else [],
+    }
+
+
+def _tracking(history: History, days: Ints, asked: Questions) -> Tables:
+    assert asked.fund is not None
+    return {"tracking": tracking(history, days, asked.fund)}
+
+
+DAILY_PRODUCTS = {
+    "outcome": DailyProduct("returns", _outcome_digests, _outcomes),
+    "factor": DailyProduct(
+        "factor exposures",
+        lambda history, period, asked: exposure_digests(history, period, asked.drivers),
+        lambda history, days, asked: {"factor_exposures": factor_exposures(history, days, asked.drivers)},
+        is_asked=lambda asked: bool(asked.drivers),
+        from_start=True,
+        seconds=5e-4,
+    ),
+    "tracking": DailyProduct(
+        "tracking",
+        lambda history, period, _: tracking_digests(history, period),
+        _tracking,
+        is_asked=lambda asked: asked.fund is not None,
+        from_start=True,
+        seconds=3e-4,
+    ),
+}

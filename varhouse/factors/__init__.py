@@ -1,0 +1,1 @@
+"""What a portfolio's drivers and benchmark say of it: exposures, tracking error, and backtests of stress."""
