@@ -40,6 +40,11 @@ class Workspace:
         """Events, kept until they are sent."""
         return self.folder / "outbox"
 
+    @property
+    def quotes(self) -> Path:
+        """What each source of several files held when it was last read. Only a cache."""
+        return self.folder / "quotes"
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """The system releases the lock when its process ends, however that happens."""

@@ -6,16 +6,25 @@ import polars as pl
 
 from tasks.run import Run
 from tasks.sources.base import PriceSource, Reading
+from tasks.sources.read_once import read_once
 from tasks.way_in import deliveries
 from varhouse.config.origin import Remote
 from varhouse.data.delivery import Delivery
-from varhouse.data.files import Contents, read_files
-from varhouse.data.frames import INDEX_BASE
-from varhouse.data.price_arrivals import file_spans, latest_of_each_date, without_cut_prices
+from varhouse.data.frames import PRICES
+from varhouse.data.price_arrivals import (
+    by_delivery,
+    compounded_through,
+    file_spans,
+    latest_of_each_date,
+    superseded,
+    without_cut_prices,
+)
+from varhouse.data.receipts import Receipt
 from varhouse.errors import DataError
 from warehouse import prices as stored
 from warehouse.deliveries import receipts_of, save_receipts
 from warehouse.store import Store
+from warehouse.workspace import Workspace
 
 
 class TableSource(PriceSource):
@@ -27,29 +36,58 @@ class TableSource(PriceSource):
         if not self._deliveries:
             raise DataError(self._no_match())
         first = self._deliveries[0]  # a download, which alone may hold secrets, is the only one
+        cache = Workspace(self.project.warehouse).quotes / f"{run.config.sources.index(self.config)}.parquet"
         with first.being_read():
-            contents = read_files([(file.content, file.name) for file in self._deliveries], self.config)
+            quotes, are_returns = read_once(self._deliveries, self.config, cache)
         quotes, cut = without_cut_prices(
-            continued(contents, self.name, store),
-            self._deliveries if contents.kind != "return" else [],
-            lambda symbol: stored.prices(store, [symbol]),
+            quotes, [] if are_returns else self._deliveries, lambda symbol: stored.prices(store, [symbol])
         )
+        archived = PRICES.to_frame()
+        if len(self._deliveries) > 1:
+            archived = stored.prices_between(store, self.name, file_spans(quotes))
+        if are_returns:
+            quotes = compounded_through(quotes, self._stored(quotes, store), archived)
         if self.config.same_date:
-            quotes = latest_of_each_date(quotes, self._arrivals(store))
+            quotes, corrected = self._latest(quotes, store)
+            archived = pl.concat([archived, corrected])
         hidden = {text: first.hidden(text) for text in quotes["unread"].drop_nulls().unique()}
-        # Returns are compounded across their files, so stored levels cannot stay between those.
-        has_gaps = len(self._deliveries) > 1 and contents.kind != "return"
-        archived = stored.prices_between(store, self.name, file_spans(quotes)) if has_gaps else None
         return Reading(quotes.with_columns(pl.col("unread").replace(hidden)), findings=cut, archived=archived)
 
-    def _arrivals(self, store: Store) -> dict[str, int]:
-        """Give each file's place in the order in which their present versions arrived."""
+    def _latest(self, quotes: pl.DataFrame, store: Store) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Keep the last quote to arrive for each symbol and date, even if its file has since been archived.
+
+        Gives the QUOTES that stand, and the stored PRICES that stand in place of others.
+        """
+        receipts = self._receipts(quotes, store)
+        arrivals = {file.name: receipts[file.name].arrival for file in self._deliveries}
+        quotes, oldest = latest_of_each_date(quotes, arrivals), min(arrivals.values())
+        gone = [
+            receipt for name, receipt in receipts.items() if name not in arrivals and receipt.arrival > oldest
+        ]
+        if not gone:
+            return quotes, PRICES.to_frame()
+        corrected = superseded(quotes, arrivals, gone, self._stored(quotes, store))
+        return quotes.join(corrected, on=["symbol", "date"], how="anti", maintain_order="left"), corrected
+
+    def _receipts(self, quotes: pl.DataFrame, store: Store) -> dict[str, Receipt]:
+        """Sign for the files that are new or changed, and give the receipt of every file that ever came."""
         receipts = receipts_of(store, owner := (self.name, "prices"))
         receipts.moved(self._deliveries)
+        names = by_delivery(quotes, {file.name: file.name for file in self._deliveries}, pl.String())
+        spans = (
+            quotes.group_by(names)
+            .agg(first=pl.min("date"), last=pl.max("date"))
+            .rows_by_key("file", unique=True)
+        )
         for delivery in receipts.unread(self._deliveries, ""):
-            receipts.sign(delivery, "")
+            receipt = receipts.sign(delivery, "")
+            receipt.first_date, receipt.last_date = spans.get(delivery.name, (None, None))
         save_receipts(store, {owner: receipts})
-        return {delivery.name: receipts.by_name[delivery.name].arrival for delivery in self._deliveries}
+        return receipts.by_name
+
+    def _stored(self, quotes: pl.DataFrame, store: Store) -> pl.DataFrame:
+        """Give the prices that this source gave before, of the symbols that it gives now."""
+        return stored.prices(store, quotes["symbol"].unique().to_list()).filter(source=self.name)
 
     def state(self) -> object:
         return [(file.name, file.stamp) for file in self._deliveries]
@@ -64,18 +102,3 @@ class TableSource(PriceSource):
             f"no file matches '{self.config.file}' in {self.project.folder}. "
             "Correct the path, or put the file there."
         )
-
-
-def continued(contents: Contents, source: str, store: Store) -> pl.DataFrame:
-    """The quotes. Returns that begin after the stored ones are compounded from where those had got to.
-
-    So a file may hold only the last year's returns, or the last day's.
-    """
-    quotes = contents.quotes
-    if contents.kind != "return":
-        return quotes
-    firsts = quotes.drop_nulls("close").group_by("symbol").agg(first=pl.min("date"))
-    known = stored.prices(store, firsts["symbol"].to_list()).filter(source=source).join(firsts, on="symbol")
-    before = known.filter(pl.col("date") < pl.col("first")).sort("date").unique("symbol", keep="last")
-    scale = pl.col("symbol").replace_strict(before["symbol"], before["close"] / INDEX_BASE, default=1.0)
-    return quotes.with_columns(pl.col("close") * scale)

@@ -1,4 +1,4 @@
-"""What the way in which price files arrived says about their rows: which were cut, and which were resent."""
+"""What the way in which price files arrived says about their rows: which were cut, resent or archived."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -7,6 +7,8 @@ from typing import Any
 import polars as pl
 
 from varhouse.data.delivery import Delivery
+from varhouse.data.frames import INDEX_BASE, PRICES
+from varhouse.data.receipts import Receipt
 from varhouse.findings import Finding
 
 LOST_DIGIT = 5  # times smaller than its neighbour, for a whole number that ends a file
@@ -96,14 +98,62 @@ def without_gap_findings(found: pl.DataFrame, prices: pl.DataFrame, archived: pl
     return found.filter(~(is_filled & pl.col("rule").is_in(["gap", "missing_day", "large_move"])))
 
 
+def by_delivery(quotes: pl.DataFrame, values: Mapping[str, object], dtype: pl.DataType) -> pl.Expr:
+    """Give each of some QUOTES the value of the delivery that it came in, from `values` by their names."""
+
+    def delivery(file: str) -> str:  # the name of a sheet, or of a file within a zip, extends its delivery's
+        return file if file in values else max(filter(file.startswith, values), key=len)
+
+    by_file = {file: values[delivery(file)] for file in quotes["file"].unique()}
+    return pl.col("file").cast(pl.String).replace_strict(by_file, return_dtype=dtype)
+
+
 def latest_of_each_date(quotes: pl.DataFrame, arrivals: Mapping[str, int]) -> pl.DataFrame:
     """Keep, of QUOTES for one symbol and date, those of the file with the highest of the `arrivals`."""
-
-    def arrival(file: str) -> int:  # the name of a sheet, or of a file within a zip, extends its delivery's
-        return arrivals.get(file) or arrivals[max(filter(file.startswith, arrivals), key=len)]
-
-    files = pl.col("file").cast(pl.String)
-    order = files.replace_strict({file: arrival(file) for file in quotes.select(files.unique()).to_series()})
-    ranked = quotes.with_columns(arrival=order)
+    ranked = quotes.with_columns(arrival=by_delivery(quotes, arrivals, pl.Int64()))
     is_latest = pl.col("arrival") == pl.col("arrival").max().over("symbol", "date")
     return ranked.filter(is_latest | pl.col("date").is_null()).drop("arrival")
+
+
+def superseded(
+    quotes: pl.DataFrame, arrivals: Mapping[str, int], gone: Sequence[Receipt], stored: pl.DataFrame
+) -> pl.DataFrame:
+    """Give the `stored` PRICES that a correction put in place of some QUOTES, before it was archived.
+
+    `gone` are the receipts of the archived files, and `arrivals` has the place of each file that is left.
+    """
+    spans = [
+        (receipt.arrival, receipt.first_date, receipt.last_date) for receipt in gone if receipt.last_date
+    ]
+    corrections = pl.DataFrame(spans, {"later": pl.Int64, "first": pl.Date, "last": pl.Date}, orient="row")
+    given = quotes.select("symbol", "date", given="close", arrival=by_delivery(quotes, arrivals, pl.Int64()))
+    differing = given.join(stored, on=["symbol", "date"]).filter(pl.col("given").ne_missing(pl.col("close")))
+    date = pl.col("date")
+    overruled = differing.join_where(
+        corrections, pl.col("arrival") < pl.col("later"), date >= pl.col("first"), date <= pl.col("last")
+    )
+    return overruled.select(PRICES.names()).unique(["symbol", "date"])
+
+
+def compounded_through(quotes: pl.DataFrame, stored: pl.DataFrame, archived: pl.DataFrame) -> pl.DataFrame:
+    """Compound into an index made of returns the `stored` returns of the days that its files no longer have.
+
+    Those are the days before each symbol's first quote, and the `archived` ones between its files. So a file
+    may hold only the last year's returns, or the last day's. `stored` is sorted by symbol and date.
+    """
+    date, close = pl.col("date"), pl.col("close")
+    firsts = quotes.drop_nulls("close").group_by("symbol").agg(first=date.min())
+    days = stored.with_columns(growth=close / close.shift(fill_value=INDEX_BASE).over("symbol"))
+    days = days.join(firsts, on="symbol")
+    lacking = pl.concat(
+        [days.filter(date < pl.col("first")), days.join(archived, on=["symbol", "date"], how="semi")]
+    )
+    scales = (
+        lacking.unique(["symbol", "date"])
+        .sort("date")
+        .select("symbol", "date", scale=pl.col("growth").cum_prod().over("symbol"))
+    )
+    dated = quotes.with_row_index().drop_nulls("date").sort("date")
+    scaled = dated.join_asof(scales, on="date", by="symbol", check_sortedness=False)
+    scale = pl.repeat(1.0, len(quotes), eager=True).scatter(scaled["index"], scaled["scale"].fill_null(1.0))
+    return quotes.with_columns(close * scale)

@@ -1,0 +1,92 @@
+"""A source of many price files: each is parsed once, and archiving one takes nothing away."""
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from tasks.sources import read_once as module
+from tasks.sources.read_once import read_once
+from tests.deliveries.custodian import DAYS, PRICES, put
+from tests.projects import Folder
+from varhouse.config.source import Source
+from varhouse.data.delivery import files_of
+from varhouse.data.files import read_files, read_quotes
+from varhouse.errors import DataError
+
+SOURCE = Source(file="in/*.csv")
+
+
+def deliver(folder, days, date_format="%Y-%m-%d"):
+    for date in days:
+        put(folder, f"in/{date}.csv", PRICES.filter(date=date).write_csv(date_format=date_format))
+
+
+def read(folder):
+    return read_once(files_of(SOURCE.file, folder), SOURCE, folder / "cache" / "0.parquet")[0]
+
+
+def test_only_new_files_and_one_witness_are_parsed(tmp_path, monkeypatch):
+    parsed = []
+    monkeypatch.setattr(
+        module, "read_files", lambda files, source: parsed.append(len(files)) or read_files(files, source)
+    )
+    deliver(tmp_path, DAYS[1:10])
+    read(tmp_path)
+    deliver(tmp_path, [DAYS[0], DAYS[10]])
+    (tmp_path / f"in/{DAYS[5]}.csv").unlink()
+    put(tmp_path, f"in/{DAYS[3]}.csv", f"symbol,date,close\nA,{DAYS[3]},7\n")
+    assert_frame_equal(read(tmp_path), read_quotes(SOURCE, tmp_path))
+    (tmp_path / "cache" / "0.parquet").write_text("damaged")
+    assert_frame_equal(read(tmp_path), read_quotes(SOURCE, tmp_path))
+    assert parsed == [9, 4, 10]
+
+
+@pytest.mark.parametrize("date_format", ["%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d"])
+def test_a_date_that_only_the_other_files_settle_is_read_as_with_them(tmp_path, date_format):
+    deliver(tmp_path, DAYS[:24], date_format)
+    read(tmp_path)
+    deliver(tmp_path, DAYS[24:25], date_format)
+    assert_frame_equal(read(tmp_path), read_quotes(SOURCE, tmp_path))
+
+
+def test_a_new_file_cannot_change_an_old_symbols_currency(tmp_path):
+    for date, symbol, currency in zip(DAYS, "AB", ["USD", "USD"], strict=False):
+        put(tmp_path, f"in/{date}.csv", f"symbol,date,close,currency\n{symbol},{date},7,{currency}\n")
+    read(tmp_path)
+    put(tmp_path, f"in/{DAYS[2]}.csv", f"symbol,date,close,currency\nA,{DAYS[2]},7,EUR\n")
+    with pytest.raises(DataError, match="is in EUR here"):
+        read(tmp_path)
+
+
+def test_archived_corrections_and_returns_stay(tmp_path):
+    config = """sources = [
+        { file = "in/*.csv", same_date = "latest" }, { file = "returns/*.csv", kind = "return" }
+    ]"""
+    folder, returns = Folder(tmp_path, config), np.random.default_rng(0).normal(0, 0.01, 8)
+    for date, value in zip(DAYS, returns, strict=False):
+        put(
+            tmp_path,
+            f"{'returns' if date < DAYS[7] else 'later'}/{date}.csv",
+            f"symbol,date,return\nR,{date},{value}\n",
+        )
+    deliver(tmp_path, DAYS[:4])
+    put(tmp_path, "in/correction.csv", f"symbol,date,close\nA,{DAYS[2]},101.5\n")
+    folder.backfill()
+
+    for name in "in/correction", f"returns/{DAYS[0]}", f"returns/{DAYS[3]}", f"returns/{DAYS[4]}":
+        (tmp_path / f"{name}.csv").unlink()
+    (tmp_path / f"later/{DAYS[7]}.csv").rename(tmp_path / f"returns/{DAYS[7]}.csv")
+    deliver(tmp_path, DAYS[4:5])
+    assert folder.nightly(DAYS[7]).prices_revised == 0
+    prices = folder.sql("FROM prices ORDER BY date")
+    assert prices.filter(symbol="A", date=DAYS[2])["close"].item() == 101.5
+    assert prices.filter(symbol="R")["close"].to_list() == pytest.approx(100 * (1 + returns).cumprod())
+
+    put(
+        tmp_path,
+        f"in/{DAYS[2]}.csv",
+        PRICES.filter(date=DAYS[2]).with_columns(pl.col("close").round()).write_csv(),
+    )
+    folder.nightly(DAYS[7])
+    assert folder.sql(f"SELECT close % 1 FROM prices WHERE symbol = 'A' AND date = '{DAYS[2]}'").item() == 0
