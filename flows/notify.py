@@ -22,7 +22,7 @@ from flows.wording import cell, headline
 from tasks.publish import Summary
 from varhouse.errors import VarhouseError
 from warehouse import outbox
-from warehouse.status import Rows
+from warehouse.status import Row, Rows
 from warehouse.workspace import Workspace
 
 MOST_ROWS = 200  # of a table
@@ -113,7 +113,8 @@ def _sections(summary: Summary) -> Iterator[str]:
         "Latest VaR": [{key: row[key] for key in keep} for row in summary.latest],
         "New breaches": [row | {"causes": _causes(row["causes"])} for row in summary.news.breaches],
         "Zone changes": summary.news.zone_changes,
-        "Limits broken": summary.news.limits,
+        "Limits broken": [_of_limit(row) for row in summary.news.limits],
+        "Limits near their amount": [_of_limit(row) for row in summary.news.warnings],
         "Fund limits broken": summary.news.fund_limits,
         "Stale data": summary.news.stale,
         "Late or doubtful deliveries": summary.news.findings,
@@ -122,6 +123,11 @@ def _sections(summary: Summary) -> Iterator[str]:
     for title, rows in tables.items():
         yield f"## {title}"
         yield _table(rows) if rows else "None."
+
+
+def _of_limit(row: Row) -> Row:
+    keys = "portfolio", "name", "label", "date", "measure", "model", "amount", "allowed"
+    return {key: row[key] for key in keys} | {"usage": f"{row['usage']:.0%}"}
 
 
 def _causes(causes: Rows) -> str:

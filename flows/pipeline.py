@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from tasks.assess import assess
+from tasks.check_limits import check_limits, match_limits
 from tasks.compute.engines import check_engine
 from tasks.explain_breaches import explain_breaches
 from tasks.forecast import compute_forecasts, compute_returns
@@ -42,17 +43,22 @@ def refresh(project: Project, scope: Scope) -> Summary:
 
         reported = load_reported_portfolios(inbox, run, draft)
         valued = value_portfolios(received, loaded, run, draft)
-        plan = plan_work(valued, run, draft)
+        matched = match_limits(loaded, received, run)
+        plan = plan_work(valued, matched, run, draft)
         returns = compute_returns(plan, valued, draft.workspace)
         forecasts = compute_forecasts(plan, valued, draft.workspace, config.compute)
         stored = store_results(returns + forecasts, reported, plan, valued, run, draft)
         explained = explain_breaches.after(stored)(plan, valued, draft)
 
-        issues = received.issues + loaded.issues + valued.issues + plan.issues + stored.issues
+        issues = received.issues + loaded.issues + valued.issues + matched.issues
+        issues += plan.issues + stored.issues
         recorded = record_findings.after(stored)(issues, loaded, valued, run, draft)
+        unchecked = check_limits.after(recorded)(matched, valued, run, draft)
         assessed = assess(stored, loaded, valued, run, draft)
 
-        summary = publish.after(explained, assessed)(loaded, valued, stored, recorded, before, run, draft)
+        summary = publish.after(explained, assessed)(
+            loaded, valued, stored, recorded, unchecked, before, run, draft
+        )
         for listener in on_publication:
             listener(summary)
         return report(summary, project.locate(config.report)) if config.report else summary

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tasks.check_limits import Matched
 from tasks.compute.products import DAILY_PRODUCTS, Questions
 from tasks.issues import Issues
 from tasks.run import Run
@@ -64,14 +65,15 @@ class Plan:
 
 
 @step("find what is new", "Finding what is new")
-def plan_work(valued: Valued, run: Run, draft: Draft) -> Plan:
+def plan_work(valued: Valued, matched: Matched, run: Run, draft: Draft) -> Plan:
     """Find the days to compute and to delete: those whose digest differs from the one in the ledger."""
     config = run.config
     ledger = Ledger(draft, RECENT + dt.timedelta(days=2 * max(config.horizons)))
     plan = Plan(Request(config.confidence, config.horizons, config.seed))
     horizons, defined = results.horizons(draft), definitions.portfolio_definitions(draft)
+    tags = matched.placement.exposure_tags()
     for name in valued.histories:
-        plan.questions[name] = _questions(name, config, valued, horizons.get(name, ()))
+        plan.questions[name] = _questions(name, config, valued, horizons.get(name, ()), tags.get(name, ()))
         _plan_portfolio(run, valued, plan, name, ledger)
     # The rows of a dropped model stay, unless their portfolio has become another.
     redefined = {name for name in valued.histories if defined.get(name) != config.portfolio(name).definition}
@@ -88,13 +90,19 @@ def plan_work(valued: Valued, run: Run, draft: Draft) -> Plan:
     return plan
 
 
-def _questions(name: str, config: Config, valued: Valued, stored_horizons: Iterable[int]) -> Questions:
+def _questions(
+    name: str,
+    config: Config,
+    valued: Valued,
+    stored_horizons: Iterable[int],
+    limited_tags: tuple[str | None, ...],
+) -> Questions:
     # A horizon that has left the config keeps its outcomes, for the models that left with it.
     horizons = tuple(sorted({1, *config.horizons, *stored_horizons}))
     drivers = drivers_by_name(config.portfolio(name).drivers or (), valued.histories[name].market)
     keys = config.sums.get(name)
     fund = valued.histories.get(keys.fund) if keys and keys.fund and keys.active_against else None
-    return Questions(horizons, valued.stresses, drivers, fund)
+    return Questions(horizons, valued.stresses, drivers, fund, limited_tags)
 
 
 def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Ledger) -> None:

@@ -35,7 +35,7 @@ class Summary:
     notes: list[str]
     findings: dict[str, int]  # the new ones, counted by rule
     portfolios: Rows
-    latest: Rows
+    latest: Rows  # by each portfolio's official model, or with none, by all its models
     news: Alerts
     report: Path | None = None
     days_restated: int = 0  # that an earlier run had published, summed over the portfolios
@@ -48,10 +48,12 @@ def publish(
     valued: Valued,
     stored: Stored,
     recorded: Recorded,
+    unchecked: list[str],
     before: RecentResults,
     run: Run,
     draft: Draft,
 ) -> Summary:
+    """Publish the draft. `unchecked` has a note for each limit that the run could not check."""
     issues, findings = recorded.issues, recorded.new
     ended = replace(
         run.entry,
@@ -72,10 +74,10 @@ def publish(
         loaded.revised,
         stored.forecasts,
         issues.failures,
-        issues.notes + _said_aloud(findings, issues.failures),
+        unchecked + issues.notes + _said_aloud(findings, issues.failures),
         dict(findings["rule"].value_counts().sort("count", "rule", descending=[True, False]).rows()),
         portfolios,
-        status.latest_var(draft, [row["portfolio"] for row in portfolios[:SHOWN]]),
+        status.official_var(draft, [row["portfolio"] for row in portfolios[:SHOWN]]),
         alerts_since(draft, before, findings),
         days_restated=sum(days.restated for days in recorded.restatements),
         days_withdrawn=sum(days.withdrawn for days in recorded.restatements),

@@ -7,7 +7,9 @@ from tasks.issues import Issues
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.way_in import Inbox
+from varhouse.books.holdings.intake import Intake
 from varhouse.books.holdings.listed import Listed, Records, is_on_record, listed_in, receive
+from varhouse.books.holdings.net_assets_record import Amounts, net_assets_in, take_in_net_assets
 from varhouse.books.holdings.net_assets_tree import net_assets_by_node
 from varhouse.books.holdings.split import Split
 from varhouse.config.root import Config
@@ -72,9 +74,27 @@ def receive_holdings(inbox: Inbox, run: Run, draft: Store) -> Received:
         received.issues.notes += [f"portfolios.{name}: {finding.text}." for finding in readings[:3]]
         received.issues.failures += [f"portfolios.{name}: {failure}" for failure in arrivals.failures]
     config = _with_parts(received, draft)
-    define_net_assets(draft, net_assets_by_node(config, received.archive.record, received.splits))
+    reported = {name: _reported_net_assets(name, inbox, received) for name in config.reported}
+    define_net_assets(draft, net_assets_by_node(config, received.archive.record, received.splits) | reported)
     log(f"Stored {received.archive.save():,} new or changed statements of holdings.")
     return replace(received, run=replace(run, project=replace(run.project, config=config)))
+
+
+def _reported_net_assets(name: str, inbox: Inbox, received: Received) -> Amounts:
+    """Give a reported portfolio's net assets. If its files cannot be read, the stored amounts stand."""
+    keys = received.run.config.reported[name].net_assets_keys
+    if "net_assets" not in keys.tables:
+        return keys.net_assets if isinstance(keys.net_assets, dict) else {}
+    record = received.archive.record(name, "net_assets")
+    try:
+        deliveries = inbox.of(keys.tables["net_assets"])
+        arrivals = take_in_net_assets(Intake(record, keys, "net_assets", deliveries, inbox.folder))
+    except VarhouseError as error:
+        received.issues.fail("unreadable_file", f"portfolios.{name}: {error}", portfolio=name)
+    else:
+        received.issues.find(arrivals.findings, portfolio=name)
+        received.issues.failures += [f"portfolios.{name}: {failure}" for failure in arrivals.failures]
+    return net_assets_in(record, keys.currency).get("", {})
 
 
 def _with_parts(received: Received, draft: Store) -> Config:

@@ -20,7 +20,7 @@ from warehouse.workspace import Workspace
 class Scope:
     """The days for which missing forecasts are added. Stored ones are kept up to date whatever it says."""
 
-    flow: Literal["backfill", "nightly", "forget"]
+    flow: Literal["backfill", "nightly", "forget", "sign-off"]
     start: dt.date | None = None
     end: dt.date | None = None
     forgotten: tuple[str, dt.date] | None = None  # the portfolio and date of a snapshot to withdraw

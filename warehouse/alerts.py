@@ -11,7 +11,7 @@ import polars as pl
 
 from varhouse.findings import RULES
 from varhouse.staleness import STALE_RULE
-from warehouse import status
+from warehouse import limits, status
 from warehouse.breach_causes import with_causes
 from warehouse.outbox import Event
 from warehouse.status import Rows
@@ -33,6 +33,7 @@ class RecentResults:
     zones: Rows
     breaches: Rows
     limits: Rows
+    warnings: Rows
     fund_limits: Rows
     stale: Rows
     models: frozenset[tuple[str, str]]  # by portfolio, those that have a forecast
@@ -49,6 +50,7 @@ class Alerts:
     newly_stale: Rows
     fund_limits: Rows = field(default_factory=list)
     findings: Rows = field(default_factory=list)  # those of a portfolio whose rule names an event
+    warnings: Rows = field(default_factory=list)  # limits that are kept, but used up to their `warn`
 
     @property
     def worse_zones(self) -> Rows:
@@ -60,6 +62,7 @@ class Alerts:
             "varhouse.breach": self.breaches,
             "varhouse.zone.worsened": self.worse_zones,
             "varhouse.limit.broken": sorted(self.limits + self.fund_limits, key=itemgetter("portfolio")),
+            "varhouse.limit.warned": self.warnings,
             "varhouse.data.stale": self.newly_stale,
         }
         for finding in self.findings:
@@ -85,22 +88,24 @@ def alerts_since(store: Store, before: RecentResults, new_findings: pl.DataFrame
 
     def first_new_day(row: dict[str, Any]) -> dt.date:
         """A model's first run brings its whole history, of which only the last day raises alerts."""
-        if (row["portfolio"], row["model"]) in before.models:
+        is_known = (row["portfolio"], row["model"]) in before.models or row["model"] is None
+        if is_known and row["portfolio"] in before.last_days:
             return before.last_days[row["portfolio"]] - RECENT
         return after.last_days.get(row["portfolio"], dt.date.max)
 
-    def fresh(rows: Rows, earlier: Rows) -> Rows:
-        unseen = _unseen(rows, earlier, "portfolio", "model", "confidence", "horizon", "date")
+    def fresh(rows: Rows, earlier: Rows, *more_keys: str) -> Rows:
+        unseen = _unseen(rows, earlier, "portfolio", "model", "confidence", "horizon", "date", *more_keys)
         return [row for row in unseen if row["date"] >= first_new_day(row)]
 
     return Alerts(
         with_causes(store, fresh(after.breaches, before.breaches)),
         changes,
-        fresh(after.limits, before.limits),
+        fresh(after.limits, before.limits, "name", "label"),
         after.stale,
         _unseen(after.stale, before.stale, "portfolio", "symbol"),
         fresh(after.fund_limits, before.fund_limits),
         _raising_events(new_findings),
+        fresh(after.warnings, before.warnings, "name", "label"),
     )
 
 
@@ -119,16 +124,23 @@ def _unseen(rows: Rows, earlier: Rows, *columns: str) -> Rows:
 
 def recent_results(store: Store, since: dt.date | None = None) -> RecentResults:
     """Of the RECENT days of every portfolio, or from `since` if that is earlier."""
-    last_days = {row["portfolio"]: row["last_day"] for row in status.portfolios(store) if row["last_day"]}
+    portfolios = status.portfolios(store)
+    last_days = {row["portfolio"]: row["last_day"] for row in portfolios if row["last_day"]}
+    official = {row["portfolio"]: row["official_model"] for row in portfolios}
     if not last_days:
-        return RecentResults({}, None, [], [], [], [], [], frozenset())
+        return RecentResults({}, None, [], [], [], [], [], [], frozenset())
     since = min(min(last_days.values()) - RECENT, since or dt.date.max)
     return RecentResults(
         last_days,
         since,
-        status.zones(store, list(last_days)),
+        [
+            row
+            for row in status.zones(store, list(last_days))
+            if official[row["portfolio"]] in (None, row["model"])
+        ],
         status.breaches_since(store, since),
-        status.limits_broken_since(store, since),
+        limits.usage_since(store, since, "broken"),
+        limits.usage_since(store, since, "warning"),
         status.fund_limits_broken_since(store, since),
         status.findings_of(store, [STALE_RULE]),
         status.forecasting_models(store),

@@ -7,6 +7,7 @@ import polars as pl
 
 from varhouse.config.fund_rules import RULES
 from varhouse.config.model import Model
+from varhouse.config.placed_limits import official_model
 from varhouse.config.portfolio import Portfolio, SummedPortfolio
 from varhouse.config.reported import Reported
 from varhouse.config.root import Config
@@ -32,7 +33,9 @@ def define(store: Store, config: Config, valued: Mapping[str, tuple[str | None, 
     replace_models(store, models)
     currencies = dict(store.frame("SELECT portfolio, currency FROM _store.portfolios").rows())
     sums = [name for name, keys in config.sums.items() if keys.is_needed(currencies)]
-    _mark_active(store, config, [*config.books, *sums, *config.reported])
+    active = [*config.books, *sums, *config.reported]
+    _mark_active(store, config, active)
+    _mark_official(store, {name: official_model(config, name) for name in active})
     _mark_parents(store, config)
     _define_funds(store, config, sums)
 
@@ -79,6 +82,14 @@ def _mark_active(store: Store, config: Config, names: list[str]) -> None:
         "UPDATE _store.portfolios SET active = portfolio IN (SELECT portfolio FROM _now)", _now=configured
     )
     store.execute("UPDATE _store.models SET active = (portfolio, model) IN (FROM _now)", _now=configured)
+
+
+def _mark_official(store: Store, models: Mapping[str, str | None]) -> None:
+    store.execute(
+        "UPDATE _store.portfolios AS p SET official_model = _now.model "
+        "FROM _now WHERE _now.portfolio = p.portfolio",
+        _now=pl.DataFrame(list(models.items()), {"portfolio": pl.String, "model": pl.String}, orient="row"),
+    )
 
 
 def _mark_parents(store: Store, config: Config) -> None:

@@ -6,11 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Final
 
 from varhouse.errors import VarhouseError
 from warehouse.store import Store
 from warehouse.workspace import Workspace, move
 
+SIGN_OFF: Final = (
+    "sign-off"  # the flow of a run that computes nothing, so that it tells nothing of the figures
+)
 ROOM = 3000  # bytes that a file has beyond the config, so that any ending fits on a full disk
 
 
@@ -119,9 +123,9 @@ def record(store: Store, entry: Entry) -> None:
 
 
 def last_published(store: Store) -> tuple[str, str] | None:
-    """The version and the config of the last run that published."""
+    """The version and the config of the last run that published figures."""
     found = store.rows(
         "SELECT version, config FROM _store.runs WHERE status IN ('completed', 'partial') "
-        "ORDER BY run_id DESC LIMIT 1"
+        f"AND flow != '{SIGN_OFF}' ORDER BY run_id DESC LIMIT 1"
     )
     return (found[0]["version"], found[0]["config"]) if found else None

@@ -110,7 +110,7 @@ def _forget(store: Store, names: Collection[str], run_id: int) -> None:
         SELECT table_name FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid, database_name)
         WHERE database_name = current_database() AND schema_name = '_store' AND column_name = 'portfolio'
             AND table_name NOT IN ('forecast_revisions', 'pnl_revisions', 'published', 'published_positions')
-            AND table_name != 'statements'
+            AND table_name NOT IN ('statements', 'incidents')
     """):
         store.execute(f"DELETE FROM _store.{row['table_name']} WHERE {chosen}")
 

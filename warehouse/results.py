@@ -18,6 +18,7 @@ TABLES = {
     "forecast": ("forecasts", "fits"),
     "contribution": ("contributions", "slices", "risk_classes", "scenarios", "vectors", "trades"),
     "position": ("positions", "sensitivities"),
+    "exposure": ("exposures",),
     "factor": ("factor_exposures",),
     "tracking": ("tracking",),
 }

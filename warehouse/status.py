@@ -1,24 +1,56 @@
 """Where the portfolios stand: for `status`, and for what a run announces."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from math import inf
 from typing import Any
 
 from varhouse.config.fund_rules import RULES
 from varhouse.errors import ConfigError, did_you_mean
+from varhouse.staleness import STALE_RULE
+from warehouse.journal import SIGN_OFF
 from warehouse.store import Store, among, literal
 
-Rows = list[dict[str, Any]]
+Row = dict[str, Any]
+Rows = list[Row]
+
+# Keeps, of rows that have a portfolio and a model, those of the official model. With none, it keeps all.
+OF_OFFICIAL = """
+    SEMI JOIN (SELECT portfolio AS owner, official_model FROM portfolios)
+        ON portfolio = owner AND model = coalesce(official_model, model)
+"""
+# The same for `fund_limits`. A stressed model checks no rules, so if it is official, all the others do.
+_OF_OFFICIAL_FUND_MODEL = """
+    ANTI JOIN (
+        SELECT p.portfolio AS owner, p.official_model
+        FROM portfolios AS p
+        JOIN _store.fund_rules AS r ON (p.portfolio, p.official_model) = (r.portfolio, r.model)
+    ) ON portfolio = owner AND model != official_model
+"""
 
 
 def last_run(store: Store) -> Rows:
-    return store.rows("SELECT * EXCLUDE (config) FROM runs ORDER BY run_id DESC LIMIT 1")
+    """Give the last run that published figures, as a list of one row or none."""
+    return store.rows(f"""
+        SELECT * EXCLUDE (config) FROM runs WHERE status IN ('completed', 'partial') AND flow != '{SIGN_OFF}'
+        ORDER BY run_id DESC LIMIT 1
+    """)
+
+
+def unfinished_runs(store: Store) -> Rows:
+    """Give the runs on record that published nothing, oldest first, in the form of the journal."""
+    return store.rows("""
+        SELECT flow, strftime(started_at, '%Y-%m-%d %H:%M:%S.%f') AS started_at, status, message
+        FROM runs WHERE status NOT IN ('completed', 'partial') ORDER BY run_id
+    """)
 
 
 def portfolios(store: Store) -> Rows:
     """The active ones, each with its last day."""
     return store.rows("""
-        SELECT portfolio, currency, kind, limit_model, limit_confidence, limit_horizon, limit_var, last_day
+        SELECT
+            portfolio, currency, kind, limit_model, limit_confidence, limit_horizon, limit_var, last_day,
+            parent, official_model
         FROM portfolios
         LEFT JOIN (SELECT portfolio, max(date) AS last_day FROM portfolio_returns GROUP BY portfolio)
             USING (portfolio)
@@ -39,6 +71,37 @@ def main_level(latest: Rows) -> tuple[float, int]:
     """Of the newest forecasts: the confidence nearest to 99%, and the shortest horizon."""
     row = min(latest, key=lambda r: (-r["as_of"].toordinal(), r["horizon"], abs(r["confidence"] - 0.99)))
     return row["confidence"], row["horizon"]
+
+
+def headline(portfolio: Row, latest: Rows, verdicts: Rows, reported: Collection[str]) -> Row | None:
+    """Choose, of one portfolio's newest forecasts, the one that stands for it.
+
+    It is at the main level, by the official model and by no other. If none is official, it is by the model of
+    the key `limit`, else by a `reported` one, else by the best in `verdicts` that is up to date.
+    """
+    candidates = [row for row in latest if portfolio["official_model"] in (None, row["model"])]
+    if not candidates:
+        return None
+    main, ranks = main_level(candidates), {row["model"]: row["rank"] for row in verdicts if row["rank"]}
+    return min(
+        (row for row in candidates if (row["confidence"], row["horizon"]) == main),
+        key=lambda row: (
+            row["model"] != portfolio["limit_model"],
+            row["model"] not in reported,
+            -row["as_of"].toordinal(),
+            ranks.get(row["model"], inf),
+        ),
+    )
+
+
+def reported_models(store: Store) -> Rows:
+    """Give each portfolio and model whose VaR comes from a file."""
+    return store.rows("SELECT portfolio, model FROM models WHERE definition::JSON ->> 'method' = 'reported'")
+
+
+def official_var(store: Store, names: Sequence[str]) -> Rows:
+    """Give the rows of `latest_var` by each portfolio's official model, or with none, by all its models."""
+    return store.rows(f"FROM latest_var {OF_OFFICIAL} WHERE {among('portfolio', names)} ORDER BY ALL")
 
 
 def latest_var(store: Store, names: Sequence[str]) -> Rows:
@@ -67,17 +130,11 @@ def verdicts(store: Store, names: Sequence[str], confidence: float, horizon: int
 
 
 def breaches_since(store: Store, day: dt.date) -> Rows:
+    """Give those of each portfolio's official model, or with none, of all its models."""
     return store.rows(f"""
         SELECT portfolio, model, confidence, horizon, date, pnl, var
-        FROM breaches SEMI JOIN (FROM models WHERE active) USING (portfolio, model)
+        FROM breaches SEMI JOIN (FROM models WHERE active) USING (portfolio, model) {OF_OFFICIAL}
         WHERE date >= '{day}' AND as_of >= DATE '{day}' - 400 ORDER BY ALL
-    """)
-
-
-def limits_broken_since(store: Store, day: dt.date) -> Rows:
-    return store.rows(f"""
-        SELECT portfolio, model, confidence, horizon, as_of AS date, var, limit_var
-        FROM limit_breaches WHERE as_of >= '{day}' ORDER BY ALL
     """)
 
 
@@ -88,7 +145,7 @@ def fund_limits_broken_since(store: Store, day: dt.date) -> Rows:
         SELECT
             portfolio, model, 0.99::DOUBLE AS confidence, 20 AS horizon, as_of AS date, var,
             rules, ratio, limit_ratio
-        FROM fund_limits WHERE as_of >= '{day}' AND NOT within ORDER BY ALL
+        FROM fund_limits {_OF_OFFICIAL_FUND_MODEL} WHERE as_of >= '{day}' AND NOT within ORDER BY ALL
     """)
 
 
@@ -97,7 +154,7 @@ def latest_fund_limits(store: Store, names: Sequence[str]) -> Rows:
     if not _has_funds(store):
         return []
     return store.rows(f"""
-        FROM fund_limits WHERE {among("portfolio", names)}
+        FROM fund_limits {_OF_OFFICIAL_FUND_MODEL} WHERE {among("portfolio", names)}
         QUALIFY as_of = max(as_of) OVER (PARTITION BY portfolio, model)
         ORDER BY portfolio, within NULLS LAST, ratio DESC, model
     """)
@@ -135,6 +192,13 @@ def findings_of(store: Store, rules: Sequence[str]) -> Rows:
         FROM data_issues SEMI JOIN (FROM portfolios WHERE active) USING (portfolio)
         WHERE {among("rule", rules)} ORDER BY ALL
     """)
+
+
+def stale_prices(store: Store) -> Rows:
+    """Give each portfolio and symbol that it holds at a stale price, with the `date` of that price."""
+    return store.rows(
+        f"SELECT portfolio, symbol, date FROM data_issues WHERE rule = '{STALE_RULE}' ORDER BY ALL"
+    )
 
 
 def findings_by_rule(store: Store) -> Rows:

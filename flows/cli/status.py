@@ -1,21 +1,20 @@
 """`varhouse status`."""
 
-import datetime as dt
 from dataclasses import asdict
-from typing import Any
 
+from flows.cli.status_tree import LIMIT_STATES, family_of, print_tree
 from flows.cli.terminal import coloured, loss, print_list, print_table, printable, shown
 from flows.wording import count, measure
 from varhouse.config.loading import Project, load
 from varhouse.findings import SERIOUS
 from varhouse.staleness import STALE_RULE
-from warehouse import status
+from warehouse import incidents, limits, status
 from warehouse.journal import Journal
-from warehouse.status import Rows
+from warehouse.status import Row, Rows
 from warehouse.store import Store, published
 from warehouse.workspace import Workspace
 
-MOST_PORTFOLIOS = 25  # in detail; ranking the models of hundreds would take many seconds
+MOST_DETAILED = 6  # portfolios; any more get just their line of the tree, unless they are named
 
 
 def run(config: str, portfolio: list[str]) -> int:
@@ -26,13 +25,24 @@ def run(config: str, portfolio: list[str]) -> int:
         print(f"Nothing is published yet: {shown(project.warehouse)} does not exist.")
         return 0
     with published(project.warehouse) as store:
-        _print_runs(unpublished, status.last_run(store))
-        portfolios = status.chosen(status.portfolios(store), portfolio)
-        _print_portfolios(store, portfolios[:MOST_PORTFOLIOS], project)
-        if len(portfolios) > MOST_PORTFOLIOS:
-            print(f"\n{len(portfolios) - MOST_PORTFOLIOS:,} more portfolios: choose with --portfolio NAME.")
-        _print_alerts(store, portfolios)
+        _print_runs(status.unfinished_runs(store) + unpublished, status.last_run(store))
+        active = status.portfolios(store)
+        chosen = status.chosen(active, portfolio)
+        family = family_of(chosen, active)
+        usage = limits.latest_usage(store, [row["portfolio"] for row in family])
+        detailed = chosen if portfolio or len(chosen) <= MOST_DETAILED else []
+        if len(family) > len(detailed) or (len(family) > 1 and any(row["parent"] for row in family)):
+            print_tree(store, family, usage)
+        if detailed or not family:
+            _print_portfolios(store, detailed, usage, project)
+        print()
+        _print_limit_alerts(store, family, [row for row in usage if row["portfolio"] not in _names(detailed)])
+        _print_alerts(store, family)
     return 0
+
+
+def _names(portfolios: Rows) -> list[str]:
+    return [row["portfolio"] for row in portfolios]
 
 
 def _print_runs(unpublished: Rows, last: Rows) -> None:
@@ -53,14 +63,14 @@ def _print_runs(unpublished: Rows, last: Rows) -> None:
         print_list("  ", (run["message"] or "").splitlines())
 
 
-def _print_portfolios(store: Store, portfolios: Rows, project: Project) -> None:
-    names = [row["portfolio"] for row in portfolios]
+def _print_portfolios(store: Store, portfolios: Rows, usage: Rows, project: Project) -> None:
+    names = _names(portfolios)
     latest = status.latest_var(store, names)
-    if not latest:
+    if not latest and not usage:
         configured = project.config.portfolios or project.config.reported
         print("\nThere is no forecast yet." if configured else "\nNo portfolio is configured.")
         return
-    confidence, horizon = status.main_level(latest)
+    confidence, horizon = status.main_level(latest) if latest else (0.99, 1)
     zones = {
         (row["portfolio"], row["model"]): row
         for row in status.zones(store, names)
@@ -79,12 +89,15 @@ def _print_portfolios(store: Store, portfolios: Rows, project: Project) -> None:
         ]
         if models:
             _print_models(portfolio, sorted(models, key=lambda row: row["rank"] or len(models) + 1))
-            _print_limit(portfolio, own)
         else:
             print(f"\n{printable(portfolio['portfolio'])}: no forecast yet")
+        _print_limits([row for row in usage if row["portfolio"] == portfolio["portfolio"]])
 
 
-def _print_models(portfolio: dict[str, Any], models: Rows) -> None:
+def _print_models(portfolio: Row, ranked: Rows) -> None:
+    """Print a table of one portfolio's models: the official one, and then the others, the best first."""
+    official = portfolio["official_model"]
+    models = sorted(ranked, key=lambda row: row["model"] != official)
     first, as_of = models[0], max(row["as_of"] for row in models)
     unit = "" if first["value"] == 1 or not portfolio["currency"] else f" in {portfolio['currency']}"
     held = next(row["holdings_date"] for row in models if row["as_of"] == as_of)
@@ -104,40 +117,60 @@ def _print_models(portfolio: dict[str, Any], models: Rows) -> None:
         for row in models
     ]
     print_table(("model", "VaR", "ES", "zone", "rank", "backtest"), cells, right=(1, 2, 4), indent="  ")
-    if first["rank"] == 1:
-        print(f"  Best-ranked model: {printable(first['model'])}")
+    if official:
+        lacking = "" if first["model"] == official else ", which has no forecast"
+        print(f"  Official model: {printable(official)}{lacking}")
+    if ranked[0]["rank"] == 1:
+        print(f"  Best-ranked model: {printable(ranked[0]['model'])}")
 
 
-def _print_limit(portfolio: dict[str, Any], latest: Rows) -> None:
-    for row in latest:
-        if all(row[key] == portfolio[f"limit_{key}"] for key in ("model", "confidence", "horizon")):
-            used = row["var"] / portfolio["limit_var"]
-            state = coloured("BROKEN", "red") if row["var"] > portfolio["limit_var"] else "kept"
-            print(
-                f"  Limit {state}: {printable(row['model'])} {measure(row)} "
-                f"{loss(row, row['var'])} is {used:.0%} of {loss(row, portfolio['limit_var'])}"
-            )
+def _print_limits(usage: Rows) -> None:
+    """Print one portfolio's limits. Of those with labels, only the fullest label that is within is shown."""
+    shown_within = set()
+    for row in usage:
+        if row["status"] == "within":
+            if row["name"] in shown_within:
+                continue
+            shown_within.add(row["name"])
+        state = coloured(*LIMIT_STATES[row["status"]])
+        print(f"  Limit {state}: {printable(_usage_in_words(row))}")
+
+
+def _usage_in_words(row: Row) -> str:
+    subject = ("" if row["name"] == "limit" else f"{row['name']}, ") + limits.measure_in_words(row)
+    if row["status"] == "unchecked":
+        return f"{subject}, since {row['reason']}"
+    allowed = f" of {loss(row, row['allowed'])}" if row["allowed"] else ""
+    return f"{subject}: {loss(row, row['amount'])} is {row['usage']:.0%}{allowed}"
+
+
+def _print_limit_alerts(store: Store, portfolios: Rows, usage: Rows) -> None:
+    """Print the open incidents, and those limits of `usage` that are unchecked."""
+    open_ones = [
+        f"#{row['incident']} {row['portfolio']}, {limits.title(row)}, since {row['first_date']}, "
+        f"at worst {row['worst_usage']:.0%}"
+        + (f"; signed off by {row['signed_off_by']}" if row["signed_off_by"] else "")
+        for row in incidents.open_incidents(store, _names(portfolios))
+    ]
+    print_list("Open incident: ", open_ones)
+    if closed := incidents.count_closed_unsigned(store, _names(portfolios)):
+        print(f"Ended, and not signed off: {count(closed, 'incident')} in limit_incidents.")
+    unchecked = [
+        f"{row['portfolio']}, {_usage_in_words(row)}" for row in usage if row["status"] == "unchecked"
+    ]
+    print_list("Limit unchecked: ", unchecked)
 
 
 def _print_alerts(store: Store, portfolios: Rows) -> None:
-    last_days = {row["portfolio"]: row["last_day"] or dt.date.max for row in portfolios}
-    print()
-    if unseen := {row["portfolio"] for row in portfolios[MOST_PORTFOLIOS:]}:
-        broken = status.limits_broken_since(store, min(last_days.values()))
-        now = [
-            row["portfolio"]
-            for row in broken
-            if row["portfolio"] in unseen and row["date"] == last_days[row["portfolio"]]
-        ]
-        print_list("Limit BROKEN: ", now)
-    for row in status.latest_fund_limits(store, list(last_days)):
+    names = _names(portfolios)
+    for row in status.latest_fund_limits(store, names):
         state = {True: "kept", False: coloured("BROKEN", "red"), None: "unchecked"}[row["within"]]
         words = f"{row['portfolio']}, {status.fund_limit_in_words(row)}"
         print(f"Fund limit {state}: {printable(words)}.")
-    stale = [row for row in status.findings_of(store, [STALE_RULE]) if row["portfolio"] in last_days]
+    stale = [row for row in status.findings_of(store, [STALE_RULE]) if row["portfolio"] in names]
     print_list("Stale: ", [f"{row['portfolio']}, {row['symbol']}: {row['detail']}" for row in stale])
     others = [rule for rule in SERIOUS if rule != STALE_RULE]
-    doubts = [row for row in status.findings_of(store, others) if row["portfolio"] in last_days]
+    doubts = [row for row in status.findings_of(store, others) if row["portfolio"] in names]
     print_list("In doubt: ", [f"{row['portfolio']}, {row['detail']}" for row in doubts])
     counts = ", ".join(f"{row['findings']:,} {row['rule']}" for row in status.findings_by_rule(store))
     print(f"In data_issues: {counts or 'nothing'}.")

@@ -146,6 +146,7 @@ def _print_summary(summary: "Summary", with_latest: bool) -> None:
         ("new breach", "new breaches"): news.breaches,
         ("worse zone", ""): news.worse_zones,
         ("broken limit", ""): news.limits + news.fund_limits,
+        ("limit warning", ""): news.warnings,
     }
     for nouns, rows in told.items():
         if names := sorted({row["portfolio"] for row in rows}):

@@ -189,3 +189,61 @@ CREATE TABLE _store.stress_backtests (
     low DOUBLE NOT NULL,
     high DOUBLE NOT NULL
 );
+
+-- Limits. The model behind a portfolio's headlines, if the config names one.
+ALTER TABLE _store.portfolios ADD COLUMN official_model VARCHAR;
+
+-- One row per limit in the config, portfolio that it holds for, and span of days with one amount.
+-- It has either `max_amount` or `max_share`. `tag` is that of the key `each`.
+CREATE TABLE _store.limits (
+    name VARCHAR NOT NULL,
+    portfolio VARCHAR NOT NULL,
+    first_date DATE NOT NULL,
+    last_date DATE NOT NULL,
+    measure VARCHAR NOT NULL,
+    max_amount DOUBLE,
+    max_share DOUBLE,
+    warn DOUBLE,
+    model VARCHAR,
+    confidence DOUBLE,
+    horizon INTEGER,
+    scenario VARCHAR,
+    tag VARCHAR
+);
+
+INSERT INTO _store.limits BY NAME
+SELECT
+    'limit' AS name, portfolio, DATE '0001-01-01' AS first_date, DATE '9999-12-31' AS last_date, 'var' AS measure,
+    limit_var AS max_amount, limit_model AS model, limit_confidence AS confidence, limit_horizon AS horizon
+FROM _store.portfolios
+WHERE active AND limit_var IS NOT NULL;
+
+-- One row per portfolio with a limit on exposure, day, tag that a limit names, and label.
+-- The row with no tag is the whole book. See varhouse/books/exposures.py.
+CREATE TABLE _store.exposures (
+    portfolio VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    tag VARCHAR,
+    label VARCHAR,
+    net_exposure DOUBLE,
+    gross_exposure DOUBLE,
+    dv01 DOUBLE
+);
+
+-- One row per portfolio with a limit and day on which it could not be valued, or only at a stale price.
+CREATE TABLE _store.unsound_days (portfolio VARCHAR NOT NULL, as_of DATE NOT NULL, reason VARCHAR NOT NULL);
+
+-- One row per spell over a limit that a run saw. None is deleted. See warehouse/incidents.py.
+CREATE TABLE _store.incidents (
+    incident BIGINT NOT NULL,
+    name VARCHAR NOT NULL,
+    portfolio VARCHAR NOT NULL,
+    label VARCHAR,
+    first_date DATE NOT NULL,
+    last_date DATE NOT NULL,
+    open BOOLEAN NOT NULL,
+    worst_usage DOUBLE NOT NULL,
+    signed_off_by VARCHAR,
+    signed_off_at TIMESTAMP,
+    note VARCHAR
+);

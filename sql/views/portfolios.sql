@@ -1,7 +1,7 @@
 CREATE OR REPLACE VIEW portfolios AS
 SELECT
     portfolio, active, kind, returns, currency, symbols,
-    limit_model, limit_confidence, limit_horizon, limit_var, active_against, parent
+    limit_model, limit_confidence, limit_horizon, limit_var, active_against, parent, official_model
 FROM _store.portfolios;
 
 COMMENT ON VIEW portfolios IS 'One row per portfolio ever configured.';

@@ -9,7 +9,9 @@ import numpy as np
 from varhouse import digests
 from varhouse.arrays import Ints
 from varhouse.blocks import Block
+from varhouse.books.exposures import exposure_rows
 from varhouse.books.history import History, HoldingPeriod
+from varhouse.books.inventory import description_digest
 from varhouse.books.outcomes import outcome_digests, outcomes
 from varhouse.books.stress import Stress, stress_digests, stress_results
 from varhouse.digests import Digests
@@ -28,6 +30,7 @@ class Questions:
     stresses: Mapping[str, Stress]
     drivers: Mapping[str, Factor]  # by their names in the config
     fund: History | None  # of an active book: the fund that it sets against a benchmark
+    limited_tags: tuple[str | None, ...]  # by which limits cap its exposures; None is the whole book
 
 
 class DailyProduct(NamedTuple):
@@ -55,6 +58,12 @@ def _outcomes(history: History, days: Ints, asked: Questions) -> Tables:
     }
 
 
+def _limited_digests(history: History, period: HoldingPeriod, asked: Questions) -> tuple[Ints, Digests]:
+    described = description_digest(period.holdings, history.market), digests.of_text(asked.limited_tags)
+    found = digests.chain(outcome_digests(history, period, [1]), *described)
+    return np.arange(period.rows.start, period.rows.stop), found
+
+
 def _tracking(history: History, days: Ints, asked: Questions) -> Tables:
     assert asked.fund is not None
     return {"tracking": tracking(history, days, asked.fund)}
@@ -62,6 +71,13 @@ def _tracking(history: History, days: Ints, asked: Questions) -> Tables:
 
 DAILY_PRODUCTS = {
     "outcome": DailyProduct("returns", _outcome_digests, _outcomes),
+    "exposure": DailyProduct(
+        "exposures",
+        _limited_digests,
+        lambda history, days, asked: {"exposures": exposure_rows(history, days, asked.limited_tags)},
+        is_asked=lambda asked: bool(asked.limited_tags),
+        seconds=2e-4,
+    ),
     "factor": DailyProduct(
         "factor exposures",
         lambda history, period, asked: exposure_digests(history, period, asked.drivers),

@@ -38,7 +38,6 @@ def config(*changes):
         (('"ucits"', '"ucits", benchmark = "indx"'), "Did you mean 'index'"),
         (('"ucits"', '"ucits", benchmark = "index"', '["A"] }', '["A"], models = [] }'), "same model"),
         (('"ucits"', '"ucits", closed_end = true'), "'closed_end' does nothing"),
-        (('rules = "ucits"', "net_assets = 5"), "'net_assets' does nothing"),
     ],
 )
 def test_what_the_rules_do_not_allow_is_refused(changes, message):

@@ -69,6 +69,9 @@ def add_the_rest(store):
     store.insert("price_revisions", **dated, field="close", run_id=1)
     store.insert("findings", **dated, rule="gap", action="kept", detail="", run_id=1)
     store.insert("stress_results", portfolio="ordinary", as_of=DAY, scenario="crash", pnl=-1.0)
+    span = {"name": "cap", "portfolio": "ordinary", "first_date": DAY, "last_date": weekdays(9)[-1:]}
+    store.insert("limits", **span, measure="stress_loss", scenario="crash", max_share=0.5)
+    store.insert("incidents", incident=1, **span, open=True, worst_usage=2.0)
     store.insert("forecast_revisions", **KEY, as_of=DAY, old_var=1.0, old_es=2.0, run_id=1)
     store.connection.execute(
         "UPDATE _store.forecasts SET window_start = as_of, window_end = as_of WHERE model = 'b'"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from varhouse.config.placed_limits import first_fault
 from varhouse.config.root import Config
 from varhouse.errors import ConfigError
 
@@ -54,13 +55,16 @@ def load(path: Path | str) -> Project:
         path /= "varhouse.toml"
     text = _read(path)
     try:
-        return Project(path, text, Config.model_validate(tomllib.loads(text)))
+        project = Project(path, text, Config.model_validate(tomllib.loads(text)))
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(f"{path}: {_syntax_fault(text, error)}") from None
     except RecursionError:
         raise ConfigError(f"{path}: the brackets are nested too deeply. Is this a config?") from None
     except ValidationError as error:
         raise ConfigError(f"{path}: {explain(error)}") from None
+    if fault := first_fault(project.config):
+        raise project.error(fault)
+    return project
 
 
 def explain(error: ValidationError) -> str:

@@ -126,6 +126,8 @@ def _file_or_amounts(given: Any) -> dict[dt.date, float] | str | Remote | None:
     return _NET_ASSETS.validate_python(given)
 
 
+GivenNetAssets = Annotated[dict[dt.date, float] | str | Remote | None, BeforeValidator(_file_or_amounts)]
+
 # What the key `columns` may name a header for: in holdings and trades, in trades alone, and in net assets.
 HOLDINGS_ROLES = (
     *("date", "id", "type", "symbol", "isin", "cusip", "sedol", "name", "exchange", "country", "currency"),
@@ -191,12 +193,11 @@ class Portfolio(Section):
     drivers: Annotated[tuple[Symbol, ...], listed] | None = None  # the config's, unless it names its own
     models: Annotated[tuple[str, ...], listed] | None = None
     contributions: Annotated[str, one_of(("latest", "all"))] = "latest"
+    official: str | None = None
     limit: Limit | None = None
     benchmark: str | None = None
     rules: Annotated[str, one_of(RULES)] | None = None
-    net_assets: Annotated[dict[dt.date, float] | str | Remote | None, BeforeValidator(_file_or_amounts)] = (
-        None
-    )
+    net_assets: GivenNetAssets = None
     closed_end: Annotated[bool, Field(strict=True)] = False
 
     @property
@@ -212,7 +213,7 @@ class Portfolio(Section):
             "net_assets",
             "closed_end",
         }
-        others |= {"same_date", "max_age", "max_change"}
+        others |= {"official", "same_date", "max_age", "max_change"}
         left_out: dict[str, Any] = dict.fromkeys(others, True)
         if isinstance(self.positions, tuple):
             left_out["positions"] = {"__all__": REMARKS}

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from varhouse.config.origin import MaxAge, Origin, SameDate
-from varhouse.config.portfolio import Confidence, Limit
+from varhouse.config.portfolio import Confidence, GivenNetAssets, Limit, Portfolio
 from varhouse.config.positions import WholeCurrency
 from varhouse.config.section import Section, Where, listed, one_of
 
@@ -44,7 +44,9 @@ class Reported(Section):
     lag: Annotated[int, Field(strict=True, ge=0, le=1)] = 0
     models: Annotated[tuple[str, ...], listed] | None = None  # the challengers
     currency: WholeCurrency | None = None
+    official: Text | None = None
     limit: Limit | None = None
+    net_assets: GivenNetAssets = None
     date_format: str | None = None
     decimal: Annotated[str, one_of((".", ","))] | None = None
     encoding: Text | None = None
@@ -55,6 +57,12 @@ class Reported(Section):
         """The keys that say which P&L it is."""
         keys = {"reported", "columns", "where", "lag", "sheet"}
         return self.model_dump_json(include=keys, exclude_defaults=True)
+
+    @property
+    def net_assets_keys(self) -> Portfolio:
+        """The keys by which its files of net assets are read, as a portfolio with holdings has them."""
+        shared = "net_assets", "currency", "where", "same_date", "date_format"
+        return Portfolio.model_construct(**{key: getattr(self, key) for key in shared})
 
     @model_validator(mode="after")
     def _each_forecast_once(self) -> Self:

@@ -96,6 +96,7 @@ class Config(Section):
     curves: dict[Name, Curve] = {}
     drivers: Annotated[tuple[Symbol, ...], listed] = ()
     scenarios: dict[Name, Scenario] = {}
+    official: Name | None = None
     limits: Annotated[tuple[LimitEntry, ...], listed] = ()
     models: Annotated[dict[Name, Model], Field(min_length=1)] = Field(default_factory=_default_models)
 

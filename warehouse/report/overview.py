@@ -4,17 +4,16 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from math import inf
 from operator import itemgetter
 from typing import Any
 
+from warehouse import limits
 from warehouse import status as stored
 from warehouse.report import queries
-from warehouse.report.figures import Unit, day, level
-from warehouse.status import Rows, main_level
+from warehouse.report.figures import Unit, day
+from warehouse.status import Row, Rows, main_level
 from warehouse.store import Store
 
-Row = dict[str, Any]
 MOST_OVERSHOOTINGS = 4  # that a UCITS fund need not report to its senior management
 RANKED_AT_ONCE = 25  # portfolios; ranking holds their whole histories in memory
 
@@ -27,6 +26,7 @@ class PortfolioStatus:
     latest: Rows  # each with its `change` and, at one day, its `light`
     verdicts: Rows  # at the main level
     findings: Rows
+    limits: Rows  # the newest usage of each, the gravest first
     fund_limits: Rows  # the newest of each model, the fullest first
     reported: frozenset[str]  # the models whose VaR comes from a file
 
@@ -39,14 +39,8 @@ class PortfolioStatus:
         return next((row for row in self.verdicts if row["rank"] == 1), None)
 
     @property
-    def limited(self) -> Row | None:
-        """The forecast that the limit applies to."""
-        key = itemgetter("limit_model", "limit_confidence", "limit_horizon")(self.portfolio)
-        return next((row for row in self.latest if key_of(row) == key), None)
-
-    @property
     def over_limit(self) -> bool:
-        return self.limited is not None and self.limited["var"] > self.portfolio["limit_var"]
+        return any(row["status"] == "broken" for row in self.limits)
 
     @property
     def breaks_a_limit(self) -> bool:
@@ -54,20 +48,7 @@ class PortfolioStatus:
 
     @property
     def headline(self) -> Row | None:
-        """At the main level: by the limit's model, else a reported one, else the best that is up to date."""
-        if not self.latest:
-            return None
-        main = main_level(self.latest)
-        ranks = {row["model"]: row["rank"] for row in self.verdicts if row["rank"]}
-        return min(
-            (row for row in self.latest if key_of(row)[1:] == main),
-            key=lambda row: (
-                row["model"] != self.portfolio["limit_model"],
-                row["model"] not in self.reported,
-                -row["as_of"].toordinal(),
-                ranks.get(row["model"], inf),
-            ),
-        )
+        return stored.headline(self.portfolio, self.latest, self.verdicts, self.reported)
 
     @property
     def light(self) -> Row | None:
@@ -99,8 +80,9 @@ def statuses(store: Store, portfolios: Rows) -> list[PortfolioStatus]:
     latest = grouped(_latest(store, names), "portfolio")
     verdicts = grouped(_verdicts(store, latest), "portfolio")
     findings = grouped(queries.findings_by_rule(store, names), "portfolio")
+    usage = grouped(limits.latest_usage(store, names), "portfolio")
     funds = grouped(stored.latest_fund_limits(store, names), "portfolio")
-    reported = grouped(queries.reported_models(store), "portfolio")
+    reported = grouped(stored.reported_models(store), "portfolio")
     found = []
     for name, row in zip(names, portfolios, strict=True):
         end = ends.get(name, {})
@@ -116,6 +98,7 @@ def statuses(store: Store, portfolios: Rows) -> list[PortfolioStatus]:
                 latest[name],
                 verdicts[name],
                 findings[name],
+                usage[name],
                 funds[name],
                 from_file,
             )
@@ -133,9 +116,14 @@ def alerts(store: Store, shown: Sequence[PortfolioStatus]) -> list[tuple[str | N
         for row in queries.serious_findings(store)
         if row["portfolio"] in names or (not row["portfolio"] and row["symbol"] in {None, *symbols})
     ]
-    limits, lags, zones = (
+    by_status = grouped((row | {"unit": one.unit} for one in shown for row in one.limits), "status")
+    over, unchecked, near = (
+        [(row["portfolio"], _limit_alert(row)) for row in by_status[status]]
+        for status in ("broken", "unchecked", "warning")
+    )
+    lags, zones = (
         [(one.name, sentence) for one in shown if (sentence := alert(one))]
-        for alert in (_limit_alert, _lag_alert, _zone_alert)
+        for alert in (_lag_alert, _zone_alert)
     )
     funds = [(one.name, row) for one in shown for row in one.fund_limits]
     broken = [(name, f"The {stored.fund_limit_in_words(row)}.") for name, row in funds if not row["within"]]
@@ -160,20 +148,22 @@ def alerts(store: Store, shown: Sequence[PortfolioStatus]) -> list[tuple[str | N
         for row in one.verdicts
         if row["model"] in one.reported and row["passes"] is False
     ]
-    return [*broken, *limits, *data, *lags, *zones, *exceptions, *failed, *overshot]
+    return [*broken, *over, *unchecked, *data, *lags, *near, *zones, *exceptions, *failed, *overshot]
 
 
-def _limit_alert(one: PortfolioStatus) -> str | None:
-    limit, row = one.portfolio["limit_var"], one.limited
-    if limit is not None and not row:
-        return f"Its limit is unchecked: {one.portfolio['limit_model']} has no forecast."
-    if row and one.over_limit:
-        var = f"{row['horizon']}-day {level(row['confidence'])} VaR by {row['model']}"
-        return f"The {var} is {one.unit.full(row['var'])}, over its limit of {one.unit.full(limit)}."
-    return None
+def _limit_alert(row: Row) -> str:
+    """Put a limit that is not `within` into a sentence. The row has its portfolio's `unit`."""
+    limit = "limit" if row["name"] == "limit" else f"limit '{row['name']}'"
+    if row["status"] == "unchecked":
+        return f"Its {limit} is unchecked: {row['reason']}."
+    amount, allowed = row["unit"].full(row["amount"]), row["unit"].full(row["allowed"])
+    place = "over" if row["status"] == "broken" else f"{row['usage']:.0%} of"
+    return f"The {limits.measure_in_words(row)} is {amount}, {place} its {limit} of {allowed}."
 
 
 def _lag_alert(one: PortfolioStatus) -> str | None:
+    if one.latest and not one.headline:
+        return f"The official model, {one.portfolio['official_model']}, has no forecast."
     if (row := one.headline) and one.outdated:
         return f"The VaR by {row['model']} dates from {day(row['as_of'])}, before the last close."
     return None

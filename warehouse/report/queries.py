@@ -29,10 +29,6 @@ def model_definitions(store: Store, name: str) -> Rows:
     return store.rows(f"SELECT model, definition FROM models WHERE active AND {_of(name)} ORDER BY model")
 
 
-def reported_models(store: Store) -> Rows:
-    return store.rows("SELECT portfolio, model FROM models WHERE definition::JSON ->> 'method' = 'reported'")
-
-
 def latest_with_previous(store: Store, names: Sequence[str]) -> Rows:
     """The newest forecasts, each with the VaR of the forecast before it, if that is under 100 days older."""
     chosen = among("portfolio", names)

@@ -1,0 +1,83 @@
+"""Matches the config's limits with the run's portfolios, and later records what they show."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tasks.issues import Issues
+from tasks.receive_holdings import Received
+from tasks.run import Run
+from tasks.step import log, step
+from tasks.store_prices import Loaded
+from tasks.value_portfolios import Valued
+from varhouse.config.placed_limits import Placement, place_limits
+from varhouse.staleness import STALE
+from warehouse import limits, status
+from warehouse.incidents import record_incidents
+from warehouse.prices import last_close
+from warehouse.store import Store
+
+
+@dataclass(frozen=True)
+class Matched:
+    placement: Placement
+    issues: Issues
+
+
+@step("match limits")
+def match_limits(loaded: Loaded, received: Received, run: Run) -> Matched:
+    """Place the limits on the portfolios, all of which are known once the holdings are read.
+
+    A fault stops the run while its config is new to the warehouse. Later, the rest must still publish.
+    """
+    placement, issues = place_limits(run.config), Issues()
+    for fault in [*placement.unmatched.values(), *placement.faults]:
+        if run.config_is_new and not (loaded.issues.failures or received.faults):
+            raise run.project.error(fault)
+        issues.fail("limit_failed", fault)
+    return Matched(placement, issues)
+
+
+@step("check limits", "Checking limits")
+def check_limits(matched: Matched, valued: Valued, run: Run, draft: Store) -> list[str]:
+    """Store the limits and the incidents. Gives a note for each limit that is unchecked on its latest day."""
+    limits.define_limits(draft, matched.placement.limits)
+    names = sorted({limit.portfolio for limit in matched.placement.limits})
+    limits.replace_unsound_days(draft, dict(_unsound_days(names, valued, run, draft)) if names else {})
+    record_incidents(draft)
+    log(f"Checked the limits of {len(names):,} portfolios.")
+    notes = [
+        f"portfolios.{row['portfolio']}: the limit '{row['name']}' is unchecked, since {row['reason']}."
+        for row in limits.latest_usage(draft, names)
+        if row["status"] == "unchecked"
+    ]
+    return list(dict.fromkeys(notes))
+
+
+def _unsound_days(
+    names: list[str], valued: Valued, run: Run, draft: Store
+) -> Iterator[tuple[tuple[str, dt.date], str]]:
+    """Give each portfolio and day on which no limit can be shown to be kept, with the reason."""
+    last_days, newest = limits.last_valued_days(draft, names), last_close(draft)
+
+    def missed(name: str) -> list[dt.date]:
+        """The weekdays after a portfolio's last close, up to the warehouse's."""
+        if newest is None or name not in last_days:
+            return [newest or run.day]
+        days = np.arange(last_days[name], newest, dtype="datetime64[D]") + 1
+        return list(days[np.is_busday(days)].tolist())
+
+    for name in names:
+        if history := valued.histories.get(name):
+            for factor, dates in history.unpriced:
+                yield from (((name, day), f"{factor.name} has no price yet") for day in dates.tolist())
+        elif name in run.config.with_holdings:
+            yield from (((name, day), "it could not be valued") for day in missed(name))
+    for stale in status.stale_prices(draft):
+        name = stale["portfolio"]
+        if name in names and name in valued.histories:
+            days = [*valued.histories[name].dates.tolist(), *missed(name)]
+            reason = f"the price of {stale['symbol']} is stale"
+            yield from (((name, day), reason) for day in days if day - stale["date"] > STALE)

@@ -1,0 +1,107 @@
+"""What some trades would do to a portfolio's limits, for `varhouse what-if`. It is no step of a run."""
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from varhouse.books.exposures import exposure_rows
+from varhouse.books.history import History
+from varhouse.books.stress import Stress, stress_results
+from varhouse.config.limits import FORECAST_MEASURES
+from varhouse.config.placed_limits import PlacedLimit, place_limits
+from varhouse.config.root import Config
+
+COLUMNS = dict.fromkeys(["name", "portfolio", "label", "measure"], pl.String)
+COLUMNS |= dict.fromkeys(
+    ["amount_before", "amount_after", "allowed", "usage_before", "usage_after"], pl.Float64
+)
+COLUMNS |= dict.fromkeys(["status_before", "status_after"], pl.String)
+ROUNDING = 1e-9  # as in sql/views/internal/limit_checks.sql
+
+Figures = Mapping[tuple[str, float, int], tuple[float, float]]  # VaR and ES, by model, confidence and horizon
+
+
+@dataclass(frozen=True)
+class _Usage:
+    """A row of `limit_usage`, with NaN for NULL."""
+
+    amount: float
+    allowed: float
+    usage: float
+    status: str
+
+
+def limit_effects(
+    config: Config,
+    name: str,
+    day: dt.date,
+    books: tuple[History, History],
+    figures: tuple[Figures, Figures],
+    net_assets: Mapping[dt.date, float],
+) -> pl.DataFrame:
+    """Give a row of COLUMNS for each limit and label of one portfolio at a close, as a run would check it.
+
+    `books` and `figures` are its history and its forecasts, before the trades and after. `net_assets` has its
+    amounts by the date from which each holds; with none, its value stands. `allowed` is after the trades.
+    """
+    stated = net_assets[max(dates)] if (dates := [date for date in net_assets if date <= day]) else None
+    values, rows = [_value(history, day) for history in books], []
+    for limit in place_limits(config).in_force(name, day):
+        amounts = [
+            _amounts(limit, history, day, own, config) for history, own in zip(books, figures, strict=True)
+        ]
+        for label in sorted({*amounts[0], *amounts[1]}, key=lambda label: label or ""):
+            before, after = (
+                _usage(limit, by_label.get(label, 0.0), value, stated)
+                for by_label, value in zip(amounts, values, strict=True)
+            )
+            key = limit.entry.name, name, label, limit.entry.measure
+            sizes = before.amount, after.amount, after.allowed, before.usage, after.usage
+            rows.append((*key, *sizes, before.status, after.status))
+    return pl.DataFrame(rows, COLUMNS, orient="row").fill_nan(None)
+
+
+def _day_numbers(history: History, day: dt.date) -> np.ndarray:
+    """The one number of that day in a history, or none if the book has no such day."""
+    return np.flatnonzero(history.dates == np.datetime64(day))
+
+
+def _value(history: History, day: dt.date) -> float:
+    return sum(
+        history.book(period, rows[0]).value for period, rows in history.split(_day_numbers(history, day))
+    )
+
+
+def _amounts(
+    limit: PlacedLimit, history: History, day: dt.date, figures: Figures, config: Config
+) -> dict[str | None, float]:
+    """Give the limit's measure by label; NaN where it is unknown."""
+    entry, days = limit.entry, _day_numbers(history, day)
+    if entry.measure in FORECAST_MEASURES:
+        var_and_es = figures.get((limit.model or "", entry.confidence, entry.horizon), (math.nan, math.nan))
+        return {None: var_and_es[FORECAST_MEASURES.index(entry.measure)]}
+    if not len(days):
+        return {None: math.nan}
+    if entry.scenario:
+        stress = Stress.of(config.scenarios[entry.scenario], history.market)
+        [result] = stress_results(history, days, {entry.scenario: stress})
+        return {None: -float(result["pnl"][0]) if len(result["pnl"]) else math.nan}
+    [block] = exposure_rows(history, days, [entry.tag])
+    return dict(zip(block["label"], np.abs(block[entry.measure]).tolist(), strict=True))
+
+
+def _usage(limit: PlacedLimit, amount: float, value: float, net_assets: float | None) -> _Usage:
+    entry, base = limit.entry, value if net_assets is None else net_assets
+    allowed = entry.max or ((entry.max_share or 0) * base if base > 0 else math.nan)
+    usage = 0.0 if amount == 0 and value == 0 else amount / allowed
+    if math.isnan(usage):
+        status = "unchecked"
+    elif usage > 1 + ROUNDING:
+        status = "broken"
+    else:
+        status = "warning" if entry.warn and usage >= entry.warn - ROUNDING else "within"
+    return _Usage(amount, allowed, usage, status)
