@@ -22,6 +22,11 @@ def of_dates(dates: Dates) -> Digests:
     return dates.view(np.uint64)
 
 
+def of_days_so_far(dates: Dates) -> Digests:
+    """Gives, for each of some ascending dates, a digest of it and of all those before it."""
+    return chain(of_dates(dates), of_dates(dates)).cumsum()
+
+
 def of_numbers(numbers: Floats) -> Digests:
     """Every bit counts: an optimiser can turn a change in the last one into a change in the sixth digit."""
     return np.where(np.isnan(numbers), np.inf, numbers).view(np.uint64)

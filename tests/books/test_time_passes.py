@@ -1,7 +1,9 @@
 """`time_passes`: forecasts and outcomes age a book alike."""
 
 import datetime as dt
+from itertools import pairwise
 
+import exchange_calendars
 import numpy as np
 import pytest
 
@@ -22,7 +24,7 @@ from tests.models.worlds import (
 from varhouse.blocks import frame_of
 from varhouse.books.outcomes import outcomes, outcomes_by_position
 from varhouse.config.model import Model
-from varhouse.market.calendars import days_ahead
+from varhouse.market.days_ahead import days_ahead
 from varhouse.models.changes import without_trades
 from varhouse.models.risk import Request
 
@@ -166,3 +168,28 @@ def test_the_days_ahead_are_those_of_the_books_week(week, expected):
     calendar = np.busday_offset("2023-12-01", np.arange(60), weekmask=week)
     ahead = days_ahead(calendar, np.datetime64("2024-01-05"), 2)
     assert ahead.tolist() == [dt.date(2024, 1, day) for day in expected]
+
+
+def test_holidays_are_foretold_from_the_books_own_past():
+    sessions = exchange_calendars.get_calendar("XNYS", start="2003-01-02", end="2020-12-31").sessions
+    calendar = sessions.to_numpy().astype("datetime64[D]")
+    since = calendar[calendar > np.datetime64("2015")]
+    wrong = [str(day) for day, after in pairwise(since) if days_ahead(calendar, day, 1)[0] != after]
+    assert wrong == ["2018-12-04"]  # the eve of a day of mourning
+    christmas = days_ahead(calendar[calendar <= since[245]], since[245], 10)
+    assert np.array_equal(christmas, since[246:256])
+
+
+def test_a_hedge_that_ends_in_the_horizon_only_because_of_a_holiday_leaves_its_risk():
+    closes = random_closes(1050)
+    dates = np.array(date_of(np.arange(1051)))
+    for values in closes.values():
+        values[[(date.month, date.day) == (1, 8) for date in dates]] = np.nan
+    euros = {"type": "fx", "currency": "EUR", "quantity": -1e6}
+    hedged, bare = (
+        history(closes, positions=held, time_passes=True)
+        for held in ([euros, forward(1e6, dt.date(2019, 1, 8))], [euros])
+    )
+    eve = int(np.searchsorted(hedged.dates, np.datetime64("2019-01-07")))
+    found, unhedged = (risk(book, [eve], MODELS["hs"], (0.99,), (1,))[0] for book in (hedged, bare))
+    assert found == pytest.approx(unhedged, rel=0.02)

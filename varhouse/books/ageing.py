@@ -17,7 +17,7 @@ from varhouse.books.positions import Positions, PositionsBook
 from varhouse.books.resolved import ResolvedPosition
 from varhouse.instruments.base import Derivatives
 from varhouse.instruments.registry import INSTRUMENTS
-from varhouse.market.calendars import days_ahead
+from varhouse.market.days_ahead import days_ahead
 from varhouse.market.market import Market
 
 
@@ -43,10 +43,14 @@ class AgeingBook(PositionsBook):
     """Its own `revalue` is instantaneous, as for a stress scenario. `at` gives the book that ages."""
 
     holdings: AgeingPositions
-    calendar: Dates  # the portfolio's days, which say whether it trades at weekends; `History.book` sets it
     _days: Dates | None = None  # of the horizon over which it ages
     _held: Bools | None = None  # the positions that count; see `only`
     _horizon = 0  # of which it takes only the first days; see `only`
+
+    def follow(self, calendar: Dates) -> None:
+        """Sets the portfolio's days, from which those of a horizon are foretold. `History.book` calls it."""
+        self._calendar = calendar
+        self._ahead: dict[int, Dates] = {}  # by their count; the book's copies share it
 
     def at(self, horizon: int) -> "AgeingBook":
         aged = copy(self)
@@ -114,4 +118,6 @@ class AgeingBook(PositionsBook):
         return entries._replace(value=entries.value * self._held[entries.position])
 
     def _days_ahead(self, count: int) -> Dates:
-        return days_ahead(self.calendar, self._as_of, count)
+        if count not in self._ahead:
+            self._ahead[count] = days_ahead(self._calendar, self._as_of, count)
+        return self._ahead[count]

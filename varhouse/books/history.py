@@ -99,7 +99,7 @@ class History:
     def book(self, period: HoldingPeriod, row: int) -> Book:
         book = period.holdings.book(self.market, self.panel(period).levels_at(row), period.calendar[row])
         if isinstance(book, AgeingBook):
-            book.calendar = period.calendar
+            book.follow(period.calendar)
         return book
 
     def books(self, period: HoldingPeriod, rows: Ints) -> list[Book]:

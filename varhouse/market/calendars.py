@@ -49,17 +49,6 @@ def trading_days(
     return dates if kept.all() else dates[kept]
 
 
-def days_ahead(calendar: Dates, as_of: np.datetime64, count: int) -> Dates:
-    """The next days, as far as they can be told at a close: holidays are not known in advance.
-
-    They are the weekdays, and those days of the weekend that the calendar had in the last fortnight.
-    """
-    first, stop = np.searchsorted(calendar, [as_of - np.timedelta64(14, "D"), as_of], side="right")
-    week = np.arange(7) < SATURDAY
-    week[_weekday(calendar[first:stop])] = True
-    return np.busday_offset(as_of, np.arange(1, count + 1), "backward", week.tolist())
-
-
 def _has_price(own: Dates, dates: Dates) -> Bools:
     own_days, days = own.view(np.int64), dates.view(np.int64)  # far quicker to search than dates
     return own_days.take(own_days.searchsorted(days), mode="clip") == days

@@ -111,6 +111,8 @@ class Lookback:
         if not self.period.holdings.constant:
             parts.append(self.panel.digest_of_levels(todays))
             parts += fixing_digests(self.period.holdings, self.history.market, self.period.calendar[rows])
+        if self.period.holdings.ages:  # its holidays are foretold from all its days so far
+            parts.append(digests.of_days_so_far(self.period.calendar)[rows])
         if self.model.rates != "covariance":
             parts.append(self.panel.digest_of_levels(origins))
         return digests.chain(digests.of_dates(self.period.calendar[rows]), *parts)
