@@ -124,6 +124,9 @@ def _parser() -> argparse.ArgumentParser:
     what_if.add_argument(
         "trades", type=Path, metavar="TRADES", help="a file of positions; sales are negative"
     )
+    what_if.add_argument(
+        "--show", choices=["levels", "limits"], help="only that table, for the portfolio and those above it"
+    )
     for one in (sql, inspect, what_if):
         one.add_argument("--format", choices=["table", "csv", "json"], default="table", help="default: table")
     report = command("report", "write one self-contained HTML file")

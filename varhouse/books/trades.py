@@ -1,7 +1,8 @@
 """Books what-if's trades into a portfolio at its latest close, as a blotter of that day would."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,12 @@ from varhouse.books.positions import Positions
 from varhouse.books.resolved import resolved
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight
+from varhouse.config.tree import part_name
 from varhouse.data.holdings.lines import Line
 from varhouse.errors import DataError
 from varhouse.staleness import STALE
+
+_CODES = "isin", "cusip", "sedol"  # the tags by which a trade may name a holding
 
 
 def booked(
@@ -31,6 +35,53 @@ def booked(
     positions = proposal.after(lines)
     new = Snapshot(day if last.date else None, positions, backcast=last.start == dt.date.min)
     return [*earlier, *([last] if dt.date.min < last.start < day else []), new], proposal.notes
+
+
+def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, History]) -> dict[str, list[Line]]:
+    """Give each of a parent's trades to one of the `parts` below it that have lines of their own.
+
+    It goes to the part that holds the security, so that it can take that holding's terms, and among those to
+    the one that its labels name. Its weight or value, which is given as the parent's, becomes that part's.
+    """
+    books = {name: part.book(part.periods[-1], part.periods[-1].rows[-1]) for name, part in parts.items()}
+    held = {
+        name: {
+            text
+            for lot in book.holdings.positions
+            for text in (lot.id, lot.label, *map(lot.tags.get, _CODES))
+        }
+        for name, book in books.items()
+    }
+    value, dealt = parent.book(parent.periods[-1], parent.periods[-1].rows[-1]).value, defaultdict(list)
+    for line in lines:
+        security = line.security
+        names = set(filter(None, (security.id, security.label, security.symbol, *security.aliases)))
+        labels = set(map(part_name, security.tags.values()))
+        merits = {
+            name: (
+                not held[name].isdisjoint(names),
+                len(labels.intersection(name.split("/"))),
+                not book.holdings.constant,
+                parts[name].currency == parent.currency,
+            )
+            for name, book in books.items()
+        }
+        name = max(merits, key=merits.__getitem__)
+        if _is_weight(line):
+            amount = _amount_of(line, value)
+            if books[name].holdings.constant and parts[name].currency == parent.currency:
+                line = replace(line, weight=amount / books[name].value)
+            else:
+                line = replace(line, weight=None, market_value=amount)
+        dealt[name].append(replace(line, value_currency=line.value_currency or parent.currency))
+    return dealt
+
+
+def _amount_of(line: Line, value: float) -> float:
+    """Give what a trade of a weight is worth in a book of that value."""
+    if value <= 0:
+        raise DataError(f"{line.place}: the book has no positive value to take a weight of. Give a quantity.")
+    return (line.weight or 0) * value
 
 
 class _Proposal:
@@ -66,13 +117,7 @@ class _Proposal:
     def _as_positions(self, line: Line) -> list[Position]:
         if not _is_weight(line):
             return self._book.as_positions(line)
-        if self._value <= 0:
-            raise DataError(
-                f"{line.place}: the book has no positive value to take a weight of. Give a quantity."
-            )
-        return self._book.as_positions(
-            replace(line, weight=None, market_value=(line.weight or 0) * self._value)
-        )
+        return self._book.as_positions(replace(line, weight=None, market_value=_amount_of(line, self._value)))
 
     def _as_weights(self, line: Line) -> list[Position]:
         if not _is_weight(line) and "value" not in self._portfolio.model_fields_set:

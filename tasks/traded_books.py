@@ -1,0 +1,173 @@
+"""The stored books before and after some trades, for `varhouse what-if`. It is no step of a run."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+
+from varhouse.books.history import History, history_of
+from varhouse.books.holdings.listed import holdings_of
+from varhouse.books.holdings.snapshots import ResolvedHoldings
+from varhouse.books.holdings.split import Split
+from varhouse.books.sums import summed_history
+from varhouse.books.trades import booked, dealt_out
+from varhouse.config.loading import Project
+from varhouse.config.root import Config
+from varhouse.data.holdings.lines import Line
+from varhouse.errors import ConfigError, VarhouseError, did_you_mean
+from varhouse.market.market import Market, UnknownSymbol
+from varhouse.staleness import STALE
+from warehouse.deliveries import Archive
+from warehouse.parts import forgotten_parts
+from warehouse.prices import stored_listings
+from warehouse.store import Store, among
+
+
+@dataclass(frozen=True)
+class TradedBooks:
+    """The histories, before and after some trades, of a portfolio and then of each level above it."""
+
+    levels: dict[str, tuple[History, History]]
+    notes: list[str]  # on the trades, and on any level that cannot be valued
+
+
+def traded_books(store: Store, project: Project, name: str, trades: Sequence[Line]) -> TradedBooks:
+    """Book trades into a portfolio. `project.config` must have the parts of its splits.
+
+    It first tries the latest snapshots and the symbols that it expects to need, and then everything.
+    """
+    config = project.config
+    levels = [name, *config.above(name)]
+    tenors = {symbol for curve in config.curves.values() for symbol in curve.tenors.values()}
+
+    def market_of(symbols: Collection[str] | None) -> Market:
+        wanted = None if symbols is None else {*symbols, *tenors, *config.fx.values()}
+        listings = stored_listings(store, config.sources, wanted)
+        return Market(listings, config.fx, config.curves, later=tenors - listings.keys())
+
+    market = market_of(_expected_symbols(store, config, _with_sources(config, levels), trades))
+    counts_days = any(model.refit_every > 1 for level in levels for model in config.models_of(level).values())
+    with suppress(VarhouseError):
+        since = dt.date.min if counts_days else market.last_day - STALE
+        books = _Books(store, project, levels, market, since)
+        notes = books.trade(name, trades)
+        return TradedBooks({level: books.before_and_after(level) for level in levels}, notes)
+    market = market_of(None)
+    try:
+        books = _Books(store, project, levels, market, dt.date.min)
+        notes = books.trade(name, trades)
+        traded = TradedBooks({name: books.before_and_after(name)}, notes)
+    except UnknownSymbol as error:
+        raise ConfigError(
+            f"The warehouse has no prices of '{error.symbol}'. {did_you_mean(error.symbol, market.listings)} "
+            "If the symbol is right, add it to a source and run `varhouse nightly`."
+        ) from None
+    for level in levels[1:]:
+        try:
+            traded.levels[level] = books.before_and_after(level)
+        except VarhouseError as error:
+            traded.notes.append(f"the effect on portfolios.{level} and its limits is unknown: {error}")
+    return traded
+
+
+def _with_sources(config: Config, names: Iterable[str]) -> set[str]:
+    """Give some portfolios, and all those that they are sums of."""
+    found = set(names)
+    sources = {source for name in found & config.sums.keys() for source in config.sums[name].sources}
+    return found | _with_sources(config, sources) if sources else found
+
+
+def _expected_symbols(
+    store: Store, config: Config, names: Collection[str], trades: Sequence[Line]
+) -> set[str] | None:
+    """Give the symbols of the last run and of the trades. None if a proxy would stand in for any other."""
+    portfolios = [config.portfolio(name) for name in names]
+    if any(keys.proxy for keys in portfolios):
+        return None
+    held = store.frame(f"SELECT unnest(symbols) FROM portfolios WHERE {among('portfolio', list(names))}")
+    symbols = set(held.to_series())
+    for keys in portfolios:
+        symbols |= {*keys.symbols.values(), *keys.volatility.values(), *(keys.drivers or ())}
+    symbols.update(symbol for model in config.models.values() for symbol in model.factors)
+    symbols.update(symbol for scenario in config.scenarios.values() for symbol in scenario.shocks or ())
+    for security in (line.security for line in trades):
+        symbols |= {security.ticker, security.symbol, *security.aliases, *map(str, security.terms.values())}
+    return symbols
+
+
+class _Books:
+    """Lays out some `levels` and their parts on demand, each once. They are right from the day `since` on."""
+
+    def __init__(
+        self, store: Store, project: Project, levels: list[str], market: Market, since: dt.date
+    ) -> None:
+        config, forgotten = project.config, forgotten_parts(store)
+        self._archive, self._project, self._market, self._since = Archive(store), project, market, since
+        owners = {
+            config.split_of(name) or name for name in _with_sources(config, levels) & config.nodes.keys()
+        }
+        self._splits = {
+            name: Split(name, keys, self._archive.records(name), forgotten, since)
+            for name in owners
+            if (keys := config.portfolios[name]).split_by
+        }
+        # A part that has failed from its first day is not among the stored ones, and must not be left out.
+        found = [part for split in self._splits.values() for part in split.parts]
+        self._config = config.with_parts([*config.nodes, *found])
+        self._traded: dict[str, History] = {}
+        self._holdings = cache(self._resolve)
+        self._before, self._after = cache(self._as_stored), cache(self._with_trades)
+
+    def trade(self, name: str, trades: Sequence[Line]) -> list[str]:
+        """Book trades, and give the notes on them. An active book's are its fund's, a parent's its parts'."""
+        config, notes = self._config, []
+        while name not in config.nodes:
+            name = config.sums[name].summands[0].portfolio
+        whole, by_book = self._with_a_day(name), {name: trades}
+        if books := [part for part in config.below(name) if part in config.books]:
+            parts = {part: self._before(part) for part in books}
+            by_book = dealt_out(trades, whole, {part: book for part, book in parts.items() if book.periods})
+        for part, lines in by_book.items():
+            keys, before = config.books[part], self._with_a_day(part)
+            snapshots, assumed = booked(lines, keys, self._holdings(part).snapshots, before)
+            unlisted = keys.model_copy(update={"weights": None})
+            self._traded[part] = history_of(unlisted, snapshots, self._market, before.currency)
+            notes += assumed
+        return notes
+
+    def before_and_after(self, name: str) -> tuple[History, History]:
+        return self._with_a_day(name), self._after(name)
+
+    def _with_a_day(self, name: str) -> History:
+        history = self._before(name)
+        if not history.periods or history.periods[-1].dates[-1] < self._since:
+            raise ConfigError(
+                f"portfolios.{name} has no day on which it can be valued. See `varhouse status`."
+            )
+        return history
+
+    def _as_stored(self, name: str) -> History:
+        if (keys := self._config.sums.get(name)) is None:
+            holdings = self._holdings(name)
+            return history_of(self._config.books[name], holdings.snapshots, self._market, holdings.currency)
+        history_of_source = self._with_a_day if keys.fund else self._before
+        return summed_history(
+            keys, {source: history_of_source(source) for source in keys.sources}, self._market
+        )
+
+    def _with_trades(self, name: str) -> History:
+        keys = self._config.sums.get(name)
+        if keys is None or self._traded.keys().isdisjoint(_with_sources(self._config, [name])):
+            return self._traded.get(name) or self._before(name)
+        return summed_history(keys, {source: self._after(source) for source in keys.sources}, self._market)
+
+    def _resolve(self, name: str) -> ResolvedHoldings:
+        split = self._config.split_of(name)
+        records, listed = (
+            self._archive.records(split or name),
+            self._splits[split].listed(name) if split else None,
+        )
+        return holdings_of(
+            self._config.books[name], self._project, self._market, self._since, records, listed
+        )

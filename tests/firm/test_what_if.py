@@ -1,0 +1,72 @@
+"""What-if on a desk and on its firm, against a run in which the trade is booked."""
+
+import pytest
+
+from flows.cli.what_if import run
+from tasks.what_if import what_if
+from tests.firm.custody import BOOK, DAYS, FUNDS, Firm
+from varhouse.config.loading import load
+
+LEVELS = ["funds/EQ/Growth", "funds/EQ", "funds", "firm"]
+CONFIG = f"""
+{FUNDS}
+[portfolios.firm]
+parts = ["funds"]
+currency = "EUR"
+
+[[limits]]
+name = "gross"
+portfolio = "funds/*"
+measure = "gross_exposure"
+max = 60000
+"""
+
+
+@pytest.fixture(scope="module")
+def firm(tmp_path_factory):
+    firm = Firm(tmp_path_factory.mktemp("firm"), CONFIG)
+    firm.deliver(DAYS[-3])
+    firm.put("trades.csv", "symbol,quantity\nB,900\n")
+    firm.backfill()
+    return firm
+
+
+def answer(firm, name, trades="trades.csv"):
+    return what_if(load(firm.config), name, firm.path / trades)
+
+
+def test_csv_stays_one_table_of_the_portfolio_itself(firm, capsys):
+    run(str(firm.config), LEVELS[0], firm.path / "trades.csv", "csv", None)
+    printed = capsys.readouterr()
+    header, _ = printed.out.splitlines()
+    assert header == "model,confidence,horizon,var_before,var_after,es_before,es_after"
+    assert "firm" in printed.err and "broken" in printed.err
+
+
+def test_a_parents_weight_is_a_share_of_the_parent(firm):
+    value = firm.sql("SELECT value FROM latest_var WHERE portfolio = 'funds/EQ'").item()
+    firm.put("weight.csv", "symbol,weight\nB,10%\n")
+    firm.put("amount.csv", f"symbol,market_value\nB,{value / 10}\n")
+    by_weight, by_amount = (answer(firm, "funds/EQ", name).rows for name in ("weight.csv", "amount.csv"))
+    assert by_weight.row(0) == pytest.approx(by_amount.row(0))
+
+
+def test_each_level_above_a_desk_has_the_figures_of_a_run_with_the_trade(firm):
+    on_desk, on_firm = answer(firm, LEVELS[0]), answer(firm, "firm")
+    latest = "SELECT portfolio, var FROM latest_var"
+    before = dict(firm.sql(latest).rows())
+    firm.deliver(DAYS[-1], BOOK | {("EQ", "Growth"): {"A": 100, "B": 950}})
+    firm.nightly(DAYS[-1])
+    after = dict(firm.sql(latest).rows())
+    assert on_desk.levels["portfolio"].to_list() == LEVELS
+    assert on_desk.levels["var_before"].to_list() == pytest.approx([before[name] for name in LEVELS])
+    assert on_desk.levels["var_after"].to_list() == pytest.approx([after[name] for name in LEVELS])
+    assert on_firm.rows["var_after"].item() == pytest.approx(after["firm"])
+    [limit] = on_desk.limits.rows(named=True)
+    usage = firm.sql("SELECT usage FROM limit_usage WHERE portfolio = 'funds/EQ' ORDER BY as_of")["usage"][-1]
+    assert (limit["portfolio"], limit["status_before"], limit["status_after"]) == (
+        "funds/EQ",
+        "within",
+        "broken",
+    )
+    assert limit["usage_after"] == pytest.approx(usage)
