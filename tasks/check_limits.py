@@ -1,10 +1,9 @@
 """Matches the config's limits with the run's portfolios, and later records what they show."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-
-import numpy as np
 
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
@@ -17,7 +16,10 @@ from varhouse.staleness import STALE
 from warehouse import limits, status
 from warehouse.incidents import record_incidents
 from warehouse.prices import last_close
+from warehouse.status import Rows
 from warehouse.store import Store
+
+MOST_NAMED = 3  # portfolios, in one note
 
 
 @dataclass(frozen=True)
@@ -42,18 +44,27 @@ def match_limits(loaded: Loaded, received: Received, run: Run) -> Matched:
 
 @step("check limits", "Checking limits")
 def check_limits(matched: Matched, valued: Valued, run: Run, draft: Store) -> list[str]:
-    """Store the limits and the incidents. Gives a note for each limit that is unchecked on its latest day."""
+    """Store the limits and the incidents. Gives notes of the limits that are now unchecked."""
     limits.define_limits(draft, matched.placement.limits)
     names = sorted({limit.portfolio for limit in matched.placement.limits})
     limits.replace_unsound_days(draft, dict(_unsound_days(names, valued, run, draft)) if names else {})
     record_incidents(draft)
     log(f"Checked the limits of {len(names):,} portfolios.")
-    notes = [
-        f"portfolios.{row['portfolio']}: the limit '{row['name']}' is unchecked, since {row['reason']}."
-        for row in limits.latest_usage(draft, names)
-        if row["status"] == "unchecked"
-    ]
-    return list(dict.fromkeys(notes))
+    return _unchecked_notes(limits.latest_usage(draft, names))
+
+
+def _unchecked_notes(usage: Rows) -> list[str]:
+    """Give one note for each limit and reason, which names the first few of its portfolios."""
+    portfolios: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for row in usage:
+        if row["status"] == "unchecked":
+            portfolios[row["name"], row["reason"]][row["portfolio"]] = None
+    notes = []
+    for (name, reason), own in portfolios.items():
+        others = f" and {len(own) - MOST_NAMED:,} more" if len(own) > MOST_NAMED else ""
+        named = ", ".join(list(own)[:MOST_NAMED]) + others
+        notes.append(f"portfolios.{named}: the limit '{name}' is unchecked, since {reason}.")
+    return notes
 
 
 def _unsound_days(
@@ -66,8 +77,8 @@ def _unsound_days(
         """The weekdays after a portfolio's last close, up to the warehouse's."""
         if newest is None or name not in last_days:
             return [newest or run.day]
-        days = np.arange(last_days[name], newest, dtype="datetime64[D]") + 1
-        return list(days[np.is_busday(days)].tolist())
+        days = (last_days[name] + dt.timedelta(n) for n in range(1, (newest - last_days[name]).days + 1))
+        return [day for day in days if day.weekday() < 5]
 
     for name in names:
         if history := valued.histories.get(name):
@@ -76,8 +87,9 @@ def _unsound_days(
         elif name in run.config.with_holdings:
             yield from (((name, day), "it could not be valued") for day in missed(name))
     for stale in status.stale_prices(draft):
-        name = stale["portfolio"]
-        if name in names and name in valued.histories:
-            days = [*valued.histories[name].dates.tolist(), *missed(name)]
-            reason = f"the price of {stale['symbol']} is stale"
-            yield from (((name, day), reason) for day in days if day - stale["date"] > STALE)
+        if (name := stale["portfolio"]) in names:
+            days = [*valued.histories[name].dates.tolist(), *missed(name)] if name in valued.histories else []
+            # Where all prices have stopped, or a reported file has, only the run's own day is that late.
+            late = [day for day in days if day - stale["date"] > STALE] or [run.day]
+            reason = f"{stale['symbol']} has gone stale"
+            yield from (((name, day), reason) for day in late)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from varhouse.arrays import Ints
 from varhouse.books.exposures import exposure_rows
 from varhouse.books.history import History
 from varhouse.books.stress import Stress, stress_results
@@ -15,11 +16,11 @@ from varhouse.config.limits import FORECAST_MEASURES
 from varhouse.config.placed_limits import PlacedLimit, place_limits
 from varhouse.config.root import Config
 
-COLUMNS = dict.fromkeys(["name", "portfolio", "label", "measure"], pl.String)
-COLUMNS |= dict.fromkeys(
-    ["amount_before", "amount_after", "allowed", "usage_before", "usage_after"], pl.Float64
-)
-COLUMNS |= dict.fromkeys(["status_before", "status_after"], pl.String)
+COLUMNS = {
+    **dict.fromkeys(["name", "portfolio", "label", "measure"], pl.String),
+    **dict.fromkeys(["amount_before", "amount_after", "allowed", "usage_before", "usage_after"], pl.Float64),
+    **dict.fromkeys(["status_before", "status_after"], pl.String),
+}
 ROUNDING = 1e-9  # as in sql/views/internal/limit_checks.sql
 
 Figures = Mapping[tuple[str, float, int], tuple[float, float]]  # VaR and ES, by model, confidence and horizon
@@ -65,7 +66,7 @@ def limit_effects(
     return pl.DataFrame(rows, COLUMNS, orient="row").fill_nan(None)
 
 
-def _day_numbers(history: History, day: dt.date) -> np.ndarray:
+def _day_numbers(history: History, day: dt.date) -> Ints:
     """The one number of that day in a history, or none if the book has no such day."""
     return np.flatnonzero(history.dates == np.datetime64(day))
 

@@ -73,10 +73,18 @@ def latest_usage(store: Store, names: Sequence[str]) -> Rows:
     """Give the newest rows of `_store.limit_checks` for some portfolios, each portfolio's gravest first."""
     if not has_limits(store):
         return []
-    since = min(last_valued_days(store, names).values(), default=dt.date.min)
+    chosen = among("portfolio", names)
+    # A reported portfolio's newest row may be of its last close but one.
+    [earliest] = store.rows(f"""
+        SELECT min(as_of) AS as_of
+        FROM (
+            SELECT coalesce(max(as_of) FILTER (date IS NOT NULL), max(as_of)) AS as_of
+            FROM _store.realised WHERE horizon = 1 AND {chosen} GROUP BY portfolio
+        )
+    """)
     return store.rows(f"""
-        FROM _store.limit_checks WHERE {among("portfolio", names)} AND as_of >= '{since}'
-        QUALIFY as_of = max(as_of) OVER (PARTITION BY portfolio) ORDER BY portfolio, {GRAVEST_FIRST}
+        FROM _store.limit_checks WHERE {chosen} AND as_of >= '{earliest["as_of"] or dt.date.min}'
+        QUALIFY as_of = max(as_of) OVER (PARTITION BY portfolio, name) ORDER BY portfolio, {GRAVEST_FIRST}
     """)
 
 

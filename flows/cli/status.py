@@ -158,7 +158,7 @@ def _print_limit_alerts(store: Store, portfolios: Rows, usage: Rows) -> None:
     unchecked = [
         f"{row['portfolio']}, {_usage_in_words(row)}" for row in usage if row["status"] == "unchecked"
     ]
-    print_list("Limit unchecked: ", unchecked)
+    print_list("Limit unchecked: ", unchecked, most=3)  # the tree marks each of them
 
 
 def _print_alerts(store: Store, portfolios: Rows) -> None:

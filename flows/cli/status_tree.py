@@ -9,7 +9,7 @@ from warehouse import limits, status
 from warehouse.status import Row, Rows
 from warehouse.store import Store
 
-MOST_LINES = 60
+MOST_LINES = 64
 # The word and the colour of each status of a limit.
 LIMIT_STATES = {
     "within": ("kept", None),

@@ -67,11 +67,11 @@ def shown(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def print_list(prefix: str, lines: Sequence[str], stream: Any = None) -> None:
-    for line in lines[:MOST_LINES]:
+def print_list(prefix: str, lines: Sequence[str], stream: Any = None, most: int = MOST_LINES) -> None:
+    for line in lines[:most]:
         print(f"{prefix}{printable(line)}", file=stream)
-    if len(lines) > MOST_LINES:
-        print(f"{prefix}and {len(lines) - MOST_LINES:,} more", file=stream)
+    if len(lines) > most:
+        print(f"{prefix}and {len(lines) - most:,} more", file=stream)
 
 
 @contextmanager

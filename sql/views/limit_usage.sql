@@ -4,7 +4,7 @@ FROM _store.limit_checks;
 
 COMMENT ON VIEW limit_usage IS
 'One row per limit now in the config, portfolio, label and as_of on which the limit holds: how much of it is used.';
-COMMENT ON COLUMN limit_usage.name IS 'The limit''s name in the config; limit, for a portfolio''s own key of that name.';
+COMMENT ON COLUMN limit_usage.name IS 'The limit''s name in the config; limit, for a portfolio''s own key.';
 COMMENT ON COLUMN limit_usage.label IS
 'The label of the tag that each names. NULL for a whole portfolio, and for the positions that lack the tag.';
 COMMENT ON COLUMN limit_usage.as_of IS 'The close at which the limit is checked.';

@@ -164,3 +164,20 @@ def test_a_stale_price_leaves_no_limit_within_and_a_pattern_must_match(folder):
     folder.configure(CONFIG.replace('"funds/FI"', '"funds/FX"'))
     with pytest.raises(ConfigError, match="'funds/FX' matches no portfolio"):
         folder.nightly(later[-1])
+
+
+def test_a_reported_portfolio_is_checked_on_its_last_var_against_its_file_of_net_assets(tmp_path, capsys):
+    config = """
+    limits = [{ name = "VaR", portfolio = "*", measure = "var", max_share = 0.02 }]
+    [portfolios.bank]
+    reported = "bank.csv"
+    forecasts = [{ model = "own", confidence = 0.99, var = "VaR" }]
+    net_assets = "nav.csv"
+    """
+    folder = Folder(tmp_path, config)
+    folder.write(pl.DataFrame({"Date": DAYS[:5], "PnL": [9.0, -9, 8, -7, 5], "VaR": 30.0}), "bank.csv")
+    folder.write(pl.DataFrame({"Date": [DAYS[0], DAYS[3]], "Net Assets": [2000, 1000]}), "nav.csv")
+    folder.backfill()
+    usage = folder.sql(f"SELECT usage, status FROM limit_usage WHERE as_of >= '{DAYS[0]}' ORDER BY as_of")
+    assert usage.rows() == [(0.75, "within")] * 3 + [(1.5, "broken")]
+    assert "Limit BROKEN: VaR" in command(folder, capsys, "status")[1]

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from warehouse.report import queries
-from warehouse.report.overview import Row, grouped, key_of
-from warehouse.status import Rows
+from warehouse.report.overview import grouped, key_of
+from warehouse.status import Row, Rows
 from warehouse.store import Store
 
 KEY = ("model", "confidence", "horizon")

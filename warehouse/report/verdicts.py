@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from varhouse.backtests.outcomes import BREACHES_NEEDED
-from warehouse.report.overview import Row
-from warehouse.status import Rows
+from warehouse.status import Row, Rows
 
 SIGNIFICANCE = 0.05
 COUNT_WORDS = "The count of breaches is plausible", "Too {many} breaches"

@@ -1,27 +1,28 @@
 -- The rows of limit_usage, with each limit's terms, and the reason why an unchecked one is so.
 CREATE OR REPLACE VIEW _store.limit_checks AS
 WITH valued_days AS (
-    SELECT portfolio, as_of, value
+    -- A file need not give the VaR for tomorrow, so a reported portfolio's last close may have none.
+    SELECT portfolio, as_of, value, value IS NULL AND date IS NULL AS may_lack_var
     FROM _store.realised
     WHERE horizon = 1 AND portfolio IN (SELECT l.portfolio FROM _store.limits AS l)
 ),
 
 all_days AS (
-    SELECT portfolio, as_of, v.value, u.reason  -- noqa: RF02
+    SELECT portfolio, as_of, v.value, u.reason, v.may_lack_var AND u.reason IS NULL AS may_lack_var
     FROM valued_days AS v
     FULL JOIN _store.unsound_days AS u USING (portfolio, as_of)
 ),
 
 -- As in fund_limits, the portfolio's value stands for net assets that are not given.
 days AS (
-    SELECT d.portfolio, d.as_of, d.value, d.reason, coalesce(n.net_assets, d.value) AS net_assets
+    SELECT d.*, coalesce(n.net_assets, d.value) AS net_assets
     FROM all_days AS d
     ASOF LEFT JOIN _store.net_assets AS n ON d.portfolio = n.portfolio AND d.as_of >= n.date
 ),
 
 due AS (
     SELECT
-        l.*, d.as_of, d.value, d.reason, d.net_assets,
+        l.*, d.as_of, d.value, d.reason, d.may_lack_var,
         coalesce(l.max_amount, CASE WHEN d.net_assets > 0 THEN l.max_share * d.net_assets END) AS allowed
     FROM _store.limits AS l
     INNER JOIN days AS d ON l.portfolio = d.portfolio AND d.as_of BETWEEN l.first_date AND l.last_date
@@ -39,7 +40,7 @@ measured AS (
     SELECT d.*, NULL::VARCHAR AS label, if(d.measure = 'var', f.var, f.es) AS amount
     FROM due AS d
     LEFT JOIN forecast AS f USING (portfolio, model, confidence, horizon, as_of)
-    WHERE d.measure IN ('var', 'es')
+    WHERE d.measure IN ('var', 'es') AND (f.var IS NOT NULL OR NOT d.may_lack_var)
     UNION ALL
     SELECT d.*, NULL AS label, 0 - s.pnl AS amount
     FROM due AS d
