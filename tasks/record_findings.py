@@ -25,6 +25,7 @@ from warehouse.publications import Restatement, restatements
 from warehouse.schema import ASIDE, names_taken
 from warehouse.status import restatement_in_words
 from warehouse.store import Store
+from warehouse.stresses import stress_findings
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
     restated = restatements(draft)
     for restatement in restated:
         own.find([_restated(restatement, run)], portfolio=restatement.portfolio)
+    for name, finding in stress_findings(draft):
+        if name in valued.histories:
+            own.find([finding], portfolio=name)
     request = Request(run.config.confidence, run.config.horizons, run.config.seed)
     for name, kept in valued.histories.items():
         history, models = replace(kept), valued.models[name]

@@ -64,7 +64,7 @@ def value_portfolios(received: Received, loaded: Loaded, run: Run, draft: Store)
     valued = Valued({}, {}, {}, faults.issues)
     for name, scenario in config.scenarios.items() if config.portfolios else ():
         with faults.caught("scenario_failed", f"scenarios.{name}"):
-            valued.stresses[name] = Stress.of(scenario, market)
+            valued.stresses[name] = Stress.of(scenario, market, config.start)
     # Daily snapshots make millions of lasting objects, and scanning them would take a third of the time.
     with collector.paused():
         _Valuation(received, market, valued, faults).value_all()
@@ -201,6 +201,7 @@ def _admit(name: str, history: History, run: Run, valued: Valued, faults: "_Faul
             models[model_name] = model
     needed = [*history.symbols, *(symbol for model in models.values() for symbol in model.factors)]
     needed += [symbol for driver in history.drivers for symbol in history.market.symbols(driver)]
+    needed += [symbol for stress in valued.stresses.values() for symbol in stress.predictors]
     valued.histories[name] = replace(history, market=history.market.only(needed))
     valued.models[name] = models
     if run.config.portfolio(name).rules and (found := unchecked_limit_findings(history)):

@@ -17,7 +17,7 @@ TABLES = {
     "outcome": ("realised", "breach_causes", "stress_results"),
     "forecast": ("forecasts", "fits"),
     "contribution": ("contributions", "slices", "risk_classes", "scenarios", "vectors", "trades"),
-    "position": ("positions", "sensitivities"),
+    "position": ("positions", "sensitivities", "stress_positions", "stress_shocks"),
     "exposure": ("exposures",),
     "factor": ("factor_exposures",),
     "tracking": ("tracking",),

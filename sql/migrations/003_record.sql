@@ -128,6 +128,31 @@ CREATE TABLE _store.statement_lines (
     reference VARCHAR NOT NULL
 );
 
+ALTER TABLE _store.stress_results ALTER COLUMN pnl DROP NOT NULL;
+ALTER TABLE _store.stress_results ADD COLUMN low DOUBLE;
+ALTER TABLE _store.stress_results ADD COLUMN high DOUBLE;
+ALTER TABLE _store.stress_results ADD COLUMN unmoved DOUBLE;
+ALTER TABLE _store.stress_results ADD COLUMN reason VARCHAR;
+
+-- One row per row of `positions` and scenario with a result.
+CREATE TABLE _store.stress_positions (
+    portfolio VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    scenario VARCHAR NOT NULL,
+    position VARCHAR NOT NULL,
+    pnl DOUBLE NOT NULL
+);
+
+-- One row per portfolio, day of `positions`, scenario with a result, and factor that it moves.
+CREATE TABLE _store.stress_shocks (
+    portfolio VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    scenario VARCHAR NOT NULL,
+    factor VARCHAR NOT NULL,
+    shock DOUBLE NOT NULL,
+    origin VARCHAR NOT NULL
+);
+
 -- One row per digest of what a line holds, apart from how much. `facts` is all of it, as JSON.
 CREATE TABLE _store.securities (
     security BIGINT NOT NULL,

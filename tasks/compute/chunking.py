@@ -14,6 +14,7 @@ from tasks.plan_work import Plan
 from tasks.step import step
 from tasks.value_portfolios import Valued
 from varhouse.arrays import Floats
+from varhouse.books.stress import stress_seconds
 from varhouse.models.costs import Cost, cost_of
 from varhouse.models.forecasting import shared_work
 from warehouse.results import Key
@@ -44,6 +45,9 @@ def cut_jobs(plan: Plan, valued: Valued, products: Collection[str], workers: int
 def _cost(piece: Piece) -> Cost:
     by_position = piece.product == "contribution"
     cost = cost_of(piece.history, piece.days, piece.models.values(), piece.request, by_position)
+    if piece.product in ("outcome", "position") and piece.questions:
+        stressing = stress_seconds(piece.history, piece.days, piece.questions.stresses)
+        cost = Cost(cost.seconds + stressing, cost.interpreted or bool(stressing.sum() > cost.seconds.sum()))
     if piece.product in DAILY_PRODUCTS:
         return cost._replace(seconds=cost.seconds + DAILY_PRODUCTS[piece.product].seconds)
     return cost
@@ -79,5 +83,5 @@ def _pieces(plan: Plan, valued: Valued, products: Collection[str]) -> Iterator[P
             {key.model: plan.missing[key].digests for key in keys},
             {key.model: valued.models[portfolio][key.model] for key in keys if key.model},
             plan.request,
-            plan.questions[portfolio] if product in DAILY_PRODUCTS else None,
+            None if keys[0].model else plan.questions[portfolio],
         )

@@ -13,6 +13,7 @@ from varhouse.arrays import Ints
 from varhouse.blocks import frame_of
 from varhouse.books.history import History
 from varhouse.books.inventory import inventory
+from varhouse.books.stress_details import stress_details
 from varhouse.config.model import Model
 from varhouse.digests import Digests
 from varhouse.errors import VarhouseError
@@ -37,7 +38,7 @@ class Piece:
     digests: Mapping[str, Digests]  # by model
     models: Mapping[str, Model]
     request: Request
-    questions: Questions | None  # for one of `DAILY_PRODUCTS`, and no other
+    questions: Questions | None  # for a product that needs no model
 
     def only(self, model: str) -> "Piece":
         return replace(self, models={model: self.models[model]}, digests={model: self.digests[model]})
@@ -105,12 +106,12 @@ def work(job: Job) -> Output:
 def _compute(piece: Piece) -> Tables:
     history, days = replace(piece.history), piece.days
     tables: Tables = {}
-    if piece.questions:
+    if piece.questions and piece.product in DAILY_PRODUCTS:
         tables = DAILY_PRODUCTS[piece.product].compute(history, days, piece.questions)
     elif piece.product == "forecast":
         tables["forecasts"], tables["fits"] = forecasts(history, days, piece.models, piece.request)
-    elif piece.product == "position":
-        tables = inventory(history, days)
+    elif piece.questions:
+        tables = inventory(history, days) | stress_details(history, days, piece.questions.stresses)
     else:
         tables = attribution_tables(history, days, piece.models, piece.request)
         tables["trades"] = without_trades(history, days, piece.models, piece.request)

@@ -1,4 +1,4 @@
-"""`yahoo = "held"`: the portfolios' holdings and drivers that no other source gives."""
+"""`yahoo = "held"`: the portfolios' holdings, drivers and shocked symbols that no other source gives."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -40,7 +40,9 @@ def held_source(
         symbol for name, keys in project.config.books.items() for symbol in _held(name, keys, received, given)
     }
     drivers = {name for portfolio in project.config.portfolios.values() for name in portfolio.drivers or ()}
-    named = (drivers - project.config.fx.keys()) | set(project.config.fx.values())
+    shocked = {name for scenario in project.config.scenarios.values() for name in scenario.shocks or ()}
+    named = (drivers | (shocked - project.config.curves.keys())) - project.config.fx.keys()
+    named |= set(project.config.fx.values())
     wanted = sorted((held | named) - given.keys())
     listed = YahooSource(source.config.model_copy(update={"yahoo": tuple(wanted)}), project)
     listed.guessed = held - set(stored["symbol"])  # the portfolio names those that are missing, all at once

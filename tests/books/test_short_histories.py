@@ -53,7 +53,7 @@ def figures(closes, models=MODELS, **keys):
     last = np.array([len(book.dates) - 1])
     forecasts, _ = tables(book, last, models, (0.99,), (1,))
     replay = frame_of(stress_results(book, last, {"replay": Stress.of(Scenario(**CRISIS), book.market)}))
-    return dict(forecasts.select("model", "var").rows()) | dict(replay.select("scenario", "pnl").rows())
+    return dict(forecasts.select("model", "var").rows()) | dict(replay["scenario", "pnl"].drop_nulls().rows())
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ PUBLIC_MACROS = (
 )
 MACRO_CALLS = [f"{name}_between('2001-01-03', '2001-09-30')" for name in ("lr_tests", "model_comparison")]
 MACRO_CALLS += ["breach_causes_over(1)"]
-MACRO_CALLS += ["risk_by('desk')"]
+MACRO_CALLS += ["risk_by('desk')", "stress_by('desk')"]
 COMMENTS = (
     "(SELECT table_name, column_name, comment FROM duckdb_columns() WHERE comment IS NOT NULL"
     " AND database_name = current_database())"
@@ -114,6 +114,9 @@ def add_attribution(store, portfolio):
     tags = {"tag_names": [["desk"]], "tag_labels": [["rates"]]}
     store.insert("positions", **held, **tags, type="stock", value=1.0, pricing="own")
     store.insert("sensitivities", **held, factor="X", risk_class="equity", delta=1.0, gamma=0.0)
+    store.insert("stress_positions", **held, scenario="crash", pnl=-1.0)
+    shock = {"factor": "X", "shock": -1.0, "origin": "given"}
+    store.insert("stress_shocks", portfolio=portfolio, as_of=DAY, scenario="crash", **shock)
     store.insert("vectors", **held, model="a", pnl=[[1.0]])
     store.insert("scenarios", portfolio=portfolio, model="a", as_of=DAY, dates=[DAY], weights=[[1.0]])
     store.insert("slices", **key, as_of=DAY, tag_name="desk", label="rates", value=1.0)

@@ -12,8 +12,11 @@ from varhouse.books.book import Book
 from varhouse.books.history import History, HoldingPeriod
 from varhouse.digests import Digests
 from varhouse.market.panel import Panel
+from varhouse.market.prediction import WINDOW
 from varhouse.market.series import Factor
-from varhouse.market.short_history import FactorRoles, completed
+from varhouse.market.short_history import LARGEST_STILL, FactorRoles, completed
+
+SETTLING = 60  # a factor's first days, during which each new one may change its regression
 
 
 @dataclass(frozen=True)
@@ -38,20 +41,35 @@ class Filler:
             known = shocks[origin - first + 1 : today - first + 1]
             yield completed(known, end - origin, self._roles(book, today)).take(self._columns, axis=1)
 
-    def expected_moves(
-        self, books: Sequence[Book], origin: int, end: int, todays: Ints, unseen: Bools
-    ) -> Floats:
-        """Give the whole move over one window, books × factors, as each of `todays` would estimate it.
+    def refits(self, todays: Ints, end: int) -> Ints:
+        """Give the row whose regression serves each of `todays`, for a replay that is over on row `end`.
 
-        `unseen` marks the factors that have no new price in the window. All their days in it are filled.
+        That is the first of its month, so that decades are cheap. While a factor that is more than negligible
+        has few days, each day counts, and has its own.
         """
-        shocks = self._panel.shocks(origin + 1, todays.max() + 1)
-        shocks[: end - origin, self._columns[unseen]] = np.nan
+        months = self.calendar[todays].astype("datetime64[M]").astype("datetime64[D]")
+        firsts = np.maximum(self.calendar.searchsorted(months), end)
+        settled = np.array([column.first_row for column in self._panel.columns]) + SETTLING
+        if firsts[0] >= settled[self._columns].max():
+            return firsts
+        exposures = self._roles(self._book(self._first_held), self._first_held).exposures
+        is_material = exposures > LARGEST_STILL * exposures.sum()
+        return np.where(firsts >= settled[is_material].max(initial=0), firsts, todays)
+
+    def expected_moves(self, origin: int, end: int, todays: Ints, unseen: Bools) -> Floats:
+        """Give the whole move over one window, todays × factors, as each of `todays` would estimate it.
+
+        `unseen` marks the factors that have no new price in the window. All their days in it are filled, by a
+        regression on the latest days after it, at most WINDOW of them.
+        """
+        window = self._panel.shocks(origin + 1, end + 1)
+        window[:, self._columns[unseen]] = np.nan
         moves = []
-        for book, today in zip(books, todays, strict=True):
-            daily = completed(
-                shocks[: today - origin], end - origin, self._roles(book, today), with_residuals=False
-            ).take(self._columns, axis=1)
+        for today in todays.tolist():
+            book = self._book(today)
+            shocks = np.vstack([window, self._panel.shocks(max(end, today - WINDOW) + 1, today + 1)])
+            daily = completed(shocks, len(window), self._roles(book, today), with_residuals=False)
+            daily = daily.take(self._columns, axis=1)
             moves.append(np.where(book.holdings.by_ratio, (1 + daily).prod(axis=0) - 1, daily.sum(axis=0)))
         return np.array(moves)
 
@@ -62,6 +80,17 @@ class Filler:
             self._panel.digest_of_shocks(origins, todays),
             self._panel.digest_of_levels(todays),
         )
+
+    @cached_property
+    def _first_held(self) -> int:
+        return self.period.rows.start + len(self.calendar) - len(self.period.calendar)
+
+    def _book(self, row: int) -> Book:
+        """The holdings at one row's levels. On a row before their first, that lends its date and any gap."""
+        held = max(row, self._first_held)
+        levels, later = (self._panel.levels_at(at)[self._columns] for at in (row, held))
+        levels = np.where(np.isnan(levels), later, levels)
+        return self.period.holdings.book(self.history.market, levels, self.calendar[held])
 
     @cached_property
     def _column_of(self) -> dict[Factor, int]:

@@ -32,7 +32,8 @@ def valuation_findings(
         rows for factor in sorted(held) for rows in _carried(history, factor, np.concatenate(held[factor]))
     ]
     found = [*_not_yet_priced(history), *history.caveats, *_ended(history), *_splits(history)]
-    return pl.concat([*carried, findings_frame([*found, *_scenario_gaps(history, stresses)])])
+    found += [*_scenario_gaps(history, stresses), *_stale_shocks(history, stresses)]
+    return pl.concat([*carried, findings_frame(found)])
 
 
 def _not_yet_priced(history: History) -> Iterator[Finding]:
@@ -77,6 +78,18 @@ def _scenario_gaps(history: History, stresses: Mapping[str, Stress]) -> Iterator
                 yield Finding(
                     "scenario_gap", detail, symbol, stress.period[1].item(), remedy_for_gaps(history)
                 )
+
+
+def _stale_shocks(history: History, stresses: Mapping[str, Stress]) -> Iterator[Finding]:
+    """Report each stopped series that a scenario predicts from, unless it is held or a driver."""
+    market, factors = history.market, [*history.periods[-1].holdings.factors, *history.drivers]
+    symbols = {symbol for stress in stresses.values() for symbol in stress.predictors}
+    symbols -= {symbol for factor in factors for symbol in market.symbols(factor)}
+    for symbol in sorted(symbols & market.listings.keys()):
+        last = market.quotes(symbol).latest(history.dates[-1:])[0]
+        if history.dates[-1] - last > np.timedelta64(STALE):
+            detail = f"'{symbol}' has no price after {last}, so predictions from it rest on the days before"
+            yield Finding("stale_shock", detail, symbol, last.item(), "Check its source, or shock another")
 
 
 def remedy_for_gaps(history: History) -> str | None:

@@ -41,7 +41,7 @@ def description_digest(holdings: Holdings, market: Market) -> Digests:
     return digests.of_text(
         [(position.tags, position.pricing) for position in holdings.positions],
         holdings.currencies,
-        [(_name(factor, market), market.risk_class(factor)) for factor in holdings.factors],
+        [(factor_name(factor, market), market.risk_class(factor)) for factor in holdings.factors],
         [(stock.split_dates.tolist(), stock.shares.tolist()) for stock in listings if len(stock.shares)],
     )
 
@@ -80,15 +80,15 @@ def _lines(holdings: Holdings) -> Block:
 def _factors(holdings: Holdings, market: Market) -> Block:
     factors = holdings.factors
     return {
-        "factor": np.array([_name(factor, market) for factor in factors], object),
+        "factor": np.array([factor_name(factor, market) for factor in factors], object),
         "risk_class": np.array([market.risk_class(factor) for factor in factors], object),
         "curve": np.array([factor.name if factor.tenor else None for factor in factors], object),
         "tenor": np.array([factor.tenor or np.nan for factor in factors]),
     }
 
 
-def _name(factor: Factor, market: Market) -> str:
-    """A point of a curve goes by the symbol that quotes it, as it does in a stress scenario."""
+def factor_name(factor: Factor, market: Market) -> str:
+    """Give a factor's name in the views. A point of a curve goes by the symbol that quotes it."""
     return market.symbols(factor)[0] if factor.tenor else factor.name
 
 

@@ -47,23 +47,17 @@ class Predictor:
         self._mean_moves: dict[tuple[Factor, ...], Floats] = {}
 
     def predict(
-        self,
-        book: Book,
-        row: int,
-        shocks: Sequence[Shock],
-        given: Floats | None = None,
-        same_day: bool = False,
+        self, book: Book, row: int, shocks: Sequence[Shock], given: Floats | None = None
     ) -> Prediction | None:
         """Give the result of `shocks` for the `book` of one row; None if they have too short a history.
 
         `given` has a move for each of the book's factors, and NaN for those to predict: by default, all.
-        With `same_day`, a market that closes earlier makes only the part of its move that comes that day.
         """
         stop = row + self._earlier + 1 - self._start
         window = slice(max(stop - WINDOW, 0), stop)
         shocked = np.column_stack([self._mean_move(shock.factors)[window] for shock in shocks])
         sizes = np.array([_Scale(shock.factors[:1]).added(np.array([shock.size]))[0] for shock in shocks])
-        if (fit := fit_to_shocks(self._moves[window], shocked, sizes, same_day)) is None:
+        if (fit := fit_to_shocks(self._moves[window], shocked, sizes)) is None:
             return None
         given = np.full(len(book.levels), np.nan) if given is None else given
         is_open = np.isnan(given)

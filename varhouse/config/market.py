@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from varhouse.config.positions import WholeCurrency
 from varhouse.config.section import Day, Number, Period, Section, Symbol, one_of
+from varhouse.config.source import RISK_CLASSES
 
 YEARS_PER_UNIT = {"D": 1 / 365, "W": 7 / 365, "M": 1 / 12, "Y": 1.0}
 
@@ -31,6 +32,7 @@ def _pair(pair: str) -> str:
 
 
 Pair = Annotated[str, AfterValidator(_pair)]
+RiskClass = Annotated[str, one_of(RISK_CLASSES)]
 
 
 class Curve(Section):
@@ -40,14 +42,23 @@ class Curve(Section):
 
 
 class Scenario(Section):
+    """A past period to replay, or else moves that are given by symbol and by risk class."""
+
     start: Day | None = None
     end: Day | None = None
     shocks: Annotated[dict[Symbol, Number], Field(min_length=1)] | None = None
+    classes: Annotated[dict[RiskClass, Number], Field(min_length=1)] | None = None
+    others: Annotated[str, one_of(("still", "predicted"))] = "still"
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if self.start and self.end and not self.shocks:
+        is_given = self.shocks or self.classes
+        if self.start and self.end and not is_given:
             Period(start=self.start, end=self.end)
-        elif self.start or self.end or not self.shocks:
-            raise ValueError("give either a start and an end, or shocks = { SPX = -0.2 }")
+            if "others" in self.model_fields_set:
+                raise ValueError("a replay moves every factor, so it takes no 'others'. Remove that key")
+        elif self.start or self.end or not is_given:
+            raise ValueError(
+                "give either a start and an end, or shocks = { SPX = -0.2 }, or classes = { equity = -0.2 }"
+            )
         return self

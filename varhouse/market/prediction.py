@@ -55,9 +55,7 @@ class ShockRegression:
         return BAND * np.sqrt(variance) * direction
 
 
-def fit_to_shocks(
-    moves: Floats, shocked: Floats, shocks: Floats, same_day: bool = False
-) -> ShockRegression | None:
+def fit_to_shocks(moves: Floats, shocked: Floats, shocks: Floats) -> ShockRegression | None:
     """Regress `moves`, days × factors, on `shocked`, days × series, which are to move by `shocks`.
 
     Both hold at most WINDOW days, oldest first, and NaN where there is no move. The days used are those
@@ -66,7 +64,7 @@ def fit_to_shocks(
     The regressors are the principal components of the shocked series. A weak one, such as the gap between
     two like indices, is taken only by a factor that clearly follows it, so that correlated shocks amplify no
     noise. So are the day before and the day after, whose betas add to the day's own (Dimson's sum) where
-    markets close hours apart. With `same_day`, those two are left out.
+    markets close hours apart.
     """
     first = int(np.isnan(shocked).any(axis=1).sum())
     moves, shocked = moves[first:], shocked[first:]
@@ -76,12 +74,10 @@ def fit_to_shocks(
     weights = WEIGHTS[-days:]
     components, targets, variances = _components(shocked[:, has_moved], shocks[has_moved], weights)
     strong = int((variances >= WEAKEST).sum())
-    regressors, at = components, targets
-    if not same_day:
-        shifted = np.zeros((days, 2 * strong))
-        shifted[1:, :strong], shifted[:-1, strong:] = components[:-1, :strong], components[1:, :strong]
-        regressors = np.hstack([components, shifted])
-        at = np.concatenate([targets, targets[:strong], targets[:strong]])
+    shifted = np.zeros((days, 2 * strong))
+    shifted[1:, :strong], shifted[:-1, strong:] = components[:-1, :strong], components[1:, :strong]
+    regressors = np.hstack([components, shifted])
+    at = np.concatenate([targets, targets[:strong], targets[:strong]])
 
     gappy = np.flatnonzero(np.isnan(weights @ moves))
     lacking, own_days = np.isnan(moves[:, gappy]), np.full(moves.shape[1], days)

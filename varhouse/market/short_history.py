@@ -4,6 +4,7 @@ A young factor is regressed on older ones over the days that it has. So it share
 that has held since it began also holds before. Windows and replayed scenarios are both filled here.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ TRACKING = 0.99  # the correlation that counts as tracking
 ASSUMED_CORRELATION = 0.5  # with the peers, for a factor that has fewer
 SMALLEST_PEER = 0.01  # as a share of exposure; a smaller holding has no say in how others are filled
 LARGEST_STILL = 1e-3  # the share of the book's exposure that may stand still, with nothing to go by
+LARGEST_STRETCH = 3.0  # of a fit on noisy peers: what one peer needs at a correlation of a third
 MOST_PEERS = 64  # the largest, among which single regressors are sought
 
 # Factors of one family are peers. Volatilities come last, since they follow their underlyings.
@@ -90,7 +92,9 @@ class _Gaps:
 
         # A young factor is also a peer of those younger still, so that a hedge between the two holds.
         young_peers = self._largest(young[has_enough], smallest)
-        regressed = self._fill_by_regression(young, has_enough, mean_move, np.append(peers, young_peers))
+        witnesses = self._witnesses(family, young[has_enough], smallest)
+        all_peers = np.append(peers, young_peers)
+        regressed = self._fill_by_regression(young, has_enough, mean_move, all_peers, witnesses)
 
         # Small holdings take the last turns, so that they do not change which days the others take.
         sizes = self.exposures[young]
@@ -123,11 +127,25 @@ class _Gaps:
         largest = columns[np.argsort(-self.exposures[columns], kind="stable")[:MOST_PEERS]]
         return largest[self.exposures[largest] >= smallest]
 
-    def _fill_by_regression(self, young: Ints, has_enough: Bools, mean_move: Floats, peers: Ints) -> set[int]:
+    def _witnesses(self, family: Ints, young: Ints, smallest: float) -> Floats:
+        """Weigh the young prices that show what a few old ones miss of the market: one weight a factor.
+
+        None is needed where a driver stands for the market.
+        """
+        weights = np.zeros(len(self.missing))
+        has_driver = (self.roles.is_driver[family] & (self.missing[family] == 0)).any()
+        if self.roles.factors[family[0]].kind in FAMILIES[0] and not has_driver:
+            weights[young] = np.where(self.exposures[young] >= smallest, self.exposures[young], 0)
+        return weights
+
+    def _fill_by_regression(
+        self, young: Ints, has_enough: Bools, mean_move: Floats, peers: Ints, witnesses: Floats
+    ) -> set[int]:
         """Fill those of the `young` columns, given oldest first, that a regression serves, and name them.
 
         Each is fitted on the peers' mean move and, if it is a volatility, on its underlying. Single peers
-        and drivers join in where they clearly improve the fit.
+        and drivers join in where they clearly improve the fit. The fit is stretched by what the `witnesses`
+        show of the peers' own noise.
         """
         single = np.union1d(peers, np.flatnonzero(self.roles.is_driver & (self.missing == 0)))
         underlyings = np.array([self.roles.underlyings.get(column, -1) for column in young.tolist()])
@@ -142,7 +160,8 @@ class _Gaps:
         required = np.vstack([columns[:, None] == underlyings, np.ones(len(young), bool)])
         betas = regress(self.moves[:, young], np.nan_to_num(regressors), required, optional)
 
-        regressed = set()
+        regressed, witness_count = set(), np.count_nonzero(witnesses)
+        witnessed = np.nan_to_num(self.moves[:, young]) @ witnesses[young]
         for place, column in enumerate(young.tolist()):
             first, used = self.missing[column], np.flatnonzero(betas[:, place])
             own = self.moves[first:, column]
@@ -153,6 +172,9 @@ class _Gaps:
                 continue
             fitted = regressors[:, used] @ betas[used, place]
             filled = fitted[: self.length]
+            if witness_count > (witnesses[column] > 0) and fitted[first:] @ mean_move[first:] > 0:
+                others = witnessed[first:] - witnesses[column] * own
+                filled = filled * self._stretch(own, fitted[first:], others, filled[:first])
             if self.with_residuals:
                 filled = filled + (own - fitted[first:]).take(np.arange(self.length) - first, mode="wrap")
             if np.isnan(filled).any():  # it leans on a young peer that has nothing to go by
@@ -161,6 +183,24 @@ class _Gaps:
             regressors[:, :-1][:, columns == column] = self.moves[:, [column]]
             regressed.add(column)
         return regressed
+
+    def _stretch(self, own: Floats, fitted: Floats, others: Floats, unseen: Floats) -> float:
+        """Give the multiple of a fit that undoes its attenuation. `unseen` is the fit on the missing days.
+
+        A few stocks are a noisy measure of their market, so a slope on them is too flat for a crash. The
+        other young prices share the market but not that noise, and serve as an instrument: the multiple is
+        k = (own · others) / (fitted · others). It is at least 1, and never makes the fit more volatile than
+        the factor, so an exact hedge stays exact. A window's residuals already hold what the fit misses on
+        days like the factor's own, so there only the variance beyond theirs is stretched.
+        """
+        if not fitted @ others > 0:
+            return 1.0
+        instrumented = (own @ others) / (fitted @ others)
+        stretch = max(1.0, min(instrumented, float(_size(own) / _size(fitted)), LARGEST_STRETCH))
+        if not self.with_residuals:
+            return stretch
+        usual_share = float(_size(fitted) / max(_size(unseen), _size(fitted))) ** 2
+        return math.sqrt(usual_share + (1 - usual_share) * stretch**2)
 
     def _assumed(self, column: int, mean_move: Floats, peer_volatility: float, turn: int) -> Floats | None:
         """Moves for a factor with too few of its own; None if nothing can be assumed.
