@@ -37,12 +37,21 @@ def last_run(store: Store) -> Rows:
     """)
 
 
-def unfinished_runs(store: Store) -> Rows:
-    """Give the runs on record that published nothing, oldest first, in the form of the journal."""
-    return store.rows("""
+def unfinished_runs(store: Store, journal: Rows) -> Rows:
+    """Give the runs that published nothing, oldest first: those on record, and the rest of the journal's."""
+    recorded = store.rows("""
         SELECT flow, strftime(started_at, '%Y-%m-%d %H:%M:%S.%f') AS started_at, status, message
-        FROM runs WHERE status NOT IN ('completed', 'partial') ORDER BY run_id
+        FROM runs ORDER BY run_id
     """)
+    starts = {run["started_at"] for run in recorded}  # one killed just after publishing is in both
+    runs = recorded + [run for run in journal if run["started_at"] not in starts]
+    unfinished: Rows = []
+    for run in runs:
+        if run["status"] not in ("completed", "partial"):
+            unfinished.append(run)
+        elif run["flow"] == SIGN_OFF:  # it makes good an earlier attempt, but not a failed night
+            unfinished = [earlier for earlier in unfinished if earlier["flow"] != SIGN_OFF]
+    return unfinished
 
 
 def portfolios(store: Store) -> Rows:

@@ -25,7 +25,7 @@ def run(config: str, portfolio: list[str]) -> int:
         print(f"Nothing is published yet: {shown(project.warehouse)} does not exist.")
         return 0
     with published(project.warehouse) as store:
-        _print_runs(status.unfinished_runs(store) + unpublished, status.last_run(store))
+        _print_runs(status.unfinished_runs(store, unpublished), status.last_run(store))
         active = status.portfolios(store)
         chosen = status.chosen(active, portfolio)
         family = family_of(chosen, active)

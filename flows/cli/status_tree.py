@@ -40,8 +40,10 @@ def print_tree(store: Store, family: Rows, usage: Rows) -> None:
     `usage` has the newest rows of their limits, the gravest first. Beyond MOST_LINES, the portfolios whose
     limits need attention are kept, and then those nearest to the top.
     """
-    gravest = {row["portfolio"]: row for row in reversed(usage)}
-    troubled = {name for name, row in gravest.items() if row["status"] != "within"}
+    usage_of = defaultdict(list)
+    for row in usage:
+        usage_of[row["portfolio"]].append(row)
+    troubled = {row["portfolio"] for row in usage if row["status"] != "within"}
     by_need = sorted(family, key=lambda row: (row["portfolio"] not in troubled, row["depth"]))
     kept = {row["portfolio"] for row in by_need[:MOST_LINES]}
     shown = [row for row in family if row["portfolio"] in kept]
@@ -57,7 +59,7 @@ def print_tree(store: Store, family: Rows, usage: Rows) -> None:
         title = printable("  " * portfolio["depth"] + name)
         if not (row := headlines.get(name)) or not newest:
             model = printable(portfolio["official_model"] or "")
-            return [title, "", "no forecast", "", "", model, "", _limit_cell(gravest.get(name))]
+            return [title, "", "no forecast", "", "", model, "", _limit_cell(usage_of[name])]
         remarks = [measure(row)] if measure(row) != measure(newest) else []
         remarks += [f"as of {row['as_of']}"] if row["as_of"] != newest["as_of"] else []
         zone = zones.get((name, row["model"], row["confidence"]))
@@ -69,7 +71,7 @@ def print_tree(store: Store, family: Rows, usage: Rows) -> None:
             "" if row["value"] == 1 else portfolio["currency"] or "",
             printable(row["model"]) + (f" ({', '.join(remarks)})" if remarks else ""),
             coloured(zone or "", zone),
-            _limit_cell(gravest.get(name)),
+            _limit_cell(usage_of[name]),
         ]
 
     print(f"\n{measure(newest)} as of {newest['as_of']}" if newest else "\nThere is no forecast yet.")
@@ -96,9 +98,11 @@ def _headlines(store: Store, portfolios: Rows) -> dict[str, Row]:
     return headlines
 
 
-def _limit_cell(row: Row | None) -> str:
-    if row is None:
+def _limit_cell(usage: Rows) -> str:
+    """Give the first of a portfolio's limits, and count the others that need attention."""
+    if not usage:
         return ""
+    row, others = usage[0], sum(other["status"] != "within" for other in usage[1:])
     used = "" if row["status"] == "unchecked" else f" {row['usage']:.0%}"
     state = "" if row["status"] == "within" else f" {coloured(*LIMIT_STATES[row['status']])}"
-    return f"{printable(limits.title(row))}{used}{state}"
+    return f"{printable(limits.title(row))}{used}{state}" + (f", and {others} more" if others else "")

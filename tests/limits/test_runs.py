@@ -145,7 +145,7 @@ def test_a_sign_off_is_whole_or_nothing_and_outlasts_a_raised_limit(folder, caps
     assert folder.sql("SELECT note FROM limit_incidents WHERE signed_off_at IS NOT NULL").item() == sign[-1]
     assert "signed off by O'Neil at" in command(folder, capsys, *sign)[1]
     assert command(folder, capsys, "sign-off", 2, *sign[2:])[0] == 2
-    assert "Last published: run 2, nightly" in command(folder, capsys, "status")[1]
+    assert command(folder, capsys, "status")[1].startswith("Last published: run 2, nightly")
 
     folder.configure(CONFIG.replace("max = 4000", "max = 4e6"))
     assert not folder.nightly(DAYS[-1]).news.warnings
