@@ -13,6 +13,8 @@ from flows.cli.rows import Row, jsonable, write_csv, write_table
 from flows.cli.terminal import print_list, printable
 from varhouse.config.reported import Reported, ReportedForecast
 from varhouse.data.files import describe_series
+from varhouse.data.files.dates import DateReader
+from varhouse.data.files.formats import read_tables
 from varhouse.data.holdings.blotter import holds_trades, read_trades
 from varhouse.data.holdings.lines import HoldingsFile, Line, Remark
 from varhouse.data.holdings.outline import plainly_holdings
@@ -66,10 +68,18 @@ def _inspected(path: Path) -> Inspection:
     try:
         found = _of_holdings(read_holdings(path))
     except DataError as error:
-        same = as_series.startswith(str(error))
-        raise DataError(as_series if same else f"{as_series}\nRead as holdings: {error}") from None
+        as_holdings = f"\nRead as holdings: {error}" if _has_table(path) else ""
+        raise DataError(as_series + as_holdings) from None
     found.check.append(f"it may hold series instead, but is refused as such: {as_series}")
     return found
+
+
+def _has_table(path: Path) -> bool:
+    """Tell whether a file opens as a table at all. If not, every reader refuses it for the same reason."""
+    try:
+        return any(read_tables(path, path.name, DateReader(), lambda table: None, sheet_remedy=""))
+    except DataError:
+        return False
 
 
 def _of_reported(path: Path, columns: dict[str, str]) -> Inspection:
