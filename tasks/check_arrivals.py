@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
 from varhouse.books.history import History
-from varhouse.books.holdings.continuity import Snapshots, book_jumps, late_holdings
+from varhouse.books.holdings.continuity import Snapshots, book_jumps, last_before_delay
 from varhouse.findings import Finding
 from varhouse.staleness import overdue
 
@@ -18,8 +18,7 @@ def check_arrivals(histories: Mapping[str, History], received: Received) -> Issu
     """
     config, issues = received.run.config, Issues()
     for name in (name for name in config.nodes if name in histories and not config.nodes[name].parts):
-        in_force = received.of(name)("holdings").in_force()
-        snapshots = {date: statements for date, statements in in_force.items() if date}
+        snapshots = _in_force(name, "holdings", received)
         _check_jumps(name, snapshots, histories[name], received, issues)
         for late in [] if config.split_of(name) else _late(name, snapshots, histories[name], received):
             issues.find([late], portfolio=name)
@@ -31,7 +30,14 @@ def check_arrivals(histories: Mapping[str, History], received: Received) -> Issu
             detail = f"it rests on the holdings of '{name}', which are late"
             for other in dict.fromkeys([*below, *above]):
                 issues.find([Finding("late_part", detail, name, late.date, late.remedy)], portfolio=other)
+    for name, keys in config.portfolios.items():
+        if name in histories and "net_assets" in keys.tables:
+            issues.find(_late_net_assets(name, histories[name], received), portfolio=name)
     return issues
+
+
+def _in_force(name: str, key: str, received: Received) -> Snapshots:
+    return {date: statements for date, statements in received.of(name)(key).in_force().items() if date}
 
 
 def _check_jumps(
@@ -39,6 +45,8 @@ def _check_jumps(
 ) -> None:
     run = received.run
     max_change = run.config.nodes[name].max_change
+    if max_change and run.config.nodes[name].trades:  # the book that a day's trades lead to counts too
+        snapshots = dict(sorted({**_in_force(name, "trades", received), **snapshots}.items()))
     jumps = list(book_jumps(snapshots, history, max_change))
     issues.find(jumps, portfolio=name)
     # A jump fails the run that brings it, and any rerun of that night.
@@ -54,11 +62,19 @@ def _check_jumps(
 def _late(name: str, snapshots: Snapshots, history: History, received: Received) -> list[Finding]:
     portfolio, day = received.run.config.nodes[name], received.run.day
     if portfolio.max_age is None:
-        return list(late_holdings(snapshots, history))
-    traded = received.of(name)("trades").in_force() if portfolio.trades else {}
-    dates = [date for date in (*snapshots, *traded) if date]
+        date = last_before_delay(snapshots, history)
+        detail = f"its snapshots came daily up to {date}, and the later days rest on that one"
+        remedy = "Check the delivery. If they now come less often, set 'max_age'"
+        return [Finding("late_holdings", detail, date=date, remedy=remedy)] if date else []
+    dates = [*snapshots, *(_in_force(name, "trades", received) if portfolio.trades else ())]
     newest = max((date for date in dates if date <= day), default=None)
     return _too_old(newest, bool(dates), portfolio.max_age, day)
+
+
+def _late_net_assets(name: str, history: History, received: Received) -> list[Finding]:
+    date = last_before_delay(_in_force(name, "net_assets", received), history)
+    detail = f"its net assets came daily up to {date}, and the later days' limits are shares of that amount"
+    return [Finding("late_net_assets", detail, date=date, remedy="Check the delivery")] if date else []
 
 
 def _too_old(newest: dt.date | None, is_dated: bool, max_age: int, day: dt.date) -> list[Finding]:

@@ -1,6 +1,7 @@
 """Reads the reported portfolios' files, runs their challengers, and stores what has changed."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -11,6 +12,7 @@ from tasks.run import Run
 from tasks.step import log, step
 from tasks.way_in import Inbox
 from varhouse.config.reported import Reported
+from varhouse.data.delivery import Delivery
 from varhouse.data.receipts import Receipts
 from varhouse.errors import ConfigError, VarhouseError
 from varhouse.findings import Finding
@@ -87,7 +89,7 @@ def load_reported(name: str, inbox: Inbox, run: Run, draft: Store) -> Restated:
     if not is_same:
         drop_receipts(draft, (name, "reported"))
     save_receipts(draft, {(name, "reported"): receipts})
-    unread = [finding for receipt in receipts.by_name.values() for finding in receipt.findings]
+    unread = _about_files(name, receipts, deliveries, issues)
     found = unread + _dropped_days(earlier, written, portfolio, is_same) + whole.findings
     issues.find(found + missing_days(closes, portfolio), portfolio=name)
     _check_fresh(issues, name, rows["date"][-1], state.first_loaded_on, run)
@@ -107,6 +109,23 @@ def load_reported(name: str, inbox: Inbox, run: Run, draft: Store) -> Restated:
     count = stored.replace_forecasts(draft, name, forecasts, run.id)
     log(f"Read {len(rows):,} days, and stored {count:,} forecasts.")
     return Restated(name, True, count, issues)
+
+
+def _about_files(
+    name: str, receipts: Receipts, deliveries: Sequence[Delivery], issues: Issues
+) -> list[Finding]:
+    """Give the files' findings. A cut counts while its file is there, and fails runs until another comes."""
+    present, found = {delivery.name for delivery in deliveries}, []
+    newest = max(receipts.by_name.values(), key=lambda receipt: receipt.arrival, default=None)
+    for receipt in receipts.by_name.values():
+        for finding in receipt.findings:
+            is_cut = finding.rule == "cut_file"
+            if receipt.name in present or not is_cut:
+                found.append(finding)
+                issues.failures += (
+                    [f"portfolios.{name}: {finding.text}."] if is_cut and receipt is newest else []
+                )
+    return found
 
 
 def _dropped_days(

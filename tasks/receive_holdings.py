@@ -1,5 +1,6 @@
 """Takes each portfolio's new holdings files into the warehouse, and finds the parts that they name."""
 
+import datetime as dt
 from dataclasses import dataclass, field, replace
 
 from tasks.forget import withdraw
@@ -12,12 +13,14 @@ from varhouse.books.holdings.listed import Listed, Records, is_on_record, listed
 from varhouse.books.holdings.net_assets_record import Amounts, net_assets_in, take_in_net_assets
 from varhouse.books.holdings.net_assets_tree import net_assets_by_node
 from varhouse.books.holdings.split import Split
+from varhouse.config.portfolio import Portfolio
 from varhouse.config.root import Config
+from varhouse.data.delivery import is_glob
 from varhouse.errors import DataError, VarhouseError
 from varhouse.findings import Finding
 from warehouse import parts
 from warehouse.definitions import define_net_assets
-from warehouse.deliveries import Archive
+from warehouse.deliveries import Archive, days_before_the_record
 from warehouse.store import Store
 
 
@@ -59,11 +62,14 @@ def receive_holdings(inbox: Inbox, run: Run, draft: Store) -> Received:
         received.issues.notes.append(
             f"portfolios.{name}: {withdraw(name, date, received.archive, run, draft)}."
         )
+    unrecorded = days_before_the_record(draft)
     for name, portfolio in run.config.portfolios.items():
         records = received.archive.records(name)
         is_first = not is_on_record(portfolio, records)
         try:
             arrivals = receive(records, portfolio, inbox.of, inbox.folder)
+            if days := unrecorded.get((name, portfolio.definition)):
+                _check_files_cover(days, portfolio, records, run)
         except VarhouseError as error:
             received.faults[name] = error
             continue
@@ -95,6 +101,29 @@ def _reported_net_assets(name: str, inbox: Inbox, received: Received) -> Amounts
         received.issues.find(arrivals.findings, portfolio=name)
         received.issues.failures += [f"portfolios.{name}: {failure}" for failure in arrivals.failures]
     return net_assets_in(record, keys.currency).get("", {})
+
+
+def _check_files_cover(
+    days: tuple[dt.date, dt.date], portfolio: Portfolio, records: Records, run: Run
+) -> None:
+    """Raise a DataError if days that an earlier format published would go, because their files are gone.
+
+    That format stored no holdings, so only the files can give them. A run with a later start gives them up.
+    """
+    if not (isinstance(portfolio.file, str) and is_glob(portfolio.file, run.project.folder)):
+        return  # a file that is overwritten has never had a history
+    first = min(filter(None, records("holdings").in_force()), default=None)
+    if not first or (run.scope.start and run.scope.start >= first):
+        return
+    if first <= days[1 if portfolio.backcast else 0]:
+        return
+    listed = listed_in(portfolio, records)
+    if not (listed.always_held or None in listed.lines):
+        raise DataError(
+            f"its days from {days[0]} were published before holdings were stored, and its files now begin "
+            f"on {first}. Its figures stay as they are. Put the earlier files back for one run, or give "
+            f"those days up with `varhouse backfill --start {first}`."
+        )
 
 
 def _with_parts(received: Received, draft: Store) -> Config:

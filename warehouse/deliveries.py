@@ -124,6 +124,25 @@ def _frame(store: Store, table: str, rows: list[dict[str, object]]) -> pl.DataFr
     return pl.DataFrame(rows, store.frame(f"FROM _store.{table} LIMIT 0").schema)
 
 
+def days_before_the_record(store: Store) -> dict[tuple[str, str], tuple[dt.date, dt.date]]:
+    """Give the first and last stored day of each book that was last published before holdings were stored.
+
+    The keys are its name and its definition.
+    """
+    days = store.frame("""
+        WITH on_record AS (
+            SELECT portfolio
+            FROM (SELECT portfolio, min(run_id) AS first_run FROM _store.statements GROUP BY ALL)
+            JOIN _store.published USING (portfolio) WHERE run_id >= first_run
+            UNION SELECT portfolio FROM _store.book_dates
+        )
+        SELECT portfolio, definition, min(first_as_of), max(last_as_of)
+        FROM _store.portfolios ANTI JOIN on_record USING (portfolio) JOIN _store.spans USING (portfolio)
+        GROUP BY ALL
+    """)
+    return {(name, definition): (first, last) for name, definition, first, last in days.rows()}
+
+
 def receipts_of(store: Store, owner: Owner) -> Receipts:
     """Give the receipts of one source, or of one kind of table of a portfolio."""
     return Receipts(_receipts(store, f"owner = {literal(owner[0])} AND key = {literal(owner[1])}")[owner])

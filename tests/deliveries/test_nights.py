@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+import duckdb
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -9,14 +10,18 @@ from polars.testing import assert_frame_equal
 from flows.cli import main
 from tasks.what_if import what_if
 from tests.deliveries.custodian import BOOK, DAYS, PRICES, SETTINGS, put, snapshot
-from tests.projects import Folder
+from tests.projects import Folder, random_prices, weekdays
 from varhouse.config.loading import load
+from varhouse.config.reported import Reported
 from varhouse.config.source import Source
 from varhouse.data.delivery import Delivery
 from varhouse.data.files import read_files
 from varhouse.data.frames import PRICES as STORED
 from varhouse.data.price_arrivals import without_cut_prices
+from varhouse.data.receipts import Receipts
 from varhouse.errors import ConfigError
+from varhouse.reported.arrivals import take_in
+from varhouse.reported.file import fields_of
 
 
 def until(date):
@@ -140,3 +145,69 @@ def test_reported_days_survive_their_files_and_a_correction_replaces_them(tmp_pa
         folder.backfill()
     put(tmp_path, "other/all.csv", f"date,pnl\n{DAYS[3] + dt.timedelta(1)},7\n")
     assert any("(4 in all) went to price_revisions" in note for note in folder.backfill().notes)
+
+
+@pytest.mark.parametrize(
+    ("ending", "is_cut"),
+    [
+        ("-12.5,16", True),
+        ("-12.5,1650\nTotal", False),
+        ("-12", True),
+        ("-12.5,1650", False),
+        ("-12.5,16\n", False),
+    ],
+)
+def test_a_reported_row_that_breaks_off_is_not_used(ending, is_cut):
+    bank = Reported(reported="a.csv", forecasts=[{"model": "own", "confidence": 0.99, "var": "var"}])
+    text = "date,pnl,var\n" + "".join(f"{date},3.25,1600\n" for date in DAYS[:4]) + f"{DAYS[4]},{ending}"
+    stored, receipts = pl.Schema({"date": pl.Date} | dict.fromkeys(fields_of(bank), pl.Float64)), Receipts()
+    rows = take_in(bank, [Delivery("a.csv", text.encode())], receipts, stored.to_frame(), DAYS[-1])
+    assert rows["date"].to_list() == DAYS[: 4 if is_cut else 5]
+    assert [finding.rule for finding in receipts.by_name["a.csv"].findings] == ["cut_file"] * is_cut
+
+
+def test_a_large_trade_late_net_assets_and_a_cut_pnl_are_all_said(tmp_path):
+    config = """
+        horizons = [1, 20]
+        confidence = 0.99
+        models.hs = { method = "historical", window = 250 }
+        sources = [{ file = "prices.csv" }]
+        portfolios.bank = { reported = "bank.csv", models = [] }
+        [portfolios.p]
+        positions = "book.csv"
+        trades = "t.csv"
+        max_change = 0.5
+        net_assets = "nav.csv"
+        rules = "ucits"
+    """
+    days = weekdays(260)
+    folder = Folder(tmp_path, config, random_prices("A", days))
+    trades = "".join(f"{date},A,Buy,{size}\n" for date, size in zip(days[-2:], (10, 100), strict=True))
+    put(tmp_path, "book.csv", snapshot(days[-3], {"A": 100}))
+    put(tmp_path, "t.csv", f"date,symbol,side,quantity\n{trades}")
+    put(tmp_path, "nav.csv", "date,net assets\n" + "".join(f"{date},900000\n" for date in days[-9:-4]))
+    put(tmp_path, "bank.csv", "date,pnl" + "".join(f"\n{date},-12.25" for date in days[-5:])[:-4])
+    cut, jump = sorted(folder.nightly(days[-1]).failures)
+    assert "bank.csv, line 6: the file breaks off" in cut and "+91%" in jump
+    doubts = folder.sql("SELECT rule, date FROM data_issues WHERE rule IN ('book_jump', 'late_net_assets')")
+    assert sorted(doubts.rows()) == [("book_jump", days[-1]), ("late_net_assets", days[-5])]
+
+
+def test_days_from_before_the_record_wait_for_their_archived_files(tmp_path):
+    config = f'{SETTINGS}sources = [{{ file = "prices.csv" }}]\nportfolios.p = {{ positions = "in/*.csv" }}'
+    folder = Folder(tmp_path, config, PRICES)
+    put(tmp_path, "in/old.csv", snapshot(DAYS[30]))
+    folder.nightly(DAYS[32])
+    published = folder.forecasts()
+    with duckdb.connect(folder.warehouse) as connection:  # as a migration from format 2 leaves it
+        for table in ("statements", "receipts", "book_dates"):
+            connection.execute(f"DELETE FROM _store.{table}")
+        connection.execute("UPDATE _store.published SET holdings_date = NULL")
+    (tmp_path / "in/old.csv").unlink()
+    put(tmp_path, "in/new.csv", snapshot(DAYS[33]))
+    for night in DAYS[33:35]:
+        [failure] = folder.nightly(night).failures
+        assert f"backfill --start {DAYS[33]}" in failure
+        assert_frame_equal(folder.forecasts(), published)
+    assert folder.backfill(DAYS[33], DAYS[34]).failures == []
+    assert folder.forecasts()["as_of"].to_list() == DAYS[33:35]

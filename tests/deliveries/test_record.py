@@ -193,3 +193,47 @@ def test_a_fund_that_trades_heavily_or_closes_does_not_drown(tmp_path):
     ]
     assert len(with_books(tmp_path / "trader", books).jumps()) <= 4
     assert with_books(tmp_path / "closed", [BOOK] * 5 + [{}] * 20).jumps() == [DAYS[10]]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "held"),
+    [(HALF, BOOK, BOOK), (BOOK, HALF, BOOK), (BOOK, CORRECTED, CORRECTED), (HALF, CORRECTED, CORRECTED)],
+)
+def test_a_snapshot_that_starts_again_is_held_once(fund, first, second, held):
+    assert fund.night({"in/wed.csv": snapshot(WED, first) + rows(WED, second)}) == ["doubled_snapshot"]
+    assert fund.held[WED] == held
+
+
+def test_two_accounts_in_one_file_are_no_repeat(fund):
+    assert fund.night({"in/wed.csv": snapshot(WED) + rows(WED, OTHER)}) == []
+    assert fund.held[WED] == {symbol: BOOK[symbol] + OTHER[symbol] for symbol in BOOK}
+
+
+@pytest.mark.parametrize("in_one_file", [True, False])
+def test_a_small_fund_that_is_missing_is_a_jump_and_a_sale_is_not(tmp_path, in_one_file):
+    fund, files = Fund(tmp_path), {}
+    for place, day in enumerate(DAYS[5:12]):
+        funds = {"EQ": HALF, "FI": {"D": 1000} | ({"E": 300} if place < 2 else {}), "EM": {"F": 300}}
+        for label in list(funds)[: 2 if place in (4, 5) else 3]:
+            name = f"in/{day}.csv" if in_one_file else f"in/{label} {day}.csv"
+            text = rows(day, funds[label]).replace("\n", f",{label if in_one_file else ''}\n")
+            files[name] = files.get(name, "date,symbol,quantity,fund\n") + text
+    fund.night(files)
+    assert fund.jumps() == [DAYS[9]]
+
+
+def test_history_follows_a_moved_book_whose_sizes_all_drift(fund):
+    drifted = {symbol: size + 10 for symbol, size in BOOK.items()}
+    fund.night(archived=["in/mon.csv"])
+    fund.configure('positions = "new/*.csv"')
+    fund.night({"new/wed.csv": snapshot(WED, drifted)})
+    assert fund.held == {MON: BOOK, TUE: BOOK, WED: drifted}
+
+
+def test_history_that_gives_way_to_a_list_in_the_config_is_named_and_returns(fund):
+    fund.night(archived=["in/mon.csv"])
+    fund.configure('positions = [{ symbol = "A", quantity = 1 }]')
+    assert fund.night() == ["repointed"] and fund.night() == []
+    fund.configure('positions = "./in/*.csv"')
+    fund.night()
+    assert fund.held == {MON: BOOK, TUE: BOOK}

@@ -210,3 +210,32 @@ def test_archived_trades_and_net_assets_stay_and_nights_equal_a_backfill(tmp_pat
     assert_frame_equal(*limits, rel_tol=1e-9)
     assert limits[0]["net_assets"].to_list() == [10_000] * 5 + [30_000] * 5
     assert nights.sql(f"SELECT quantity FROM positions WHERE as_of = '{days[-1]}'").rows() == [(40,)]
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_windows_that_start_and_end_within_a_day_lose_nothing(tmp_path, seed, newest_first):
+    chance, broker = random.Random(seed), Broker(tmp_path)
+    truth = [(10 + place // 5, chance.choice("ABC"), place + 1) for place in range(20)]
+    start, stop = -1, 0
+    while stop < len(truth):
+        start, stop = (
+            chance.randint(start + 1, max(stop - 1, start + 1)),
+            max(stop, start + 1) + chance.randint(2, 4),
+        )
+        window = truth[start:stop][:: -1 if newest_first else 1]
+        broker.send("latest.csv" if seed % 2 else f"to{stop}.csv", rows(*window))
+        assert broker.trades == Counter(truth[:stop])
+
+
+def test_an_overwritten_blotter_keeps_the_trades_before_a_cut_off_or_after_a_late_booking(tmp_path):
+    after_cut_off, late = [(15, "C", 1), (16, "A", 2)], [(12, "B", 3), (17, "A", 4)]
+    broker = Broker(tmp_path).send("x.csv", rows((12, "A", 5))).send("x.csv", rows(A, B))
+    broker.send("x.csv", rows(*after_cut_off)).send("x.csv", rows(*late))
+    assert broker.trades == Counter([(12, "A", 5), A, B, *after_cut_off, *late])
+    assert broker.rules == {"resent_trades"}
+
+
+def test_a_day_that_is_appended_twice_is_traded_once(tmp_path):
+    broker = Broker(tmp_path).send("x.csv", rows(A, B, A, B, C, C))
+    assert broker.trades == Counter([A, B, C, C]) and broker.rules == {"resent_trades"}

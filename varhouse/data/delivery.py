@@ -57,6 +57,12 @@ class Delivery:
         """The last line of a text that does not end in a line break, as when it was cut; else None."""
         return (self.last_lines[-1].strip() or None) if len(self.last_lines) > 1 else None
 
+    @property
+    def line_count(self) -> int:
+        """The number of a text's last line. Taking it reads the whole file."""
+        with self._opened() as stream:
+            return len(stream.read().splitlines())
+
     @contextmanager
     def being_read(self) -> Iterator[None]:
         """Keep secrets out of any `DataError` raised within, since a server may quote its address back."""

@@ -1,6 +1,8 @@
 """Joins a reported portfolio's new files to its stored days. Those that have not changed are not read."""
 
+import csv
 import datetime as dt
+import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 
@@ -8,10 +10,13 @@ import polars as pl
 
 from varhouse.config.reported import Reported
 from varhouse.data.delivery import Delivery
+from varhouse.data.price_arrivals import LOST_DIGIT
 from varhouse.data.receipts import Receipt, Receipts
+from varhouse.findings import Finding
 from varhouse.reported.file import PNL_FIELDS, cells_of, fields_of, one_row_a_day, unread_cells
 
 _RELEASE = version("varhouse")
+_NEIGHBOURS = 10  # the rows before a file's last, which show what its figures look like
 
 
 def take_in(
@@ -31,10 +36,11 @@ def take_in(
 
     def read(delivery: Delivery) -> Receipt:
         receipt = receipts.sign(delivery, reading)
-        cells[delivery.name] = own = cells_of(portfolio, delivery)
+        own, cut = _without_cut_row(cells_of(portfolio, delivery), delivery, stored)
+        cells[delivery.name] = own
         dates = own["date"].to_list()
         receipt.first_date, receipt.last_date = min(dates, default=None), max(dates, default=None)
-        receipt.findings = list(unread_cells(own))
+        receipt.findings = [*unread_cells(own), *cut]
         return receipt
 
     receipts.moved(deliveries)
@@ -66,6 +72,40 @@ def take_in(
     ruled = given.agg(first=pl.min("date"), last=pl.max("date")).drop("arrival").rows()
     beyond = _in_sign_of(rows, stored, portfolio).filter(~_within(ruled), pl.col("date") <= today)
     return pl.concat([beyond, rows]).sort("date")
+
+
+def _without_cut_row(
+    cells: pl.DataFrame, delivery: Delivery, stored: pl.DataFrame
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """Drop from a file's CELLS the row within which it breaks off, and give a finding for that.
+
+    Such a row has no line break after it. It has fewer cells than the one above, or its last is a stump.
+    """
+    last = cells.filter(pl.col("line") == pl.col("line").max())
+    if not delivery.open_line or last["line"].max() != delivery.line_count:
+        return cells, []
+    above = delivery.last_lines[-2]
+    separator = next((mark for mark in "\t;|" if mark in above), ",")
+    row_above, row = csv.reader([above, delivery.last_lines[-1]], delimiter=separator)
+    date, place = last.select("date", "place").row(0)
+    is_cut = len(row) < len(row_above)
+    whole_number = re.fullmatch(r"(-?\d+)[.,]?", row[-1].strip())
+    for field in last.filter(value=float(whole_number[1]))["field"] if whole_number else ():
+        own = cells.filter(field=field).select("date", pl.col("value").alias(field))
+        known = pl.concat([stored.select("date", field), own]).drop_nulls().filter(pl.col("date") != date)
+        nearest = known.sort((pl.col("date") - date).abs())[field][:_NEIGHBOURS].to_list()
+        is_cut |= _is_stump(last.filter(field=field)["value"][0], nearest, is_risk=field not in PNL_FIELDS)
+    if not is_cut:
+        return cells, []
+    detail = "the file breaks off within this row, with no line break, so the row is not used"
+    remedy = "Have it sent again. If it is whole, end it with a line break"
+    return cells.join(last, on="line", how="anti"), [Finding("cut_file", detail, None, date, remedy, place)]
+
+
+def _is_stump(value: float, nearest: Sequence[float], is_risk: bool) -> bool:
+    """Tell whether a whole number has lost the decimals that all the `nearest` have, or as a VaR a digit."""
+    has_lost_decimals = len(nearest) > 2 and not any(figure.is_integer() for figure in nearest)
+    return has_lost_decimals or (is_risk and any(abs(value) * LOST_DIGIT < abs(each) for each in nearest[:1]))
 
 
 def _within(spans: Iterable[tuple[dt.date, dt.date]]) -> pl.Expr:

@@ -1,10 +1,12 @@
 """Takes holdings files into a portfolio's record, and doubts those that are cut, doubled, empty or resent."""
 
 import datetime as dt
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 
+from varhouse.books.holdings.doubling import drop_repeats
 from varhouse.books.holdings.intake import IN_CONFIG, Arrivals, DoubtedFile, Intake, date_in, doubts_of
 from varhouse.books.holdings.record import Record, Statement, latest
 from varhouse.data.delivery import Delivery
@@ -14,6 +16,13 @@ from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.receipts import Receipt
 from varhouse.errors import ConfigError, DataError
 from varhouse.findings import Finding
+
+DRIFT = 0.1  # by which prices and flows may move a line's size from one snapshot to the next
+_DOUBLED = Finding(
+    "doubled_snapshot",
+    "the snapshot starts again here, and only one copy of it is held",
+    remedy="If the book does hold each twice, add a column that tells them apart",
+)
 
 
 def take_in(intake: Intake) -> Arrivals:
@@ -28,7 +37,7 @@ def take_in(intake: Intake) -> Arrivals:
         file = intake.read(delivery, read_holdings)
         dated_by_name = _date(file, intake)
         _check_whole(file, delivery, record, book)
-        receipt.findings = _undouble(file) + doubts_of(file, delivery)
+        receipt.findings = drop_repeats(file, _described, _size, _DOUBLED) + doubts_of(file, delivery)
         if earlier and file.lines and file.lines[0].date is None:
             _withdraw_if_only(record, earlier, book)
         record.accept(receipt, file, book, dated_by_name, open_ended=delivery.open_line is not None)
@@ -66,6 +75,11 @@ def _holding(line: Line) -> tuple[object, ...]:
     security = line.security
     name = security.id or security.label or repr((security.currency, security.terms))
     return security.type, name, *owners_in(security.tags).values()
+
+
+def _described(line: Line) -> tuple[object, ...]:
+    """Say all that a line says but its size."""
+    return _holding(line), repr(line.security.terms), *line.security.tags.items()
 
 
 def _check_whole(file: HoldingsFile, delivery: Delivery, record: Record, book: str) -> None:
@@ -112,33 +126,6 @@ def _check_whole(file: HoldingsFile, delivery: Delivery, record: Record, book: s
         )
 
 
-def _undouble(file: HoldingsFile) -> list[Finding]:
-    """Keep one copy of each snapshot that a file lists twice or more in a row, and give a finding for it.
-
-    A single line that is repeated may be two lots, and stays.
-    """
-    by_date = defaultdict(list)
-    for line in file.lines:
-        by_date[line.date].append(line)
-    found, spare = [], set[int]()
-    for date, lines in by_date.items():
-        first = lines[0]
-        again = (
-            at for at, line in enumerate(lines) if at > 1 and line.security.label == first.security.label
-        )
-        for length in (at for at in again if len(lines) % at == 0):
-            facts = [(_holding(line), line.security.terms, line.security.tags, _size(line)) for line in lines]
-            if facts == facts[:length] * (len(lines) // length) and facts.count(facts[0]) < len(facts):
-                detail = f"the {length:,} lines above are all repeated from here on, and are held once"
-                remedy = "If the book does hold each twice, add a column that tells them apart"
-                found.append(Finding("doubled_snapshot", detail, None, date, remedy, lines[length].place))
-                spare.update(map(id, lines[length:]))
-                break
-    if spare:
-        file.lines = [line for line in file.lines if id(line) not in spare]
-    return found
-
-
 def _withdraw_if_only(record: Record, earlier: Receipt, book: str) -> None:
     """Let a file that no longer has dates replace its last version, if no other snapshot is on record."""
     standing = record.standing(book)
@@ -167,6 +154,16 @@ def _shared(first: Sequence[Line], second: Sequence[Line]) -> float:
     """Give the share of the shorter list's lines that the other has too, in the same size."""
     ours, theirs = (Counter((_holding(line), _size(line)) for line in lines) for lines in (first, second))
     return (ours & theirs).total() / max(min(len(first), len(second)), 1)
+
+
+def _continues(old: Sequence[Line], new: Sequence[Line]) -> bool:
+    """Tell whether most holdings of the smaller of two snapshots are in the other, in about the same size."""
+    before, after = defaultdict[object, float](float), defaultdict[object, float](float)
+    for sizes, lines in ((before, old), (after, new)):
+        for line in lines:
+            sizes[_holding(line)] += _size(line) or 0
+    alike = sum(math.isclose(before[held], after[held], rel_tol=DRIFT) for held in before.keys() & after)
+    return 2 * alike > min(len(before), len(after))
 
 
 def _is_resend(later: Statement, earlier: Statement, lines: dict[Statement, list[Line]]) -> bool:
@@ -216,7 +213,7 @@ def _report_refusals(intake: Intake, arrivals: Arrivals) -> None:
 def _repointed(intake: Intake) -> list[Finding]:
     """Decide what becomes of the snapshots in force before, if the config has since been pointed elsewhere.
 
-    They go on as the new place's history if its first snapshot shares most of its lines with theirs, unless
+    They go on as the new place's history if its first snapshot is much like the last of theirs, unless
     their files all lie where they did, so that the config has chosen to leave them out.
     """
     record, book = intake.record, intake.book
@@ -232,7 +229,7 @@ def _repointed(intake: Intake) -> list[Finding]:
     if earlier and not all(record.is_on_disk(each, intake.folder) for each in earlier):
         new = record.lines([each for each in standing if each.date == first])
         old = record.lines(dated[max(date for date in dated if date <= first)])
-        if _shared(*([line for lines in side.values() for line in lines] for side in (new, old))) > 0.5:
+        if _continues(*([line for lines in side.values() for line in lines] for side in (old, new))):
             record.amend(earlier, book=book)
     found = []
     kept = {each.date for each in left if each.book == book}
@@ -240,10 +237,15 @@ def _repointed(intake: Intake) -> list[Finding]:
         detail = f"{_counted(kept)} from {old_book} stay in use before those of {book}, which continue them"
         remedy = "If they are another book's, withdraw them with `varhouse forget`"
         found.append(Finding("repointed", detail, remedy=remedy))
-    if dropped := {each.date for each in left} - kept:
-        detail = f"{_counted(dropped)} from {old_book} went to holdings_revisions, in favour of {book}"
-        found.append(Finding("repointed", detail, remedy="To have them back, point the config back"))
-    return found
+    return found + given_up({each.date for each in left} - kept, old_book, book)
+
+
+def given_up(dates: set[dt.date | None], old_book: str, book: str) -> list[Finding]:
+    """Give the finding, if there are `dates`, that their snapshots have gone with a change to the config."""
+    if not dates:
+        return []
+    detail = f"{_counted(dates)} from {old_book} went to holdings_revisions, in favour of {book}"
+    return [Finding("repointed", detail, remedy="To have them back, point the config back")]
 
 
 def _counted(dates: set[dt.date | None]) -> str:

@@ -29,15 +29,23 @@ class Blotter:
         """
         if old.first < self.first or old.last >= self.last:
             return old.first < self.first
-        theirs, ours = (list(map(_identity, file.between(self.first, self.first))) for file in (old, self))
+        theirs, ours = (list(map(identity, file.between(self.first, self.first))) for file in (old, self))
         is_newest_first = self.trades[0].date != self.first
         return len(ours) < len(theirs) and ours == (
             theirs[: len(ours)] if is_newest_first else theirs[-len(ours) :]
         )
 
+    def runs_on_from(self, other: "Blotter") -> bool:
+        """Tell whether its first trades are the other's last, in their order, and each has more besides."""
+        theirs, ours = (list(map(identity, file.trades)) for file in (other, self))
+        starts = (
+            at for at in range(max(len(theirs) - len(ours), 0) + 1, len(theirs)) if theirs[at] == ours[0]
+        )
+        return any(theirs[at:] == ours[: len(theirs) - at] for at in starts)
+
     def lacks(self, trades: Sequence[Line]) -> list[Line]:
         """Pick those of some trades that it does not repeat."""
-        return _paired(trades, self.trades, _identity)[1]
+        return _paired(trades, self.trades, identity)[1]
 
 
 def merged(blotters: Sequence[Blotter], later_replaces: bool = False) -> tuple[list[Line], list[Finding]]:
@@ -69,9 +77,16 @@ def superseded(old: Blotter, new: Blotter, is_resend: bool = False) -> tuple[lis
     earlier, later = old.between(first, last), new.between(first, last)
     if is_resend:
         return earlier, None
-    repeated, earlier_left, later_left = _paired(earlier, later, _identity)
+    repeated, earlier_left, later_left = _paired(earlier, later, identity)
     alike, others, _ = _paired(earlier_left, later_left, _likeness)  # each may be a trade that is corrected
     is_version = old.name == new.name or are_versions(old.name, new.name)
+    if repeated and not are_versions(old.name, new.name) and are_windows(old, new):
+        # On one day, a window that has moved on looks like a resend that drops one trade and adds another.
+        unsure = [line for line in earlier_left if not line.reference]
+        if not (unsure and old.first == old.last == new.first == new.last):
+            return repeated, None
+        detail = f"{new.name} repeats the others and not {_counted(unsure)}, which still counts"
+        return repeated, _doubt(detail, unsure, 'If it withdraws them, set same_date = "latest"')
     is_mostly_repeated = bool(repeated) and 2 * (len(repeated) + len(alike)) > len(earlier)
     if is_mostly_repeated or (is_version and (repeated or alike)):
         starts_within, ends_within = new.starts_within(old), new.last < old.last
@@ -97,6 +112,24 @@ def superseded(old: Blotter, new: Blotter, is_resend: bool = False) -> tuple[lis
     return repeated, None
 
 
+def are_windows(old: Blotter, new: Blotter) -> bool:
+    """Tell whether two blotters are overlapping stretches of one list of trades, oldest or newest first."""
+    return new.runs_on_from(old) or old.runs_on_from(new)
+
+
+def is_further_batch(stored: Sequence[Line], old: Blotter, new: Blotter) -> bool:
+    """Tell whether the file that overwrites `old` only adds to the `stored` trades between its own dates.
+
+    So it does if it has other dates than `old`, and does not repeat or correct most of those trades. That is
+    a day's export that starts at the last one's cut-off, or that has a trade booked late under an old date.
+    """
+    repeated, left, later_left = _paired(stored, new.trades, identity)
+    alike = _paired(left, later_left, _likeness)[0]
+    if (new.first, new.last) == (old.first, old.last) or 2 * (len(repeated) + len(alike)) > len(stored):
+        return False
+    return not repeated or new.first < old.first
+
+
 def _security(line: Line) -> Hashable:
     """Say what a line trades and for whom."""
     security = line.security
@@ -109,7 +142,7 @@ def _likeness(line: Line) -> Hashable:
     return line.date, _security(line), line.reference
 
 
-def _identity(line: Line) -> Hashable:
+def identity(line: Line) -> Hashable:
     """Say which trade a line is: by its number, or else by all that it says."""
     if line.reference.startswith("#"):
         return _likeness(line)

@@ -14,7 +14,9 @@ from varhouse.arrays import Floats
 from varhouse.books.book import Holdings
 from varhouse.books.history import History
 from varhouse.books.holdings.record import Statement
+from varhouse.data.holdings.lines import owners_in
 from varhouse.findings import Finding
+from varhouse.market.calendars import NEGLIGIBLE
 from varhouse.market.series import Factor
 
 Snapshots = Mapping[dt.date, Sequence[Statement]]  # the statements in force, oldest date first
@@ -25,6 +27,7 @@ HALVED, DOUBLED = 0.55, 1.8  # times the gross exposure before
 LOST_LINES = 0.8  # the same, for a book that also has fewer positions
 LOST_MANY_LINES = 0.6  # times the count of positions before, for a book that is also smaller
 CHURN_MEMORY, CHURN_TIMES = 20, 10  # a jump is over so many times the lower quartile of so many changes
+STEADY = 5  # snapshots in a row that an account or a file must have been in, to be missed
 REBOUND = 5  # snapshots within which a return to the size before a jump is no jump itself
 
 
@@ -33,14 +36,14 @@ class Size(NamedTuple):
     positions: int
 
 
-def late_holdings(snapshots: Snapshots, history: History) -> Iterator[Finding]:
-    """Find a book that has come daily and now trails its prices by more days than it usually does.
+def last_before_delay(snapshots: Snapshots, history: History) -> dt.date | None:
+    """Give the newest date of a table that has come daily, if it trails the prices by more than is usual.
 
     Days are the portfolio's own, so holidays do not count. A book that was emptied is closed, and not late.
     """
     dates = [date for date in snapshots if date <= history.dates[-1].item()][-HABIT:]
     if len(dates) < 3 or dates[-1] < max(snapshots) or not any(each.numbers for each in snapshots[dates[-1]]):
-        return
+        return None
 
     def days_between(first: dt.date, last: dt.date) -> int:
         bounds = np.array([first, last], "datetime64[D]")
@@ -49,13 +52,7 @@ def late_holdings(snapshots: Snapshots, history: History) -> Iterator[Finding]:
     gaps = [days_between(*pair) for pair in pairwise(dates)]
     lags = [days_between(date, each.last_close or date) for date in dates for each in snapshots[date]]
     usual = max(min(lags), 0) if min(lags) <= LONGEST_LAG else 0
-    if median_low(gaps) <= 1 and days_between(dates[-1], dt.date.max) > usual:
-        yield Finding(
-            "late_holdings",
-            f"its snapshots came daily up to {dates[-1]}, and the later days are valued on that one",
-            date=dates[-1],
-            remedy="Check the delivery. If they now come less often, set 'max_age'",
-        )
+    return dates[-1] if median_low(gaps) <= 1 and days_between(dates[-1], dt.date.max) > usual else None
 
 
 def book_jumps(snapshots: Snapshots, history: History, max_change: float | None) -> Iterator[Finding]:
@@ -63,8 +60,9 @@ def book_jumps(snapshots: Snapshots, history: History, max_change: float | None)
 
     Both are valued at the later one's close, so market moves and splits do not count. `max_change` is the
     fraction by which they may differ. With None, much of the book must vanish or double, by far more than
-    this book's own trading usually changes it.
+    this book's own trading usually changes it; or an account or a file that it has steadily had must be gone.
     """
+    files = [len(statements) for statements in snapshots.values()]
     dates = [date for date in snapshots if date <= history.dates[-1].item()][1:]
     days = np.array(dates, "datetime64[D]")
     starts = np.array([bounds[0] for _, bounds in history.held], "datetime64[D]")
@@ -81,10 +79,24 @@ def book_jumps(snapshots: Snapshots, history: History, max_change: float | None)
         book = holdings.book(history.market, now, min(days[at], last_day))
         return Size(float(book.scale * book.sizes.sum()), len(holdings.positions))
 
+    @cache
+    def owners(place: int) -> set[str]:
+        positions = history.held[place][0].positions
+        names = owners_in(positions[0].tags) if positions else {}
+        return {f"{name} '{held.tags[name]}'" for name in names for held in positions if held.tags.get(name)}
+
+    def missed(place: int, at: int) -> str:
+        """Name an account that the holdings before have all had and these lack, or else say so of a file."""
+        steady = set.intersection(*map(owners, range(max(place - STEADY, 0), place)))
+        if len(gone := steady - owners(place)) and len(owners(place)) < len(owners(place - 1)):
+            return min(gone)
+        return "one of its files" if files[at + 1] < min(files[: at + 1][-STEADY:]) else ""
+
     changes: list[float] = []
     sound, doubted_at = None, -REBOUND  # the holdings before the latest jump, and when that came
-    for at, place in enumerate(np.searchsorted(starts, days, side="right").tolist()):
-        if place < 2:
+    places = np.searchsorted(starts, days, side="right").tolist()
+    for at, place in enumerate(places):
+        if place < 2 or (at and place == places[at - 1]):
             continue
         (old, old_bounds), (new, _) = history.held[place - 2 : place]
         previous = old, old_bounds[1] - 1
@@ -92,14 +104,16 @@ def book_jumps(snapshots: Snapshots, history: History, max_change: float | None)
         churn = sorted(changes[-CHURN_MEMORY:])
         usual = CHURN_TIMES * churn[len(churn) // 4] if len(churn) >= 4 else 0.0
         changes.append(_change(before, after))
-        if not _is_jump(before, after, max_change, usual):
+        has_shrunk = after.positions < before.positions and after.gross < (1 - NEGLIGIBLE) * before.gross
+        lacks = missed(place - 1, at) if has_shrunk and max_change is None else ""
+        if not (lacks or _is_jump(before, after, max_change, usual)):
             continue
         is_recent = sound is not None and at - doubted_at <= REBOUND
-        if sound and is_recent and not _is_jump(size(*sound, at), after, max_change, 0.0):
+        if sound and is_recent and not (lacks or _is_jump(size(*sound, at), after, max_change, 0.0)):
             sound = None
             continue
         sound, doubted_at = sound if is_recent else previous, at
-        yield _jump(dates[at], snapshots[dates[at]], before, after, max_change)
+        yield _jump(dates[at], snapshots[dates[at]], before, after, max_change, lacks)
 
 
 def _change(before: Size, after: Size) -> float:
@@ -122,10 +136,16 @@ def _is_jump(before: Size, after: Size, max_change: float | None, usual: float) 
 
 
 def _jump(
-    date: dt.date, statements: Sequence[Statement], before: Size, after: Size, max_change: float | None
+    date: dt.date,
+    statements: Sequence[Statement],
+    before: Size,
+    after: Size,
+    max_change: float | None,
+    lacks: str,
 ) -> Finding:
     change = f"{after.gross / before.gross - 1:+.0%}" if before.gross else "all of it"
     beyond = "" if max_change is None else f", which is beyond max_change = {max_change:g}"
+    beyond += f". It lacks {lacks}" if lacks else ""
     return Finding(
         "book_jump",
         f"on {date} the book goes from {before.positions:,} positions to {after.positions:,}, and its gross "

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 
 from varhouse.books.holdings.record import Chooser, Record
 from varhouse.config.portfolio import Portfolio
@@ -54,7 +54,9 @@ def book_of(portfolio: Portfolio, key: str = "holdings") -> str:
     chosen = (
         f"{title} = {'/'.join(sorted(labels_of(text)))}" for title, text in sorted(portfolio.where.items())
     )
-    return " where ".join([str(portfolio.tables[key]), *chosen])
+    origin = portfolio.tables[key]
+    place = PurePath(origin).as_posix() if isinstance(origin, str) else str(origin)  # ./a.csv is a.csv
+    return " where ".join([place, *chosen])
 
 
 class Intake:

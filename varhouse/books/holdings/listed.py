@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from glob import has_magic
 from pathlib import Path
 
-from varhouse.books.holdings.arrivals import take_in
+from varhouse.books.holdings.arrivals import given_up, take_in
 from varhouse.books.holdings.intake import IN_CONFIG, Arrivals, Intake, book_of, pointing_to_inspect
 from varhouse.books.holdings.net_assets_record import take_in_net_assets
 from varhouse.books.holdings.record import Record
@@ -53,7 +53,7 @@ def receive(
     """
     arrivals = Arrivals()
     if portfolio.file is None:
-        _note_config(records("holdings"), portfolio)
+        arrivals.findings += _note_config(records("holdings"), portfolio)
     for key, origin in portfolio.tables.items():
         try:
             deliveries = deliveries_of(origin)
@@ -168,14 +168,20 @@ def _snapshots_in(record: Record, portfolio: Portfolio, since: dt.date) -> Liste
     return Listed(books, currency, always_held)
 
 
-def _note_config(record: Record, portfolio: Portfolio) -> None:
-    """Put on record the holdings that the config lists. They have no history, so the earlier ones go."""
+def _note_config(record: Record, portfolio: Portfolio) -> list[Finding]:
+    """Put on record the holdings that the config lists. They have no history, so the earlier ones go.
+
+    Gives a finding if those were dated snapshots from files.
+    """
+    books = {date: of_date[0].book for date, of_date in record.in_force().items() if date}
+    books = {date: book for date, book in books.items() if book != IN_CONFIG}
     lines = list(_inline(portfolio))
     delivery = Delivery(IN_CONFIG, repr(lines).encode())
     if record.receipts.unread([delivery], IN_CONFIG):
         record.accept(record.receipts.sign(delivery, IN_CONFIG), HoldingsFile(IN_CONFIG, lines), IN_CONFIG)
         record.withdraw([each for each in record.standing(IN_CONFIG) if each.date != portfolio.date])
     record.settle(IN_CONFIG)
+    return given_up(set(books), min(books.values(), default=""), "what the config now lists")
 
 
 def _inline(portfolio: Portfolio) -> Iterator[Line]:

@@ -4,8 +4,18 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 
-from varhouse.books.holdings.blotters import Blotter, merged, superseded, without
+from varhouse.books.holdings.blotters import (
+    Blotter,
+    are_windows,
+    identity,
+    is_further_batch,
+    merged,
+    superseded,
+    without,
+)
+from varhouse.books.holdings.doubling import drop_repeats
 from varhouse.books.holdings.intake import Arrivals, DoubtedFile, Intake, date_in, doubts_of
 from varhouse.books.holdings.record import Record
 from varhouse.data.delivery import Delivery
@@ -15,6 +25,12 @@ from varhouse.data.holdings.lines import HoldingsFile, Line
 from varhouse.data.receipts import Receipt
 from varhouse.errors import DataError
 from varhouse.findings import Finding
+
+_DOUBLED = Finding(
+    "resent_trades",
+    "the day's trades start again here, and each is counted once",
+    remedy="If they were made twice, give the file a column 'trade id'",
+)
 
 
 def take_in_trades(intake: Intake) -> Arrivals:
@@ -30,6 +46,7 @@ def take_in_trades(intake: Intake) -> Arrivals:
         _date_by_name(file, intake)
         stored = _stored(record, intake.book, delivery.name)
         receipt.findings = _check_whole(file, delivery, stored, intake) + doubts_of(file, delivery)
+        receipt.findings += drop_repeats(file, identity, identity, _DOUBLED)
         receipt.findings += [
             Finding(
                 "not_a_trade", f"this row moves no quantity: {delivery.hidden(row.text)}", place=file.name
@@ -81,8 +98,9 @@ def trades_in(record: Record, later_replaces: bool) -> tuple[list[Line], list[Fi
 
 
 def _blotter(name: str, trades: list[Line]) -> Blotter:
+    """Make a blotter of a file's trades, in the file's own order."""
     dates = [line.date for line in trades if line.date]
-    return Blotter(name, min(dates), max(dates), trades)
+    return Blotter(name, min(dates), max(dates), sorted(trades, key=attrgetter("number")))
 
 
 def _stored(record: Record, book: str, source: str) -> list[Line]:
@@ -123,22 +141,20 @@ def _check_whole(
 
 
 def _overwritten(intake: Intake, earlier: Receipt, stored: Sequence[Line], new: Blotter) -> list[Finding]:
-    """Keep the trades of its first day that a file's new version only lacks because it starts after them.
+    """Keep the stored trades between its dates that a file's new version lacks without withdrawing them.
 
     They go on record as a file of their own. Gives findings for the stored trades that the new version
     withdraws, and for those that it leaves standing beyond its end.
     """
     old = Blotter(new.name, earlier.first_date or new.first, earlier.last_date or new.last, list(stored))
-    within, first_day = old.between(new.first, new.last), old.between(new.first, new.first)
-    kept = without(first_day, superseded(old, new)[0])
-    if not (new.starts_within(old) or all(line.reference for line in kept)):
-        kept = []
+    within = old.between(new.first, new.last)
+    kept = _left_standing(old, new)
     if kept:
         part = replace(earlier, name=f"{new.name}, before version {earlier.arrival + 1}", first_date=None)
         intake.record.accept(part, HoldingsFile(kept[0].file, kept), intake.book)
     found = []
-    if kept and old.first == new.first and not kept[0].reference:
-        detail = f"it now starts after {_described(kept)}, which stays on record"
+    if kept and new.first <= old.first and not kept[0].reference:
+        detail = f"it no longer has {_described(kept)}, which stays on record"
         remedy = "If that is wrong, add the opposite trade"
         found.append(Finding("resent_trades", detail, date=new.first, remedy=remedy, place=new.name))
     if gone := new.lacks(without(within, kept)):
@@ -149,6 +165,17 @@ def _overwritten(intake: Intake, earlier: Receipt, stored: Sequence[Line], new: 
         remedy = "If that is wrong, withdraw its date with `varhouse forget`"
         found.append(Finding("resent_trades", detail, date=beyond[0].date, remedy=remedy, place=new.name))
     return found
+
+
+def _left_standing(old: Blotter, new: Blotter) -> list[Line]:
+    """Pick the trades between its dates that `new` lacks as a further batch, or by starting after them."""
+    within = old.between(new.first, new.last)
+    last_version = old.between(old.first, old.last)
+    has_moved_on = bool(last_version) and are_windows(_blotter(old.name, last_version), new)
+    if has_moved_on or is_further_batch(within, old, new):
+        return new.lacks(within)
+    first_day = without(old.between(new.first, new.first), superseded(old, new)[0])
+    return first_day if new.starts_within(old) or all(line.reference for line in first_day) else []
 
 
 def _described(trades: Sequence[Line]) -> str:
