@@ -124,7 +124,7 @@ class _Books:
         config, notes = self._config, []
         while name not in config.nodes:
             name = config.sums[name].summands[0].portfolio
-        whole, by_book = self._with_a_day(name), {name: trades}
+        whole, by_book = self._with_a_day(name), {name: list(trades)}
         if books := [part for part in config.below(name) if part in config.books]:
             parts = {part: self._before(part) for part in books}
             by_book = dealt_out(trades, whole, {part: book for part, book in parts.items() if book.periods})

@@ -22,9 +22,9 @@ def with_stored_parts(store: Store, config: Config) -> Config:
 
 def note_securities(store: Store, owner: str, levels: Mapping[int, list[str]]) -> None:
     """Store, by each security's digest, the nodes that hold its lines: from `owner` down to its part."""
-    schema = {"owner": pl.String, "security": pl.Int64, "part": pl.String, "levels": pl.List(pl.String)}
+    columns = ["owner", "security", "part", "levels"]
     rows = [(owner, digest, names[-1], names) for digest, names in levels.items()]
-    store.replace("part_securities", pl.DataFrame(rows, schema, orient="row"), "owner", "security")
+    store.replace("part_securities", pl.DataFrame(rows, columns, orient="row"), "owner", "security")
 
 
 def forgotten_parts(store: Store) -> dict[str, set[int]]:

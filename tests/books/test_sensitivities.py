@@ -82,9 +82,7 @@ def test_every_type_is_checked():
 
 def test_inline_positions_import_nothing_slow():
     """`varhouse status` and `varhouse sql` read the config, and must answer at once."""
-    program = (
-        f"import sys, varhouse.config.positions as p; list(map(p.position, {TERMS})); print(*sys.modules)"
-    )
+    program = f"import sys, varhouse.config.terms as p; list(map(p.position, {TERMS})); print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "varhouse.instruments.options" in imported
     assert not {"polars", "pandas", "numba", "scipy"} & set(imported)

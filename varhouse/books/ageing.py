@@ -112,6 +112,9 @@ class AgeingBook(PositionsBook):
             return self.along(days, lambda count: shocks * sqrt(count / len(days)))
         return super()._gains(shocks) if self._held is None else super()._gains(shocks) * self._held
 
+    def _total_gains(self, shocks: Floats) -> Floats:
+        return self._gains(shocks) @ np.ones(len(self.values))
+
     def _kept(self, entries: Derivatives) -> Derivatives:
         if self._held is None:
             return entries

@@ -149,7 +149,7 @@ class PositionsBook(Book):
     def revalue(self, shocks: Floats) -> Floats:
         if self.holdings.linear:
             return self.rounded(shocks @ self.delta())
-        return self.rounded(self._gains(shocks) @ np.full(len(self.values), 1 / self.scale))
+        return self.rounded(self._total_gains(shocks) / self.scale)
 
     def over(
         self, days: Iterable[Floats], horizons: Collection[int], by_position: bool = False
@@ -201,12 +201,34 @@ class PositionsBook(Book):
         """Scenarios × positions, in money."""
         return self._gains_by(self._as_of, shocks)
 
+    def _total_gains(self, shocks: Floats) -> Floats:
+        """The sum of `_gains` in each scenario. Spot positions net by factor first, however many hold it."""
+        total, shocked = np.zeros(len(shocks)), self._shocked(shocks)
+        for places, leg in self._legs:
+            conversions = self.holdings.conversion[places]
+            foreign = np.flatnonzero(conversions >= 0)
+            multiples = np.ones(len(places)) if self._multiples is None else self._multiples[places]
+            if leg.linear and not len(foreign):
+                first = leg.delta(self.levels, self._as_of, None)
+                total += shocks @ np.bincount(
+                    first.factors[0], first.value * multiples[first.position], len(self.levels)
+                )
+            else:
+                values = leg.revalue(shocked, self.levels, self._as_of, self._as_of)
+                values[:, foreign] *= shocked[:, conversions[foreign]]
+                total += values @ multiples - self.values[places].sum()
+        return total
+
     def _gains_by(self, until: np.datetime64, shocks: Floats) -> Floats:
-        shocked = np.multiply(shocks, np.where(self.holdings.by_ratio, self.levels, 1), order="F")
-        shocked += self.levels
-        gains = self._values_at(shocked, until)
+        gains = self._values_at(self._shocked(shocks), until)
         gains -= self.values
         return gains
+
+    def _shocked(self, shocks: Floats) -> Floats:
+        """The factors' levels after the shocks, scenarios × factors."""
+        shocked = np.multiply(shocks, np.where(self.holdings.by_ratio, self.levels, 1), order="F")
+        shocked += self.levels
+        return shocked
 
     def _values_at(self, levels: Floats, until: np.datetime64) -> Floats:
         by_leg = [leg.revalue(levels, self.levels, self._as_of, until) for _, leg in self._legs]

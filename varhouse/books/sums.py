@@ -182,8 +182,18 @@ class _Sizing:
 
 
 def _sum(sides: Sequence[Side], keys: SummedPortfolio, currency: str | None, market: Market) -> Holdings:
-    """Weights whose values are fixed in the sum's currency add up to weights, which are rebalanced daily."""
+    """Gives the plainest holdings that are the sum.
+
+    A parent of positions just lists them all. Weights whose values are fixed in the sum's currency add up to
+    weights, which are rebalanced daily.
+    """
     sleeves = [sleeve for side in sides for sleeve in side.sleeves]
+    is_plain = not keys.fund and all(
+        side.summand.multiplier == 1 and not side.summand.scaled for side in sides
+    )
+    lines = [line for sleeve in sleeves for line in sleeve.lines]
+    if is_plain and all(sleeve.value is None and (sleeve.amounts == 1).all() for sleeve in sleeves):
+        return (AgeingPositions if keys.time_passes else Positions)(lines, currency, market)
     if not all(sleeve.value is not None and sleeve.currency == currency for sleeve in sleeves):
         return SumOfBooks(sides, keys, currency, market)
     sizing = _Sizing(sides, keys.value, currency, market)

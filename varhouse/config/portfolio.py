@@ -333,9 +333,8 @@ class SummedPortfolio(Portfolio):
     @classmethod
     def parent(cls, keys: Portfolio, parts: Mapping[str, Portfolio]) -> Self:
         """Gives the sum of some parts. Unless its `keys` say, time passes if it does for all that can age."""
-        own = {key: getattr(keys, key) for key in keys.model_fields_set} | {
-            "summands": tuple(map(Summand, parts))
-        }
+        own: dict[str, Any] = {key: getattr(keys, key) for key in keys.model_fields_set}
+        own["summands"] = tuple(map(Summand, parts))
         of_positions = [part for part in parts.values() if not part.is_of_weights]
         own.setdefault("time_passes", bool(of_positions) and all(part.time_passes for part in of_positions))
         return cls.model_construct(**own, of_weights=bool(parts) and not of_positions)
