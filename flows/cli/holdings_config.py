@@ -33,6 +33,11 @@ currency = "USD"
 quotes = "par"
 tenors = {{ "3M" = "^IRX", "5Y" = "^FVX", "10Y" = "^TNX", "30Y" = "^TYX" }}
 """
+RATES_UP = """
+[scenarios.rates_up]
+shocks = { usd = 0.01 }
+others = "predicted"
+"""
 
 
 def config_for(path: Path, folder: Path) -> tuple[str, list[str]]:
@@ -85,6 +90,8 @@ def config_for(path: Path, folder: Path) -> tuple[str, list[str]]:
         start=start,
         market=(TREASURIES.format(start=start) if "USD" in bonds else "")
         + _exchange_rates(held_in | {currency}),
+        drivers=json.dumps(["SPY", "^TNX"] if "USD" in bonds else ["SPY"]),
+        rates=RATES_UP if "USD" in bonds else "",
         name=_name(path),
         keys="\n".join(keys),
         proxy='proxy = "SPY"  ' if has_proxy else '# proxy = "SPY"',
