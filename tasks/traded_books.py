@@ -1,4 +1,4 @@
-"""The stored books before and after some trades, for `varhouse what-if`. It is no step of a run."""
+"""The stored books, before and after some trades, for `what-if` and `stress`. It is no step of a run."""
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Sequence
@@ -39,21 +39,14 @@ def traded_books(store: Store, project: Project, name: str, trades: Sequence[Lin
     """
     config = project.config
     levels = [name, *config.above(name)]
-    tenors = {symbol for curve in config.curves.values() for symbol in curve.tenors.values()}
-
-    def market_of(symbols: Collection[str] | None) -> Market:
-        wanted = None if symbols is None else {*symbols, *tenors, *config.fx.values()}
-        listings = stored_listings(store, config.sources, wanted)
-        return Market(listings, config.fx, config.curves, later=tenors - listings.keys())
-
-    market = market_of(_expected_symbols(store, config, _with_sources(config, levels), trades))
+    market = _market(store, config, _expected_symbols(store, config, _with_sources(config, levels), trades))
     counts_days = any(model.refit_every > 1 for level in levels for model in config.models_of(level).values())
     with suppress(VarhouseError):
         since = dt.date.min if counts_days else market.last_day - STALE
         books = _Books(store, project, levels, market, since)
         notes = books.trade(name, trades)
         return TradedBooks({level: books.before_and_after(level) for level in levels}, notes)
-    market = market_of(None)
+    market = _market(store, config, None)
     try:
         books = _Books(store, project, levels, market, dt.date.min)
         notes = books.trade(name, trades)
@@ -69,6 +62,35 @@ def traded_books(store: Store, project: Project, name: str, trades: Sequence[Lin
         except VarhouseError as error:
             traded.notes.append(f"the effect on portfolios.{level} and its limits is unknown: {error}")
     return traded
+
+
+def stored_book(store: Store, project: Project, name: str, symbols: Collection[str]) -> History:
+    """Give a history that ends with a portfolio's latest book, on a market that also has `symbols`.
+
+    `project.config` must have the parts of its splits. Like `traded_books`, it tries the quick way first.
+    """
+    config = project.config
+    expected = _expected_symbols(store, config, _with_sources(config, [name]), ())
+    market = _market(store, config, expected and {*expected, *symbols})
+    with suppress(VarhouseError):
+        return _Books(store, project, [name], market, market.last_day - STALE).as_it_stands(name)
+    return _Books(store, project, [name], _market(store, config, None), dt.date.min).as_it_stands(name)
+
+
+def check_name(config: Config, name: str) -> None:
+    """Raise a ConfigError unless the config has a portfolio of that name with holdings."""
+    if name in config.reported:
+        raise ConfigError(f"'{name}' is reported by somebody else, and has no holdings.")
+    if name not in (names := config.with_holdings):
+        raise ConfigError(f"The config has no portfolio '{name}'. {did_you_mean(name, names)}")
+
+
+def _market(store: Store, config: Config, symbols: Collection[str] | None) -> Market:
+    """Give the stored prices of some symbols, or with None of all, and those of every curve and currency."""
+    tenors = {symbol for curve in config.curves.values() for symbol in curve.tenors.values()}
+    wanted = None if symbols is None else {*symbols, *tenors, *config.fx.values()}
+    listings = stored_listings(store, config.sources, wanted)
+    return Market(listings, config.fx, config.curves, later=tenors - listings.keys())
 
 
 def _with_sources(config: Config, names: Iterable[str]) -> set[str]:
@@ -124,12 +146,12 @@ class _Books:
         config, notes = self._config, []
         while name not in config.nodes:
             name = config.sums[name].summands[0].portfolio
-        whole, by_book = self._with_a_day(name), {name: list(trades)}
+        whole, by_book = self.as_it_stands(name), {name: list(trades)}
         if books := [part for part in config.below(name) if part in config.books]:
             parts = {part: self._before(part) for part in books}
             by_book = dealt_out(trades, whole, {part: book for part, book in parts.items() if book.periods})
         for part, lines in by_book.items():
-            keys, before = config.books[part], self._with_a_day(part)
+            keys, before = config.books[part], self.as_it_stands(part)
             snapshots, assumed = booked(lines, keys, self._holdings(part).snapshots, before)
             unlisted = keys.model_copy(update={"weights": None})
             self._traded[part] = history_of(unlisted, snapshots, self._market, before.currency)
@@ -137,9 +159,10 @@ class _Books:
         return notes
 
     def before_and_after(self, name: str) -> tuple[History, History]:
-        return self._with_a_day(name), self._after(name)
+        return self.as_it_stands(name), self._after(name)
 
-    def _with_a_day(self, name: str) -> History:
+    def as_it_stands(self, name: str) -> History:
+        """Give a portfolio's history without the trades. It must have a day."""
         history = self._before(name)
         if not history.periods or history.periods[-1].dates[-1] < self._since:
             raise ConfigError(
@@ -151,7 +174,7 @@ class _Books:
         if (keys := self._config.sums.get(name)) is None:
             holdings = self._holdings(name)
             return history_of(self._config.books[name], holdings.snapshots, self._market, holdings.currency)
-        history_of_source = self._with_a_day if keys.fund else self._before
+        history_of_source = self.as_it_stands if keys.fund else self._before
         return summed_history(
             keys, {source: history_of_source(source) for source in keys.sources}, self._market
         )

@@ -1,6 +1,7 @@
 """The latest VaR and ES before and after some trades, from the stored prices. It is no step of a run."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -11,14 +12,15 @@ from threadpoolctl import threadpool_limits
 
 from tasks.limit_effects import COLUMNS as LIMIT_COLUMNS
 from tasks.limit_effects import limit_effects
-from tasks.traded_books import traded_books
+from tasks.traded_books import check_name, traded_books
 from tasks.value_portfolios import check_model
 from varhouse.books.history import History
+from varhouse.books.stress import Stress, stress_results
 from varhouse.config.loading import Project
 from varhouse.config.root import Config
 from varhouse.data.holdings.blotter import read_trades
 from varhouse.data.holdings.keys import HoldingsKeys
-from varhouse.errors import ConfigError, DataError, VarhouseError, did_you_mean
+from varhouse.errors import ConfigError, DataError, VarhouseError
 from varhouse.models.forecasting import forecasts
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import too_short, with_full_window
@@ -29,7 +31,10 @@ from warehouse.store import published
 COLUMNS = {"portfolio": pl.String, "as_of": pl.Date}
 COLUMNS |= {"model": pl.String, "confidence": pl.Float64, "horizon": pl.Int32}
 COLUMNS |= dict.fromkeys(["var_before", "var_after", "es_before", "es_after"], pl.Float64)
+STRESS_COLUMNS = {"portfolio": pl.String, "scenario": pl.String}
+STRESS_COLUMNS |= dict.fromkeys(["pnl_before", "pnl_after"], pl.Float64)
 
+StressRow = tuple[str, float | None, float | None]
 Figures = dict[tuple[str, float, int], tuple[float, float]]  # VaR and ES, by model, confidence and horizon
 
 
@@ -38,6 +43,7 @@ class Answer:
     portfolio: str
     levels: pl.DataFrame  # of COLUMNS: the portfolio, then those above. A figure is null where a run has none
     limits: pl.DataFrame  # of all those levels, as `limit_effects` gives them
+    stress: pl.DataFrame  # of STRESS_COLUMNS, for the same levels
     as_of: dt.date
     notes: list[str]
 
@@ -48,13 +54,13 @@ class Answer:
 
 
 def what_if(project: Project, name: str, trades: Path) -> Answer:
-    """Give the effect of a file of trades on a portfolio, on each level above it, and on their limits.
+    """Give the effect of a file of trades on the risk, scenarios and limits of a portfolio and those above.
 
     The trades of NAME/active are its fund's. Each level is valued on its own last day.
     """
     config = project.config
     owner = config.split_of(name) or name
-    _check_name(config, owner)
+    check_name(config, owner)
     if not trades.is_file():
         raise ConfigError(f"There is no file {trades}. Give a file of positions, with sales negative.")
     file = read_trades(trades, HoldingsKeys(config.portfolio(owner).date_format), trades.name, dated=False)
@@ -62,17 +68,19 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
         raise DataError(f"{trades.name} holds no trade. Add a row for each below the header.")
     with published(project.warehouse) as store:
         config = with_stored_parts(store, config)
-        _check_name(config, name)
+        check_name(config, name)
         traded = traded_books(store, replace(project, config=config), name, file.lines)
         assets = net_assets(store)
     notes = traded.notes + [f"{file.name}, {doubt.text}." for doubt in file.doubts]
     notes += [f"{file.name}, line {row.line} is passed over: {row.reason}." for row in file.passed_over]
     rows, limits = [], [pl.DataFrame(schema=LIMIT_COLUMNS)]
+    scenarios: list[tuple[object, ...]] = []
     for level, books in traded.levels.items():
         day, remarks = books[0].periods[-1].dates[-1], list[str]()
         with threadpool_limits(1, "blas"):  # as in a run, so that it rounds alike
             old, new = (_figures(history, day, config, level, remarks) for history in books)
             limits.append(limit_effects(config, level, day.item(), books, (old, new), assets.get(level, {})))
+            scenarios += [(level, *row) for row in _stress_rows(books, config, remarks)]
         for key in product(sorted(config.models_of(level)), config.confidence, config.horizons):
             (var_before, es_before), (var_after, es_after) = (
                 side.get(key, (None, None)) for side in (old, new)
@@ -80,22 +88,47 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
             rows.append((level, day.item(), *key, var_before, var_after, es_before, es_after))
         notes += remarks if level == name else [f"portfolios.{level}, {remark}" for remark in remarks]
     as_of = traded.levels[name][0].periods[-1].dates[-1].item()
-    return Answer(
-        name, pl.DataFrame(rows, COLUMNS, orient="row"), pl.concat(limits), as_of, list(dict.fromkeys(notes))
-    )
+    levels = pl.DataFrame(rows, COLUMNS, orient="row")
+    stress = pl.DataFrame(scenarios, STRESS_COLUMNS, orient="row")
+    return Answer(name, levels, pl.concat(limits), stress, as_of, list(dict.fromkeys(notes)))
 
 
-def _check_name(config: Config, name: str) -> None:
-    if name in config.reported:
-        raise ConfigError(f"'{name}' is reported by somebody else, and has no holdings to trade.")
-    if name not in (names := config.with_holdings):
-        raise ConfigError(f"The config has no portfolio '{name}'. {did_you_mean(name, names)}")
+def _stress_rows(books: tuple[History, History], config: Config, notes: list[str]) -> Iterator[StressRow]:
+    """Give each scenario's P&L before and after, at the last close. `notes` gains the reason for a None."""
+    day = books[0].periods[-1].dates[-1]
+    for name, scenario in sorted(config.scenarios.items()):
+        try:
+            stress = Stress.of(scenario, books[0].market)
+        except VarhouseError as error:
+            notes.append(f"scenario {name}: {error}")
+            yield name, None, None
+            continue
+        if stress.applies(np.array([day]))[0]:
+            before, after = (_stress_pnl(history, day, name, stress, notes) for history in books)
+            yield name, before, after
+
+
+def _stress_pnl(
+    history: History, day: np.datetime64, name: str, stress: Stress, notes: list[str]
+) -> float | None:
+    if _is_flat(history, day):
+        return 0.0
+    [result] = stress_results(history, np.flatnonzero(history.dates == day), {name: stress})
+    if reason := result["reason"][0]:
+        notes.append(f"scenario {name}: {reason}.")
+        return None
+    return float(result["pnl"][0])
+
+
+def _is_flat(history: History, day: np.datetime64) -> bool:
+    """Whether nothing with any risk is held at a close."""
+    return not next(holdings for holdings, bounds in reversed(history.held) if bounds[0] <= day).factors
 
 
 def _figures(history: History, day: np.datetime64, config: Config, name: str, notes: list[str]) -> Figures:
     """Give each model's VaR and ES at one close. `notes` gains the reason for each model that has none."""
     models, request = config.models_of(name), Request(config.confidence, config.horizons, config.seed)
-    if not next(holdings for holdings, bounds in reversed(history.held) if bounds[0] <= day).factors:
+    if _is_flat(history, day):
         return dict.fromkeys(product(models, config.confidence, config.horizons), (0.0, 0.0))
     number = history.dates.searchsorted(day, side="right") - 1
     if number < 0 or history.dates[number] != day:

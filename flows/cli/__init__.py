@@ -125,9 +125,24 @@ def _parser() -> argparse.ArgumentParser:
         "trades", type=Path, metavar="TRADES", help="a file of positions; sales are negative"
     )
     what_if.add_argument(
-        "--show", choices=["levels", "limits"], help="only that table, for the portfolio and those above it"
+        "--show",
+        choices=["levels", "stress", "limits"],
+        help="only that table, for the portfolio and those above it",
     )
-    for one in (sql, inspect, what_if):
+    stress = command("stress", "shock the latest book, or find the move that loses so much; changes nothing")
+    stress.add_argument("portfolio", metavar="PORTFOLIO")
+    # With nargs="*", argparse would find no shocks that come after a flag.
+    shocks = stress.add_argument(
+        "shocks", nargs="+", metavar="SHOCK", help="such as SPX=-20%%, DGS10=+50bp or equity=-0.2"
+    )
+    shocks.required = False
+    stress.add_argument(
+        "--by", metavar="TAG", help="split the P&L by a tag, or by position, type or currency"
+    )
+    stress.add_argument(
+        "--loss", type=float, metavar="AMOUNT", help="in place of shocks: find the drivers' likeliest move"
+    )
+    for one in (sql, inspect, what_if, stress):
         one.add_argument("--format", choices=["table", "csv", "json"], default="table", help="default: table")
     report = command("report", "write one self-contained HTML file")
     report.add_argument(

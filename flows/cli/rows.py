@@ -46,6 +46,9 @@ def write_json(columns: list[str], rows: Iterator[Row]) -> None:
     print("[]" if opening == "[" else "]")
 
 
+WRITERS = {"table": write_table, "csv": write_csv, "json": write_json}  # by --format
+
+
 def _plain(value: Any) -> Any:
     return json.dumps(jsonable(value), ensure_ascii=False) if isinstance(value, bool | list | dict) else value
 

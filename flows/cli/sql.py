@@ -1,6 +1,6 @@
 """`varhouse sql`."""
 
-from flows.cli.rows import write_csv, write_json, write_table
+from flows.cli.rows import WRITERS
 from varhouse.config.loading import load
 from warehouse.query import answer
 
@@ -8,5 +8,5 @@ from warehouse.query import answer
 def run(config: str, query: str, format: str) -> int:
     with answer(load(config).warehouse, query) as (columns, rows):
         if columns:
-            {"table": write_table, "csv": write_csv, "json": write_json}[format](columns, rows)
+            WRITERS[format](columns, rows)
     return 0

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -85,7 +85,13 @@ def _stale_shocks(history: History, stresses: Mapping[str, Stress]) -> Iterator[
     market, factors = history.market, [*history.periods[-1].holdings.factors, *history.drivers]
     symbols = {symbol for stress in stresses.values() for symbol in stress.predictors}
     symbols -= {symbol for factor in factors for symbol in market.symbols(factor)}
-    for symbol in sorted(symbols & market.listings.keys()):
+    return stale_series(history, symbols)
+
+
+def stale_series(history: History, symbols: Iterable[str]) -> Iterator[Finding]:
+    """Report those of some shocked symbols whose latest price is stale on the history's last day."""
+    market = history.market
+    for symbol in sorted(market.listings.keys() & symbols):
         last = market.quotes(symbol).latest(history.dates[-1:])[0]
         if history.dates[-1] - last > np.timedelta64(STALE):
             detail = f"'{symbol}' has no price after {last}, so predictions from it rest on the days before"

@@ -12,7 +12,7 @@ from varhouse.books.book import LARGEST_RISE, Book
 from varhouse.books.history import History, HoldingPeriod
 from varhouse.digests import Digests
 from varhouse.market.panel import Panel
-from varhouse.market.prediction import WINDOW, fit_to_shocks
+from varhouse.market.prediction import WEIGHTS, WINDOW, fit_to_shocks
 from varhouse.market.series import Factor
 from varhouse.market.short_history import FAMILIES, LARGEST_STILL, SMALLEST_PEER
 
@@ -53,10 +53,11 @@ class Predictor:
 
         `given` has a move for each of the book's factors, and NaN for those to predict: by default, all.
         """
-        stop = row + self._earlier + 1 - self._start
-        window = slice(max(stop - WINDOW, 0), stop)
+        window = self._window(row)
         shocked = np.column_stack([self._mean_move(shock.factors)[window] for shock in shocks])
-        sizes = np.array([_Scale(shock.factors[:1]).added(np.array([shock.size]))[0] for shock in shocks])
+        sizes = np.array(
+            [AdditiveScale(shock.factors[:1]).added(np.array([shock.size]))[0] for shock in shocks]
+        )
         if (fit := fit_to_shocks(self._moves[window], shocked, sizes)) is None:
             return None
         given = np.full(len(book.levels), np.nan) if given is None else given
@@ -73,6 +74,13 @@ class Predictor:
         pnl = book.scale * book.revalue(np.vstack([moves, ends]))
         return Prediction(moves, is_assumed, float(pnl[0]), float(pnl.min()), float(pnl.max()))
 
+    def covariance(self, row: int, factors: Sequence[Factor]) -> Floats:
+        """Give the covariance of some factors' daily moves, on the scale that adds, weighted by age."""
+        moves = np.column_stack([self._mean_move((factor,))[self._window(row)] for factor in factors])
+        moves = moves[~np.isnan(moves).any(axis=1)]
+        weights = WEIGHTS[-len(moves) :]
+        return (moves.T * weights) @ moves / weights.sum()
+
     def digests(self, shocked: Sequence[Factor]) -> Digests:
         """Give a digest for each row, of all the moves that a prediction from these factors reads."""
         todays = self._rows + self._earlier
@@ -85,12 +93,16 @@ class Predictor:
         panel = self._panel(self._period.holdings.factors)
         return panel.digest_of_shocks(np.maximum(todays - WINDOW, 0), todays)
 
+    def _window(self, row: int) -> slice:
+        stop = row + self._earlier + 1 - self._start
+        return slice(max(stop - WINDOW, 0), stop)
+
     def _panel(self, factors: Sequence[Factor]) -> Panel:
         return self._history.panels.on(self._period.long_calendar, factors)
 
     @cached_property
-    def _scale(self) -> "_Scale":
-        return _Scale(self._period.holdings.factors)
+    def _scale(self) -> "AdditiveScale":
+        return AdditiveScale(self._period.holdings.factors)
 
     @cached_property
     def _moves(self) -> Floats:
@@ -109,7 +121,7 @@ class Predictor:
             is_known = ~np.isnan(shocks)
             counts = is_known.sum(axis=1)
             mean = shocks.sum(axis=1, where=is_known) / np.where(counts, counts, np.nan)
-            self._mean_moves[factors] = _Scale(factors[:1]).added(mean[:, None])[:, 0]
+            self._mean_moves[factors] = AdditiveScale(factors[:1]).added(mean[:, None])[:, 0]
         return self._mean_moves[factors]
 
     def _follow_peers(self, moves: Floats, is_young: Bools, book: Book, shocks: Sequence[Shock]) -> None:
@@ -143,7 +155,7 @@ class Predictor:
         return any(position.convex for position in self._period.holdings.positions)
 
 
-class _Scale:
+class AdditiveScale:
     """Turns some factors' shocks, in the last axis of an array, into moves that add over days, and back.
 
     A price or an exchange rate takes logarithms, so it moves by (1 + x)^β − 1 and stays above zero. A rise in
