@@ -14,6 +14,7 @@ SPEED = (
     "holdings",
     "scale",
     "large_books",
+    "stress",
     "firm",
     "views",
     "report",

@@ -67,7 +67,7 @@ def stress_book(project: Project, name: str, typed: Sequence[str], tag: str | No
 
 def reverse_book(project: Project, name: str, loss: float) -> StressAnswer:
     """Give `driver, shock`: the likeliest move of a portfolio's drivers that costs its latest book `loss`."""
-    from varhouse.books.reverse_stress import reverse_stress  # late: it loads SciPy's optimisers
+    from varhouse.books.reverse_stress import in_figures, reverse_stress  # late: it loads optimisers
 
     if not 0 < loss < math.inf:
         raise ConfigError("--loss takes a positive amount in the portfolio's currency, such as 5000000.")
@@ -79,7 +79,7 @@ def reverse_book(project: Project, name: str, loss: float) -> StressAnswer:
         shocks, deviations, outcome = reverse_stress(history, list(drivers.values()), loss)
     notes = [
         f"that is a move of {deviations:,.1f} daily standard deviations. The 90% band of its P&L is "
-        f"{outcome.low[0]:,.6g} to {outcome.high[0]:,.6g}.",
+        f"{in_figures(outcome.low[0])} to {in_figures(outcome.high[0])}.",
         *_stale(history, [symbol for own in drivers.values() for symbol in history.market.symbols(own)]),
     ]
     rows = pl.DataFrame({"driver": list(drivers), "shock": shocks})

@@ -28,18 +28,19 @@ def ticker(name: str) -> str:
 
 
 def closes(days: int) -> list[list[float]]:
-    """A row a day, and a column a stock."""
+    """A row a day, with a column for each stock and then one for the market."""
     generator, variance = random.Random(7), 1.0
 
     def shock() -> float:
         """Student's t with six degrees of freedom, at unit variance."""
         return generator.gauss() * math.sqrt(4 / generator.gammavariate(3, 2))
 
-    rows = [[generator.uniform(20, 120) for _ in STOCKS]]
+    rows = [[generator.uniform(20, 120) for _ in STOCKS] + [200]]
     for _ in range(days - 1):
         size, market = 0.009 * math.sqrt(variance), shock()
         moves = {sector: beta * market + 0.5 * shock() for sector, (beta, _) in SECTORS.items()}
         returns = [0.0003 + size * (moves[sector] + 0.8 * shock()) for _, sector in STOCKS]
+        returns.append(0.0003 + size * market)
         rows.append([close * math.exp(move) for close, move in zip(rows[-1], returns, strict=True)])
         variance = 0.02 + variance * (0.89 + (0.15 if market < 0 else 0.03) * market**2)
     return [[round(close, 2) for close in row] for row in rows]
@@ -76,8 +77,8 @@ def main() -> None:
     every_day = (FIRST + dt.timedelta(days) for days in range((LAST - FIRST).days + 1))
     dates = [date for date in every_day if date.weekday() < 5]
     prices = closes(len(dates))
-    header = ["Date", *(ticker(name) for name, _ in STOCKS)]
-    write("fund_holdings.csv", holdings(prices[-1]))
+    header = ["Date", *(ticker(name) for name, _ in STOCKS), "SPY"]
+    write("fund_holdings.csv", holdings(prices[-1][:-1]))
     write("prices.csv", [header, *([date, *row] for date, row in zip(dates, prices, strict=True))])
 
 

@@ -57,8 +57,8 @@ def reverse_stress(history: History, drivers: Sequence[Factor], loss: float) -> 
     point, worst = _nearest(shares_lost, root, lowest, highest)
     if point is None:
         raise VarhouseError(
-            f"No move of the drivers was found that loses {loss:,.6g}. The largest loss found is "
-            f"{max(worst, 0) * loss:,.6g}. Ask for less, or name under 'drivers' what else moves the book."
+            f"No move of the drivers was found that loses {in_figures(loss)}. The largest loss found is "
+            f"{in_figures(max(worst, 0) * loss)}. Ask for less, or name more 'drivers'."
         )
 
     def excess(multiple: float) -> float:
@@ -67,6 +67,11 @@ def reverse_stress(history: History, drivers: Sequence[Factor], loss: float) -> 
     if abs(excess(1)) > 1e-9 and excess(0.8) < 0 < excess(1.2):  # a young factor's move is not quite linear
         point = point * brentq(excess, 0.8, 1.2, xtol=1e-10)
     return ReverseStress(scale.shocks(point @ root), float(np.linalg.norm(point)), under(point @ root))
+
+
+def in_figures(amount: float) -> str:
+    """Write an amount for a message, whether it is in money or a return."""
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
 
 
 def _root(covariance: Floats) -> Floats:
