@@ -138,7 +138,7 @@ def _is_class(name: str, market: Market) -> bool:
 def _labels(history: History, tag: str) -> Sequence[str | None]:
     """Give each position's label. A tag is matched in any case, as in `stress_by`."""
     holdings = history.periods[-1].holdings
-    tags = {**labels_of(holdings), "position": holdings.names}
+    tags: dict[str, Sequence[str | None]] = {**labels_of(holdings), "position": holdings.names}
     by_key = {unicodedata.normalize("NFC", name.upper()): labels for name, labels in tags.items()}
     if (labels := by_key.get(unicodedata.normalize("NFC", tag.upper()))) is None:
         raise ConfigError(f"The book has no tag '{tag}'. Choose from {', '.join(sorted(tags))}.")

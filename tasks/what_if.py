@@ -31,8 +31,12 @@ from warehouse.store import published
 COLUMNS = {"portfolio": pl.String, "as_of": pl.Date}
 COLUMNS |= {"model": pl.String, "confidence": pl.Float64, "horizon": pl.Int32}
 COLUMNS |= dict.fromkeys(["var_before", "var_after", "es_before", "es_after"], pl.Float64)
-STRESS_COLUMNS = {"portfolio": pl.String, "scenario": pl.String}
-STRESS_COLUMNS |= dict.fromkeys(["pnl_before", "pnl_after"], pl.Float64)
+STRESS_COLUMNS = {
+    "portfolio": pl.String,
+    "scenario": pl.String,
+    "pnl_before": pl.Float64,
+    "pnl_after": pl.Float64,
+}
 
 StressRow = tuple[str, float | None, float | None]
 Figures = dict[tuple[str, float, int], tuple[float, float]]  # VaR and ES, by model, confidence and horizon

@@ -61,12 +61,16 @@ def reverse_stress(history: History, drivers: Sequence[Factor], loss: float) -> 
             f"{in_figures(max(worst, 0) * loss)}. Ask for less, or name more 'drivers'."
         )
 
-    def excess(multiple: float) -> float:
-        return -float(under(multiple * point @ root).pnl[0]) / loss - 1
+    moves = point @ root
 
+    def excess(multiple: float) -> float:
+        return -float(under(multiple * moves).pnl[0]) / loss - 1
+
+    multiple = 1.0
     if abs(excess(1)) > 1e-9 and excess(0.8) < 0 < excess(1.2):  # a young factor's move is not quite linear
-        point = point * brentq(excess, 0.8, 1.2, xtol=1e-10)
-    return ReverseStress(scale.shocks(point @ root), float(np.linalg.norm(point)), under(point @ root))
+        multiple = brentq(excess, 0.8, 1.2, xtol=1e-10)
+    size = multiple * float(np.linalg.norm(point))
+    return ReverseStress(scale.shocks(multiple * moves), size, under(multiple * moves))
 
 
 def in_figures(amount: float) -> str:

@@ -216,7 +216,7 @@ class StressedDays:
                 book.sizes @ (np.bincount(deltas.position, counted, len(book.sizes)) > 0)
                 for counted in (None, ~is_still[deltas.factors[0]])
             )
-            shares.append(1 - moved / exposed if exposed else 0.0)
+            shares.append(float(1 - moved / exposed) if exposed else 0.0)
         return np.broadcast_to(shares, len(self._rows))
 
     @cached_property

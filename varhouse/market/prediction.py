@@ -12,7 +12,7 @@ from varhouse.market.regression import REDUNDANT, regress
 from varhouse.market.short_history import FEWEST_OWN_SHOCKS
 
 WINDOW = 1000  # days
-WEIGHTS = 0.995 ** np.arange(WINDOW)[::-1]  # of its days in the regression, oldest first
+WEIGHTS: Floats = np.power(0.995, np.arange(WINDOW)[::-1])  # of its days in the regression, oldest first
 RECENT_WEIGHTS = 0.97 ** np.arange(WINDOW)[::-1]  # in the present size of a residual
 WEAKEST = 0.1  # the least variance of a principal component of standardised shocks that every factor takes
 DAYS_A_COMPONENT = 10  # of a factor's own, for each component that it takes

@@ -195,11 +195,11 @@ class _Gaps:
         """
         if not fitted @ others > 0:
             return 1.0
-        instrumented = (own @ others) / (fitted @ others)
+        instrumented = float((own @ others) / (fitted @ others))
         stretch = max(1.0, min(instrumented, float(_size(own) / _size(fitted)), LARGEST_STRETCH))
         if not self.with_residuals:
             return stretch
-        usual_share = float(_size(fitted) / max(_size(unseen), _size(fitted))) ** 2
+        usual_share = float(_size(fitted) / np.maximum(_size(unseen), _size(fitted))) ** 2
         return math.sqrt(usual_share + (1 - usual_share) * stretch**2)
 
     def _assumed(self, column: int, mean_move: Floats, peer_volatility: float, turn: int) -> Floats | None:
