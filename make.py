@@ -25,6 +25,11 @@ def test(*arguments):
     tool("pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder", *arguments)
 
 
+def laws(*arguments):
+    install("installed-dev")
+    tool("python -m tests.models.laws", *arguments)
+
+
 def lint():
     install("installed-dev")
     for check in (
@@ -81,7 +86,7 @@ def run(*command):
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (demo, test, lint, benchmarks, lock)}
+    tasks = {task.__name__: task for task in (demo, test, laws, lint, benchmarks, lock)}
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed: python3.12 make.py demo, or make demo PYTHON=python3.12")
     if len(sys.argv) < 2 or sys.argv[1] not in tasks:

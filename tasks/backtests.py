@@ -70,9 +70,7 @@ def _leverage(history: History, model: Model) -> Evidence:
     lookback = Lookback(history, period, model)
     statistic = p_value = np.nan
     if len(lookback.rows):
-        [returns] = DaySample(
-            history, model, period.days(lookback.last_refit(lookback.rows[-1:]))
-        ).returns.windows
+        [returns] = DaySample(history, model, lookback.refit_days(lookback.rows[-1:])).returns.windows
         statistic, p_value = leverage_statistic(specification(model), returns)
     if np.isnan(statistic):
         return undefined("The latest GJR fit gives no standard error for gamma.")

@@ -1,7 +1,4 @@
-"""Laws that every method obeys on random books of every instrument."""
-
-import datetime as dt
-import re
+"""Laws that every method obeys on random books of every instrument. `make laws` tries more books."""
 
 import numpy as np
 import polars as pl
@@ -10,33 +7,32 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from tests.models.kinds import MODELS, WINDOW
+from tests.models import laws
+from tests.models.kinds import WINDOW
+from tests.models.laws import LAWS, QUICK, Trial
+from tests.models.random_books import numbered, random_book, scaled
 from tests.models.worlds import (
     bond,
     contributions,
     date_of,
     exposure,
-    forward,
     future,
     history,
     option,
     prices_from,
     random_closes,
+    risk,
     stock,
-    swap,
     tables,
 )
 from varhouse.blocks import frame_of
 from varhouse.config.model import Model
 from varhouse.models.risk import Request
+from varhouse.scenarios.lookback import Lookback
 
 LAST = WINDOW + 2
 LEVELS, HORIZONS = (0.95, 0.999), (1, 10)
 KEY = ["model", "confidence", "horizon"]
-# Those that an optimiser in Python fits take the same paths as the compiled ones, a hundred times slower.
-QUICK = {
-    name: keys for name, keys in MODELS.items() if keys.get("refit_every", 1) < 1000 and "factors" not in keys
-}
 REVALUING = {name: keys for name, keys in QUICK.items() if keys["method"] != "parametric"}
 
 few = settings(max_examples=8, phases=[Phase.generate])  # each example runs some thirty models
@@ -54,66 +50,8 @@ def wild_closes(seed):
     return closes
 
 
-def random_option(generator, closes, quantity):
-    underlying = str(generator.choice(["A", "B", "ABROAD"]))
-    return option(
-        quantity,
-        str(generator.choice(["call", "put"])),
-        underlying=underlying,
-        strike=closes[underlying][-1] * generator.uniform(0.85, 1.15),
-        expiry=date_of(LAST) + dt.timedelta(int(generator.integers(3, 300))),
-        volatility=[0.25, "VOL"][generator.integers(2)],
-    )
-
-
-def random_book(seed, closes, long_only=False):
-    """One to four positions, of about the same size."""
-    generator = np.random.default_rng(seed)
-
-    def shares(symbol, size):
-        return stock(symbol, size / closes[symbol][-1])
-
-    makers = [
-        lambda size: shares("A", size),
-        lambda size: shares("B", size),
-        lambda size: shares("ABROAD", size),
-        lambda size: {"type": "fx", "currency": "EUR", "quantity": size},
-        lambda size: bond(size, date_of(LAST + int(generator.integers(30, 5000)))),
-        lambda size: random_option(generator, closes, size / 20),
-        lambda size: random_option(generator, closes, size / 20) | {"style": "american", "rate": 0.05},
-        lambda size: bond(size) | {"spread": ["Y3M", 0.02][generator.integers(2)]},
-    ]
-    if not long_only:  # these can lose more than they are worth
-        makers += [
-            lambda size: future("ABROAD", size / 50 / closes["ABROAD"][-1], 50),
-            lambda size: sided(forward(abs(size), date_of(LAST + int(generator.integers(1, 30)))), size),
-            lambda size: sided(swap(abs(size)), size),
-            lambda size: exposure("B", size, gamma=size * int(generator.integers(-3, 4))),
-        ]
-    chosen = generator.choice(len(makers), generator.integers(1, 5), replace=False)
-    sizes = generator.uniform(100, 1000, len(chosen)) * (
-        1 if long_only else generator.choice([-1, 1], len(chosen))
-    )
-    return [makers[at](size) | {"id": f"p{at}"} for at, size in zip(chosen, sizes, strict=True)]
-
-
-def sided(terms, sign):
-    """With a negative sign, the other side of the trade."""
-    if sign > 0:
-        return terms
-    if "pay" in terms:
-        return terms | {"pay": "floating" if terms["pay"] == "fixed" else "fixed"}
-    sides = {"buy": "sell", "sell": "buy"}
-    return {
-        re.sub("^(buy|sell)", lambda side: sides[side[0]], key): (
-            -term if key in ("quantity", "face", "delta", "gamma") else term
-        )
-        for key, term in terms.items()
-    }
-
-
-def opposite(terms):
-    return sided(terms, -1) | {"id": f"-{terms['id']}"}
+def book_of(seed, closes, long_only=False):
+    return random_book(np.random.default_rng(seed), closes, LAST, long_only)
 
 
 def figures(book, models=QUICK):
@@ -134,7 +72,7 @@ def assert_within(found, limit):
 @given(seeds)
 def test_a_long_book_loses_no_more_than_its_value(seed):
     closes = wild_closes(seed)
-    book = history(closes, positions=random_book(seed, closes, long_only=True), time_passes=seed % 2 == 1)
+    book = history(closes, positions=book_of(seed, closes, long_only=True), time_passes=seed % 2 == 1)
     assert_within(figures(book, REVALUING), value_of(book))
 
 
@@ -158,32 +96,69 @@ def test_long_weights_lose_no_more_than_is_invested(seed, invested):
     assert_within(found, 1)  # rebalancing buys more on the way down
 
 
-@few
-@given(seeds, st.sampled_from([1e-7, -1e-7]), st.sampled_from([0, 40, LAST - 25, LAST - 5]))
-def test_a_negligible_position_changes_little(seed, size, listed):
-    closes = random_closes(LAST, seed)
-    closes["C"][:listed] = np.nan
-    positions = random_book(seed, closes)
-    models = {name: keys | {"draws": 20_000} if "draws" in keys else keys for name, keys in QUICK.items()}
-    without, found = (
-        tables(history(closes, positions=held), [LAST], models, (0.95,), (1, 3))[0].sort(KEY)
-        for held in (positions, [*positions, stock("C", size)])
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.__name__)
+def test_on_fixed_seeds(law):
+    once_failed = [13, 147, 164, 222, 328]
+    for trial in map(Trial, [*range(30), *once_failed]):
+        try:
+            law(trial)
+        except AssertionError as error:
+            raise AssertionError(str(trial)) from error
+
+
+def test_the_law_of_breach_rates_notices_a_var_that_is_half_too_low(monkeypatch):
+    figures_of = Trial.figures_of
+    monkeypatch.setattr(Trial, "figures_of", lambda trial, positions: figures_of(trial, positions) / 2)
+    with pytest.raises(AssertionError, match="is breached with"):
+        for seed in range(5):
+            laws.breach_rates_are_right(Trial(seed))
+
+
+@pytest.mark.parametrize("keys", [{}, {"filter": "factor"}], ids=str)
+@pytest.mark.parametrize("tiny", [stock("C", 1e-7), bond(1e-7, date_of(LAST + 6))], ids=["lists", "matures"])
+def test_a_tiny_position_that_comes_or_goes_forces_no_refit(tiny, keys):
+    closes, held = random_closes(LAST + 12), [stock("A", 3), stock("B", -1)]
+    closes["C"][: LAST + 6] = np.nan
+    keys = keys | {"method": "evt", "volatility": "gjr", "window": WINDOW, "refit_every": 25}
+    without, book = (history(closes, positions=positions) for positions in (held, [*held, tiny]))
+    days = range(LAST + 4, LAST + 12)
+    assert_allclose(risk(book, days, keys), risk(without, days, keys), rtol=1e-4)
+
+    # Only the refit, before the change, still reads the sixth close; so its correction must be noticed.
+    closes["A"][6] *= 1.01
+    before, after = (
+        Lookback(each, each.periods[-1], Model(**keys)).fingerprints(np.zeros(1, np.uint64))[-1]
+        for each in (book, history(closes, positions=[*held, tiny]))
     )
-    assert found[KEY].equals(without[KEY])
-    # Another factor takes other draws.
-    tolerance = np.where(found["model"].str.starts_with("monte_carlo"), 0.08, 1e-3)
-    assert found.filter(
-        np.abs(found["var"] - without["var"]) > tolerance * without["var"].abs() + 1e-4
-    ).is_empty()
+    assert before != after
+
+
+def test_a_material_position_that_matures_is_refitted_for():
+    book = history(random_closes(LAST + 12), positions=[stock("A", 3), bond(100, date_of(LAST + 6))])
+    lookback = Lookback(
+        book, book.periods[-1], Model(method="evt", volatility="gjr", window=WINDOW, refit_every=25)
+    )
+    assert set(lookback.refit_days(lookback.rows)) == {LAST + 6}
+
+
+def test_an_exposure_to_a_price_is_a_future_under_every_model():
+    closes = random_closes(LAST)
+    ways = exposure("A", 500), future("A", 500 / closes["A"][-1])
+    first, second = (figures(history(closes, positions=[way, stock("B", -2)])) for way in ways)
+    assert_allclose(first["var", "es"], second["var", "es"], rtol=1e-4)
 
 
 @few
 @given(seeds)
 def test_a_book_and_its_opposite_have_no_risk(seed):
     closes = wild_closes(seed)
-    positions = random_book(seed, closes)
+    positions = book_of(seed, closes)
     found = figures(
-        history(closes, positions=[*positions, *map(opposite, positions)], time_passes=seed % 2 == 1)
+        history(
+            closes,
+            positions=numbered([*positions, *(scaled(terms, -1) for terms in positions)]),
+            time_passes=seed % 2 == 1,
+        )
     )
     assert not found["var", "es"].to_numpy().any()
 
@@ -193,7 +168,7 @@ def test_a_book_and_its_opposite_have_no_risk(seed):
 @given(seed=seeds)
 def test_components_sum_to_the_total(weights, seed):
     closes = random_closes(LAST, seed)
-    keys = {"positions": [*random_book(seed, closes), stock("C", 3)], "time_passes": seed % 2 == 1}
+    keys = {"positions": [*book_of(seed, closes), stock("C", 3)], "time_passes": seed % 2 == 1}
     if weights:
         keys = {"weights": {"A": 0.9, "B": -0.3, "ABROAD": 0.4}, "returns": weights}
     book, request = history(closes, **keys), Request((0.95,), (1, 3), 0)

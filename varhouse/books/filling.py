@@ -10,6 +10,7 @@ from varhouse import digests
 from varhouse.arrays import Bools, Dates, Floats, Ints
 from varhouse.books.book import Book
 from varhouse.books.history import History, HoldingPeriod
+from varhouse.books.netting import netted
 from varhouse.digests import Digests
 from varhouse.market.panel import Panel
 from varhouse.market.prediction import WINDOW
@@ -124,7 +125,8 @@ class Filler:
 
     def _roles(self, book: Book, today: int) -> FactorRoles:
         deltas = book.deltas()
-        exposures = np.bincount(self._columns[deltas.factors[0]], np.abs(deltas.value), len(self._column_of))
+        deltas = netted(deltas._replace(factors=self._columns[deltas.factors]), book.holdings)
+        exposures = np.bincount(deltas.factors[0], np.abs(deltas.value), len(self._column_of))
         # A volatility that serves several underlyings follows that of its largest option, which comes last.
         by_size = sorted(self._volatilities, key=lambda option: book.sizes[option[0]])
         underlyings = {volatility: underlying for _, volatility, underlying in by_size}

@@ -29,6 +29,7 @@ from varhouse.market.panel import Panel, Panels
 from varhouse.market.series import NO_QUOTES, Factor
 
 ALWAYS = np.array([dt.date.min, dt.date.max], "datetime64[D]")
+TOO_SMALL_TO_REFIT = 0.001  # a change in a book, as a share of its gross size
 
 Held = tuple[Holdings, Dates]  # with the date from which they are held, and that on which they no longer are
 
@@ -126,6 +127,26 @@ class History:
         for number in np.flatnonzero(np.diff(edges)).tolist():
             period = self.periods[number]
             yield period, days[edges[number] : edges[number + 1]] + (period.rows.start - period.first_day)
+
+    @cached_property
+    def unchanged_since(self) -> dict[int, int]:
+        """By each period's first day, the day since which only negligible positions have come or gone."""
+        since = {period.first_day: period.first_day for period in self.periods}
+        for before, after in pairwise(self.periods):
+            if before.first_day + len(before.rows) == after.first_day and self._is_alike(before, after):
+                since[after.first_day] = since[before.first_day]
+        return since
+
+    def _is_alike(self, before: HoldingPeriod, after: HoldingPeriod) -> bool:
+        """Whether the positions that only one of two periods holds are a negligible part of it."""
+        for period, row, other in ((after, after.rows[0], before), (before, before.rows[-1], after)):
+            shared = dict(zip(other.holdings.names, other.holdings.positions, strict=True))
+            lines = zip(period.holdings.names, period.holdings.positions, strict=True)
+            if any(differs := [shared.get(name) != position for name, position in lines]):
+                sizes = self.book(period, row).sizes
+                if sizes[differs].sum() >= TOO_SMALL_TO_REFIT * sizes.sum():
+                    return False
+        return True
 
     @cached_property
     def _first_days(self) -> Ints:

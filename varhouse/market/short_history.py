@@ -35,7 +35,7 @@ class FactorRoles:
 
     factors: Sequence[Factor]
     levels: Floats
-    exposures: Floats  # the sum of the positions' absolute deltas; zero for a driver that is not held
+    exposures: Floats  # the sum of the absolute deltas of netted lines; zero for a driver that is not held
     is_driver: Bools
     underlyings: Mapping[int, int]  # from the column of an implied volatility to that of its underlying
 

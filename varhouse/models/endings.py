@@ -8,7 +8,7 @@ euros' 20-day risk. The carry is no risk, and is taken off at the end.
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -31,7 +31,8 @@ class EndingsForecast:
 
         def forecast(held: Bools, *horizons: int) -> RoutedForecast:
             wanted = replace(request, horizons=tuple(sorted(set(horizons) - {0})))
-            return RoutedForecast(model, replace(sample, held=(held, horizon)), wanted)
+            names = frozenset(compress(day.book.holdings.names, held))
+            return RoutedForecast(model, replace(sample, held=(names, horizon)), wanted)
 
         # A position that ends before the first day has no stretch, and only its carry counts.
         self._stretches = list(pairwise(np.union1d(0, days_held).tolist()))

@@ -1,7 +1,7 @@
 """Which shocks a model sees on each day. This is the one place that could look ahead."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -87,18 +87,30 @@ class Lookback:
             for origin, end in zip(origins[short:], ends[short:], strict=True):
                 yield shocks[origin - first : end - first]
 
-    def last_refit(self, rows: Ints) -> Ints:
-        """Give the row on which each row's parameters were fitted.
+    def refit_days(self, rows: Ints, same_holdings: bool = False) -> Ints:
+        """Give the portfolio's day on which the parameters of each of some ascending rows were fitted.
 
-        Every `refit_every`-th day of the portfolio refits; so do the first full window and a new book.
+        Every `refit_every`-th day of the portfolio refits; so do the first full window and a new book. A
+        negligible change makes no new book, unless the day must have the `same_holdings`.
         """
-        return np.maximum(rows - self.period.days(rows) % self.model.refit_every, self.rows[0])
+        days, first = self.period.days(rows), self.period.days(self.rows[:1])[0]
+        scheduled = days - days % self.model.refit_every
+        if scheduled[0] < first and not same_holdings:
+            since = max(scheduled[0], self.history.unchanged_since[self.period.first_day])
+            first = next(_full_windows(self.history, self.model, np.arange(since, first + 1)))[0]
+        return np.maximum(scheduled, first)
 
     def fingerprints(self, settings: Digests) -> Digests:
         """Give, for each of `rows`, a digest of the `settings` and of all that its forecast reads."""
         parts = [self._digests(self.rows)]
         if self.model.refit_every > 1 and len(self.rows):
-            parts.append(self._digests(self.last_refit(self.rows)))
+            for same_holdings in (True, False):
+                refits = self.history.split(self.refit_days(self.rows, same_holdings))
+                fitted = [
+                    digests.chain(period.digest, replace(self, period=period)._digests(rows))
+                    for period, rows in refits
+                ]
+                parts.append(np.concatenate(fitted))
         return digests.chain(settings, self.period.digest, *parts)
 
     def _digests(self, rows: Ints) -> Digests:
@@ -152,11 +164,14 @@ def _covers(first_day: np.datetime64, span: Period) -> bool:
 
 def with_full_window(history: History, model: Model, days: Ints) -> Ints:
     """Keep those of some ascending day numbers on which the model has a full window."""
-    kept = [days[:0]]
+    return np.concatenate([days[:0], *_full_windows(history, model, days)])
+
+
+def _full_windows(history: History, model: Model, days: Ints) -> Iterator[Ints]:
+    """The same, a period at a time."""
     for period, rows in history.split(days):
-        if len(full := Lookback(history, period, model).rows):
-            kept.append(period.days(rows[rows.searchsorted(full[0]) :]))
-    return np.concatenate(kept)
+        if len(full := Lookback(history, period, model).rows) and rows[-1] >= full[0]:
+            yield period.days(rows[rows.searchsorted(full[0]) :])
 
 
 def check_applies(model: Model, history: History) -> None:

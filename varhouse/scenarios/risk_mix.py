@@ -10,6 +10,7 @@ import numpy as np
 
 from varhouse.arrays import Bools, Floats
 from varhouse.books.book import Book, Holdings
+from varhouse.books.netting import netted
 from varhouse.instruments.base import Derivatives
 from varhouse.instruments.registry import INSTRUMENTS
 
@@ -20,6 +21,7 @@ NEGLIGIBLE, MATERIAL = 0.002, 0.1
 # so a hedge starts to count as tight at a correlation of 0.91, and does so in full at 0.98.
 TIGHT, LOOSE = 0.15, 0.3
 LARGE_MOVE = 8.0  # daily deviations, at which gamma is weighed against delta: about ten days at 99%
+PRICES = "price", "absolute_price", "fx"  # kinds of factor
 
 
 def is_option(holdings: Holdings) -> Bools:
@@ -28,8 +30,13 @@ def is_option(holdings: Holdings) -> Bools:
 
 
 def is_spot(holdings: Holdings) -> Bools:
-    """For each position, whether it is a weight, a stock, a future or a balance, and so needs no pricing."""
-    spot = [holdings.constant or INSTRUMENTS[position.type].linear for position in holdings.positions]
+    """For each position, whether it only follows a price or a currency, as a stock or a future does."""
+    spot = [
+        holdings.constant
+        or INSTRUMENTS[position.type].linear
+        or not (position.convex or position.ends or any(factor.kind not in PRICES for factor in factors))
+        for position, factors in zip(holdings.positions, holdings.factors_of, strict=True)
+    ]
     return np.array(spot, bool)
 
 
@@ -109,7 +116,7 @@ class RiskMix:
 
     @cached_property
     def _deltas(self) -> Derivatives:
-        return self._book.deltas()
+        return netted(self._book.deltas(), self._book.holdings)
 
     @cached_property
     def _deviations(self) -> Floats:
@@ -120,7 +127,7 @@ class RiskMix:
         """The risk that the options' gammas add, by factor."""
         if not self._options.any():
             return np.zeros(len(self._deviations))
-        second = self._book.gammas()
+        second = netted(self._book.gammas(), self._book.holdings)
         own = (second.factors[0] == second.factors[1]) & self._options[second.position]
         gammas = np.bincount(second.factors[0], np.abs(second.value) * own, len(self._deviations))
         return gammas * self._deviations**2 * LARGE_MOVE / 2

@@ -14,7 +14,7 @@ from varhouse.books.history import History
 from varhouse.config.model import STRESS_DAYS, Model
 from varhouse.market.series import Factor
 from varhouse.scenarios.lookback import Lookback
-from varhouse.scenarios.risk_mix import RiskMix, is_option
+from varhouse.scenarios.risk_mix import RiskMix
 from varhouse.scenarios.stressed import worst_so_far
 from varhouse.windows import Windows
 
@@ -52,9 +52,11 @@ class ForecastDay:
 
     @cached_property
     def direction(self) -> Floats:
-        """The exposure to each factor: the delta, enlarged by the gamma if the book holds options."""
+        """The exposure to each factor: the delta, enlarged by the gamma as far as options count."""
         delta = self.book.delta()
-        return self.with_gamma(delta) if is_option(self.book.holdings).any() else delta
+        if not (self.is_complete and self.mix.options):
+            return delta
+        return delta + self.mix.options * (self.with_gamma(delta) - delta)
 
     def with_gamma(self, delta: Floats, held: Floats | None = None) -> Floats:
         """A delta, enlarged by the gamma of the `held` positions over a typical move.
@@ -104,7 +106,7 @@ class DaySample:
     model: Model
     days: Ints
     moving: Callable[[Factor], bool] | None = None  # if given, the other factors stand still
-    held: tuple[Bools, int] | None = None  # if given, the arguments of `Book.only` for each book
+    held: tuple[frozenset[str], int] | None = None  # if given, the positions that count, and the horizon
 
     def __len__(self) -> int:
         return len(self.days)
@@ -140,7 +142,7 @@ class DaySample:
     @cached_property
     def factor_returns(self) -> Returns:
         """Each day's window of each of its factors; `factor_rows` says which are whose."""
-        return replace(self.returns_of(_of_factors, np.diff(self._factor_edges)), of_factors=True)
+        return Returns(_of_factors(self), self._factor_refits, of_factors=True)
 
     @cached_property
     def factor_rows(self) -> list[slice]:
@@ -166,25 +168,45 @@ class DaySample:
                 parts.append(Windows.of([series(day.book, day.shocks) + _gap(day) for day in days]))
         return Windows.joined(parts)
 
-    def returns_of(self, windows: Callable[["DaySample"], Windows], counts: Ints | int = 1) -> Returns:
-        """Gives returns that can be refitted. `windows` makes `counts` windows for each day of a sample.
+    def returns_of(self, windows: Callable[["DaySample"], Windows], parts: int | None = None) -> Returns:
+        """Gives returns that can be refitted. `windows` makes a window for each day of a sample.
 
         It is called for these days, and for the earlier days on which their parameters were last fitted.
+        With `parts` it makes so many windows a day, and is never given a day of other holdings.
         """
 
         def refits() -> Refits | None:
-            last = np.concatenate(
-                [lookback.period.days(lookback.last_refit(rows)) for lookback, rows in self._lookbacks]
-            )
+            last = self._refit_days(same_holdings=bool(parts or self.moving))
             if np.array_equal(last, self.days):
                 return None
-            days, first, places = np.unique(last, return_index=True, return_inverse=True)
-            each = np.broadcast_to(counts, len(last))  # a refit is of the same holdings, and has as many
-            shift = (each[first].cumsum() - each[first])[places] - (each.cumsum() - each)
-            rows = np.arange(each.sum()) + shift.repeat(each)
+            (days, places), each = np.unique(last, return_inverse=True), parts or 1
+            rows = np.add.outer(places * each, np.arange(each)).ravel()
             return Refits(windows(replace(self, days=days)), rows, (last != self.days).repeat(each))
 
         return Returns(windows(self), refits)
+
+    def _factor_refits(self) -> Refits | None:
+        """A factor that has joined the book since its last refit is fitted when the holdings changed."""
+        last, since_change = self._refit_days(same_holdings=False), self._refit_days(same_holdings=True)
+        if np.array_equal(last, self.days):
+            return None
+        fitted = replace(self, days=np.union1d(last, since_change))
+        windows_of = {
+            number: {factor: (row, number) for row, factor in enumerate(day.book.holdings.factors, own.start)}
+            for number, day, own in zip(fitted.days.tolist(), fitted, fitted.factor_rows, strict=True)
+        }
+        found = [
+            windows_of[refit].get(factor) or windows_of[change][factor]
+            for day, refit, change in zip(self, last.tolist(), since_change.tolist(), strict=True)
+            for factor in day.book.holdings.factors
+        ]
+        rows, fitted_on = np.array(found, np.int64).reshape(-1, 2).T
+        return Refits(_of_factors(fitted), rows, fitted_on != self.days.repeat(np.diff(self._factor_edges)))
+
+    def _refit_days(self, same_holdings: bool) -> Ints:
+        return np.concatenate(
+            [lookback.refit_days(rows, same_holdings) for lookback, rows in self._lookbacks]
+        )
 
     @cached_property
     def _lookbacks(self) -> list[tuple[Lookback, Ints]]:
@@ -196,7 +218,7 @@ class DaySample:
     @cached_property
     def _books(self) -> list[list[Book]]:
         books = [self.history.books(lookback.period, rows) for lookback, rows in self._lookbacks]
-        return [[book.only(*self.held) for book in own] for own in books] if self.held else books
+        return [[_only(book, *self.held) for book in own] for own in books] if self.held else books
 
     @cached_property
     def _days(self) -> list[ForecastDay]:
@@ -225,6 +247,12 @@ class DaySample:
             for books in self._books
         ]
         return np.concatenate(parts)
+
+
+def _only(book: Book, names: frozenset[str], horizon: int) -> Book:
+    """The named positions of a book. That of an earlier refit may have none of them, and then stays whole."""
+    held = np.array([name in names for name in book.holdings.names])
+    return book.only(held, horizon) if book.holdings.ages and held.any() else book
 
 
 def _days_of(lookback: Lookback, rows: Ints, books: list[Book]) -> Iterator[ForecastDay]:
