@@ -56,7 +56,8 @@ def _cost(piece: Piece) -> Cost:
 def _part(piece: Piece, which: slice) -> Piece:
     days, digests = piece.days[which], {model: values[which] for model, values in piece.digests.items()}
     eve = max(days[0] - (piece.product == "contribution"), 0)  # a change in VaR needs the day before's book
-    history = piece.history.covering(np.array([eve, days[-1]]))
+    carried_for = max((model.refit_every - 1 for model in piece.models.values()), default=0)
+    history = piece.history.covering(np.array([max(eve - carried_for, 0), days[-1]]))
     return replace(piece, history=history, days=days, digests=digests)
 
 

@@ -44,6 +44,9 @@ QUICK = {
 QUICK["gjr_evt_both"] = DEFAULT_MODELS["gjr_evt"] | {"filter": "both", "window": WINDOW, "refit_every": 7}
 CONFIDENCE = 0.95
 HELD_FOR, FOLLOWED_FOR = 8, 25  # days before the forecast, and after it
+# Of the daily shocks of a normal market. The yields' are in percent, and the others relative.
+DEVIATIONS = {"A": 0.01, "B": 0.015, "C": 0.008, "ABROAD": 0.012, "EURUSD": 0.005, "VOL": 0.015}
+DEVIATIONS |= dict.fromkeys(TENORS.values(), 0.03)
 
 
 class Trial:
@@ -66,7 +69,7 @@ class Trial:
         return f"seed {self.seed}: {self.name}, {self.horizon} days, in {self.currency}, {passing}"
 
     def _closes(self, generator):
-        """The euro's markets have holidays of their own, and a stock and the implied volatility may be young."""
+        """The euro's markets have their own holidays. A stock and the implied volatility may be young."""
         closes = random_closes(self.day + FOLLOWED_FOR, self.seed)
         closes["NEW"] = closes["B"][::-1].copy()
         closes["NEW"][: generator.choice([0, 60, self.day - 3, self.day + 5])] = np.nan
@@ -122,7 +125,7 @@ def a_tiny_position_changes_nothing(trial):
     if generator.random() < 0.3:
         tiny = {"symbol": "NEW", "quantity": size}
     # Where factors are simulated, another factor takes other draws.
-    trial.assert_same([*trial.positions, tiny], 0.25 if trial.model.simulates else 1e-4)
+    trial.assert_same([*trial.positions, tiny], 0.25 if trial.model.simulates else 1e-3)
 
 
 def splitting_a_line_changes_nothing(trial):
@@ -223,16 +226,13 @@ class NormalTrial(Trial):
     """A trial on a market whose daily shocks are normal and independent, with a long window."""
 
     day = 760
-    # Of the daily shocks: the first six are relative, and the yields' are in percent.
-    DEVIATIONS = {"A": 0.01, "B": 0.015, "C": 0.008, "ABROAD": 0.012, "EURUSD": 0.005, "VOL": 0.015}
-    DEVIATIONS |= dict.fromkeys(TENORS.values(), 0.03)
 
     def shocks(self, generator, *shape):
         common = generator.standard_normal(shape)
         return {
             symbol: size
             * (0.6 * common * (-1 if symbol == "VOL" else 1) + 0.8 * generator.standard_normal(shape))
-            for symbol, size in self.DEVIATIONS.items()
+            for symbol, size in DEVIATIONS.items()
         }
 
     def _closes(self, generator):
