@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from benchmarks.books import books
-from benchmarks.league import MODELS, REFERENCE, league, scores
+from benchmarks.league import HEDGED_REQUEST, MODELS, REFERENCE, backtest, league, scores
 
 
 def test_the_standard_error_is_that_of_a_ratio_of_yearly_sums():
@@ -24,3 +24,10 @@ def test_filters_beat_plain_history_on_option_books(kind, reference_data):
     found = league([scores(book, {name: MODELS[name] for name in ("`hs`", "`fhs`", REFERENCE)})])
     gaps = dict(found.filter(horizon=1)["model", "gap"].rows())
     assert gaps["`hs`"] > max(gaps["`fhs`"], 0)
+
+
+def test_a_monthly_currency_hedge_is_seldom_breached_at_any_horizon(reference_data):
+    """A forecast that misses its ending, or holidays, is breached on over a tenth of days."""
+    book = next(book for book in books() if book.kind == "Currency hedges")
+    rows = backtest(book, {"`fhs`": MODELS["`fhs`"]}, HEDGED_REQUEST, every=41)
+    assert rows.group_by("horizon").agg(pl.mean("breach"))["breach"].max() < 0.05
