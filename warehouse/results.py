@@ -1,7 +1,8 @@
 """Outcomes, forecasts and contributions, and the ledger that says what each was computed from."""
 
+import datetime as dt
 import glob
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -194,3 +195,27 @@ def without_latest_forecast(store: Store) -> list[dict[str, Any]]:
             USING (portfolio, model)
         ORDER BY portfolio, model
     """)
+
+
+def highest_var(
+    store: Store, models: Mapping[str, Sequence[str]], since: Mapping[str, dt.date]
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Give each portfolio of `models` with the highest VaR by those models on each day from its `since` on.
+
+    A frame has `as_of`, `var`, and the `model` and `horizon` of that VaR, and is sorted by day.
+    """
+    rows = [(name, model, since[name]) for name, own in models.items() for model in own]
+    if not rows:
+        return
+    wanted = pl.DataFrame(rows, ["portfolio", "model", "since"], orient="row")
+    highest = store.frame(
+        f"""
+        SELECT portfolio, as_of, unnest(max({{'var': var, 'model': model, 'horizon': horizon}}))
+        FROM _store.forecasts JOIN _wanted USING (portfolio, model)
+        WHERE as_of >= since AND as_of >= DATE '{min(since.values())}'
+        GROUP BY portfolio, as_of ORDER BY portfolio, as_of
+        """,
+        _wanted=wanted,
+    )
+    for (name,), days in highest.group_by("portfolio", maintain_order=True):
+        yield name, days
