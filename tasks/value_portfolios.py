@@ -16,7 +16,7 @@ from varhouse.books.funds import unchecked_limit_findings
 from varhouse.books.history import History, history_of, on_the_days_of
 from varhouse.books.holdings.listed import holdings_of
 from varhouse.books.holdings.snapshots import ResolvedHoldings
-from varhouse.books.holdings.stated_values import value_findings, value_note
+from varhouse.books.holdings.stated_values import reconcile
 from varhouse.books.outcomes import check_log_returns
 from varhouse.books.stress import Stress
 from varhouse.books.sums import new_part_findings, summed_history
@@ -134,7 +134,7 @@ class _Valuation:
         dates = {snapshot.start: snapshot.date for snapshot in holdings.snapshots if snapshot.date}
         self._valued.snapshot_dates[name] = [dates]
         if self._add(name, history):
-            _report(name, holdings, history, self._faults.issues)
+            _report(name, holdings, history, self._config.portfolio(name).accept, self._faults.issues)
 
     def _value_sum(self, name: str) -> None:
         keys, issues = self._config.sums[name], self._faults.issues
@@ -216,12 +216,15 @@ def check_model(model: Model, portfolio: Portfolio, history: History) -> None:
         check_sees_options(model)
 
 
-def _report(name: str, holdings: ResolvedHoldings, history: History, issues: Issues) -> None:
+def _report(
+    name: str, holdings: ResolvedHoldings, history: History, accept: tuple[str, ...], issues: Issues
+) -> None:
     """What had to be assumed of a portfolio's holdings, and where its file's values differ from ours."""
-    mismatches = value_findings(holdings, history)
-    notes = holdings.notes + ([value_note(mismatches)] if mismatches else [])
-    issues.notes += [f"portfolios.{name}: {note}" for note in notes]
-    if found := holdings.findings + mismatches:
+    checked = reconcile(holdings, history, accept)
+    issues.notes += [f"portfolios.{name}: {note}" for note in (*holdings.notes, checked.note) if note]
+    failures = [checked.failure] if checked.failure else []
+    issues.failures += [f"portfolios.{name}: {failure.text}." for failure in failures]
+    if found := holdings.findings + checked.findings + failures:
         issues.find(found, portfolio=name)
 
 

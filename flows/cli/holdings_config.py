@@ -4,21 +4,24 @@ import datetime as dt
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from varhouse.data.holdings.columns import roles_of
 from varhouse.data.holdings.contracts import contract
 from varhouse.data.holdings.keys import HoldingsKeys
-from varhouse.data.holdings.lines import HoldingsFile, Security
+from varhouse.data.holdings.lines import DOLLAR, HoldingsFile, Security
 from varhouse.data.holdings.reader import read_holdings
-from varhouse.data.holdings.tickers import exchange_of
+from varhouse.data.holdings.tickers import exchange_named, exchange_of, why_unsure
 from varhouse.errors import SEE_INSPECT, ConfigError, DataError
 
 START = dt.date(2005, 1, 1)
-OPTION_INDICES = {"SPX": "^GSPC", "NDX": "^NDX", "RUT": "^RUT"}
+OPTION_INDICES = {"SPX": "^GSPC"} | {root: f"^{root}" for root in ("XSP", "NDX", "XND", "RUT", "DJX", "OEX")}
+STAND_IN_RATES = {"USDCNH": "USDCNY"}  # Yahoo has no history of the offshore yuan
 SMALL = 0.01  # of the book: rights and unlisted shares, for which a proxy is set without asking
 QUOTED_IN_OTHERS = ("EUR", "GBP", "AUD", "NZD")  # the market prices these in dollars, and dollars in the rest
 TREASURIES = """
@@ -51,10 +54,8 @@ def config_for(path: Path, folder: Path) -> tuple[str, list[str]]:
     dates = {line.date for line in file.lines if line.date}
     start = min([START, *(dt.date(max(date.year - 5, 1), 1, 1) for date in dates)])
     held_in = {code for one in securities for code in _currencies(one)}
-    currency = file.currency or (
-        min(held_in) if len(held_in) == 1 and not _has_us_tickers(securities) else "USD"
-    )
-    bonds = {one.currency or currency for one in securities if one.type == "bond"}
+    currency = _reporting_currency(file, securities)
+    bonds = {one.currency or currency or "USD" for one in securities if one.type == "bond"}
     symbols = dict(pair for one in securities for pair in _indices(one))
     unnamed = [
         one
@@ -68,7 +69,9 @@ def config_for(path: Path, folder: Path) -> tuple[str, list[str]]:
     is_sized = any(line.quantity is not None or line.market_value is not None for line in file.lines)
     keys = [
         f"{'positions' if is_sized else 'weights'} = {_quoted(_relative(path, folder))}",
-        f'currency = "{currency}"',
+        f'currency = "{currency}"'
+        if currency
+        else '# currency = "..."             # that of the file\'s values, which it does not name',
     ]
     if len(dates) == 1:
         keys.append(
@@ -89,14 +92,62 @@ def config_for(path: Path, folder: Path) -> tuple[str, list[str]]:
     ).substitute(
         start=start,
         market=(TREASURIES.format(start=start) if "USD" in bonds else "")
-        + _exchange_rates(held_in | {currency}),
+        + _exchange_rates(held_in | {currency or "USD"}),
         drivers=json.dumps(["SPY", "^TNX"] if "USD" in bonds else ["SPY"]),
         rates=RATES_UP if "USD" in bonds else "",
         name=_name(path),
         keys="\n".join(keys),
         proxy='proxy = "SPY"  ' if has_proxy else '# proxy = "SPY"',
     )
-    return text, open_dates + _advice(file, [one.label for one in unnamed], has_proxy, bonds - {"USD"})
+    advice = _advice(file, [one.label for one in unnamed], has_proxy, bonds - {"USD"})
+    if not currency:
+        sign = "'$' may be any dollar" if file.currency else "The file names no currency"
+        advice.insert(
+            0, f"{sign}. Set 'currency' to that of its values, with its rate under [fx] if it needs one."
+        )
+    if "CNH" in held_in:
+        advice.append("Yahoo has no history of CNH, so the onshore yuan stands in for it under [fx].")
+    return text, open_dates + advice + _unsure_symbols(securities, currency)
+
+
+def _reporting_currency(file: HoldingsFile, securities: list[Security]) -> str | None:
+    """Give the currency that a file's values are in, or None if nothing in it tells."""
+    if file.currency and file.currency != DOLLAR:
+        return file.currency
+    held = [security for security in securities if security.type != "fx"] or securities
+    shown = [_home_currency(security) for security in held]
+    known = set(filter(None, shown))
+    if len(known) == 1 and (all(shown) or (known == {"USD"} and shown.count(None) < len(shown) / 2)):
+        return known.pop()
+    has_amounts = any(line.market_value or line.price for line in file.lines)
+    return None if has_amounts and not securities[0].own_keys else "USD"  # which then only sets the report's
+
+
+def _home_currency(security: Security) -> str | None:
+    """Give the currency that a holding states, or that its exchange or an American code shows."""
+    named = (exchange_named(label) for tag, label in security.tags.items() if "exchange" in roles_of(tag))
+    exchange = exchange_of(security.symbol) or next(named, None)
+    if security.currency or exchange:
+        return security.currency or (exchange and exchange.currency)
+    is_american = re.compile(r"US[A-Z0-9]{9}\d|\d{3}[0-9A-Z]{5}\d|\S+ U[SNWQ]( Equity)?").fullmatch
+    return "USD" if any(map(is_american, security.aliases)) else None
+
+
+def _unsure_symbols(securities: list[Security], currency: str | None) -> list[str]:
+    """Say which stocks may have another symbol at Yahoo than the one that we will ask for, and why."""
+    stocks = [security for security in securities if security.type == "stock" and security.ticker]
+    unsure = defaultdict(list)
+    for stock in stocks:
+        if reason := why_unsure(stock.symbol, _home_currency(stock) or currency):
+            unsure[reason].append(stock.label)
+    return [
+        f"Not sure of Yahoo's symbols for {_listed(labels)} ({reason}). Give them under 'symbols'."
+        for reason, labels in unsure.items()
+    ]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if len(names) > 10 else "")
 
 
 def _name(path: Path) -> str:
@@ -122,7 +173,8 @@ def _read(path: Path) -> tuple[HoldingsFile, list[str]]:
 def _currencies(security: Security) -> Iterable[str]:
     exchange = exchange_of(security.symbol) if security.type == "stock" else None
     pair = security.terms.get("pair") or (security.terms.get("buy"), security.terms.get("sell"))
-    return filter(None, (exchange.currency if exchange else security.currency, *pair))
+    dollar_line = "USD" if exchange and exchange.suffix == ".L" and not security.currency else None
+    return filter(None, (exchange and exchange.currency, security.currency, dollar_line, *pair))
 
 
 def _has_us_tickers(securities: Iterable[Security]) -> bool:
@@ -134,7 +186,7 @@ def _has_us_tickers(securities: Iterable[Security]) -> bool:
 
 def _indices(security: Security) -> Iterable[tuple[str, str]]:
     """A derivative's name in the file, and Yahoo's symbol for its index."""
-    if security.type == "future" and (known := contract(security.symbol)):
+    if security.type == "future" and (known := contract(security)):
         yield security.symbol, known.index_symbol
     if (underlying := security.terms.get("underlying")) in OPTION_INDICES:
         yield underlying, OPTION_INDICES[underlying]
@@ -154,16 +206,18 @@ def _exchange_rates(currencies: set[str]) -> str:
     pairs = [
         f"{code}USD" if code in QUOTED_IN_OTHERS else f"USD{code}" for code in sorted(currencies - {"USD"})
     ]
-    return "\n[fx]\n" + "".join(f'{pair} = "{pair}=X"\n' for pair in pairs) if len(currencies) > 1 else ""
+    lines = (f'{pair} = "{STAND_IN_RATES.get(pair, pair)}=X"\n' for pair in pairs)
+    return "\n[fx]\n" + "".join(lines) if len(currencies) > 1 else ""
 
 
 def _advice(file: HoldingsFile, unnamed: list[str], has_proxy: bool, no_curve: set[str]) -> list[str]:
     advice = [f"Check {doubt.text}." for doubt in file.doubts[:5]]
     if unnamed:
-        names = ", ".join(unnamed[:10]) + ", ..." * (len(unnamed) > 10)
         remedy = "Give them under 'symbols', or set 'proxy'"
         done = f"They are under {SMALL:.0%} of the book, so 'proxy' is set"
-        advice.append(f"Yahoo's symbols cannot be told for {names}. {done if has_proxy else remedy}.")
+        advice.append(
+            f"Yahoo's symbols cannot be told for {_listed(unnamed)}. {done if has_proxy else remedy}."
+        )
     if no_curve:
         advice.append(f"Its bonds in {', '.join(sorted(no_curve))} need a curve. Add one under [curves].")
     return advice

@@ -125,7 +125,8 @@ CREATE TABLE _store.statement_lines (
     price DOUBLE,
     notional DOUBLE,
     value_currency VARCHAR,
-    reference VARCHAR NOT NULL
+    reference VARCHAR NOT NULL,
+    duration DOUBLE
 );
 
 ALTER TABLE _store.stress_results ALTER COLUMN pnl DROP NOT NULL;

@@ -9,17 +9,11 @@ import pytest
 
 from flows.cli import main
 from tests import yahoo_replies
+from tests.books.held import DAY, DAYS, Held, through
 from tests.data.holdings.samples import SAMPLES
-from tests.projects import Folder, random_prices, weekdays
-from varhouse.books.history import history_of
-from varhouse.books.holdings.listed import holdings_of
-from varhouse.books.holdings.stated_values import value_findings
-from varhouse.config.loading import load
+from tests.projects import Folder, weekdays
 from varhouse.errors import ConfigError, DataError
-from varhouse.market.market import Market, listings_of
 
-DAYS = weekdays(60, dt.date(2024, 1, 22))
-DAY = dt.date(2024, 3, 28)
 HISTORICAL = 'confidence = 0.99\nmodels.hs = { method = "historical", window = 20 }\n'
 WORLD = {
     "MRK": (100, "USD"), "MRK.DE": (135, "EUR"), "BP.L": (4.8, "GBP"), "NOVO-B.CO": (875, "DKK"),
@@ -27,35 +21,6 @@ WORLD = {
     "EURUSD=X": (1 / 0.9, "USD"), "GBPUSD=X": (1.25, "USD"), "USDDKK=X": (7, "DKK"),
     "USDHKD=X": (7.8, "HKD"), "USDJPY=X": (150, "JPY"),
 }  # fmt: skip
-
-
-def through(levels):
-    """Random prices that are at given levels on DAY."""
-    prices = random_prices(list(levels), DAYS)
-    then = pl.col("close").filter(pl.col("date") == DAY).first().over("symbol")
-    level = pl.col("symbol").replace_strict({symbol: float(one) for symbol, one in levels.items()})
-    return prices.with_columns(close=pl.col("close") / then * level)
-
-
-def market_of(prices, config, facts=None):
-    prices = prices.with_columns(adj_close="close", split=float("nan")).sort("symbol", "date")
-    return Market(listings_of(prices, facts or {}), config.fx, config.curves)
-
-
-class Held:
-    def __init__(self, folder, text, prices, keys='positions = "book.csv"', rest="", facts=None):
-        (folder / "book.csv").write_text(text, encoding="utf-8")
-        project = load(Folder(folder, f"{rest}\n[portfolios.p]\n{keys}").config)
-        portfolio, market = project.config.portfolios["p"], market_of(prices, project.config, facts)
-        self.holdings = holdings_of(portfolio, project, market)
-        self.history = history_of(portfolio, self.holdings.snapshots, market, self.holdings.currency)
-        self.positions = {one.id: one for one in self.holdings.snapshots[-1].positions}
-        self.mismatches = {found.subject: found.text for found in value_findings(self.holdings, self.history)}
-
-    def book(self, day=None):
-        period = next(one for one in self.history.periods if one.dates[-1] >= (day or self.history.dates[-1]))
-        row = np.searchsorted(period.calendar, np.datetime64(day)) if day else period.rows[-1]
-        return self.history.book(period, row)
 
 
 def test_class_shares_match_however_they_are_punctuated(tmp_path):

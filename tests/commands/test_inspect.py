@@ -23,7 +23,7 @@ def inspect(tmp_path, capsys):
 def test_the_table_says_how_the_file_is_read(inspect):
     printed = inspect(SAMPLES["schwab_accounts"].text)
     assert "holdings as of 2024-07-05: 2 stock, 2 fx, 1 option" in printed
-    assert "market values that sum to 2,000.00 USD" in printed
+    assert "market values that sum to 2,000.00 $" in printed
     assert "quantity: Qty (Quantity)" in printed
     assert "line 8: total (Account Total)" in printed
 

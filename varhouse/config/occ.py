@@ -14,7 +14,8 @@ _FORMS = [
     (re.compile(rf"{_ROOT} +(?P<date>\d\d[A-Z]{{3}}\d\d) +{_STRIKE} *{_RIGHT}"), "%d%b%y"),
 ]
 # The roots of index options that cannot be exercised early, and their indices.
-_EUROPEAN = {root: root for root in ("SPX", "XSP", "NDX", "XND", "RUT", "MRUT", "DJX")} | {
+_EUROPEAN = {root: root for root in ("SPX", "XSP", "NDX", "XND", "RUT", "MRUT", "DJX", "VIX")} | {
+    "VIXW": "VIX",
     "SPXW": "SPX",
     "NDXP": "NDX",
     "RUTW": "RUT",

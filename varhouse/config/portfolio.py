@@ -32,6 +32,7 @@ from varhouse.config.section import (
     listed,
     one_of,
 )
+from varhouse.config.stated_terms import StatedTerms
 from varhouse.config.terms import position
 from varhouse.errors import did_you_mean
 
@@ -184,6 +185,8 @@ class Portfolio(Section):
     columns: Annotated[dict[str, Labels], BeforeValidator(_known_roles)] = {}
     backcast: Annotated[bool, Field(strict=True)] = False
     symbols: Annotated[dict[str, Symbol], BeforeValidator(_undotted)] = {}
+    terms: dict[str, StatedTerms] = {}  # by the name of a holding
+    accept: Annotated[tuple[str, ...], listed] = ()  # patterns for holdings that need not reconcile
     proxy: Symbol | None = None
     curve: str | None = None
     volatility: Annotated[dict[Symbol, Symbol], BeforeValidator(_series_by_underlying)] = {}
@@ -213,7 +216,7 @@ class Portfolio(Section):
             "net_assets",
             "closed_end",
         }
-        others |= {"official", "same_date", "max_age", "max_change"}
+        others |= {"accept", "official", "same_date", "max_age", "max_change"}
         left_out: dict[str, Any] = dict.fromkeys(others, True)
         if isinstance(self.positions, tuple):
             left_out["positions"] = {"__all__": REMARKS}

@@ -61,6 +61,21 @@ class Stock(Position):
     def label(self) -> str:
         return self.symbol
 
+    @property
+    def worth_per_quote(self) -> float:
+        """What the position gains when the close of `symbol` rises by 1."""
+        return self.quantity
+
+
+class StockInHundredths(Stock):
+    """A stock whose source gives its closes in pence or cents, and does not say so."""
+
+    parts: int  # of its currency
+
+    @property
+    def worth_per_quote(self) -> float:
+        return self.quantity / self.parts
+
 
 class Cash(Position):
     """`quantity` units of `currency`. A negative quantity is a debt."""

@@ -15,7 +15,7 @@ class Stocks(Instrument[Stock]):
 
     def __init__(self, positions: Sequence[Stock], context: PricingContext) -> None:
         self._columns, per_share = context.spots([stock.symbol for stock in positions])
-        self._quantities = per_share * [stock.quantity for stock in positions]
+        self._quantities = per_share * [stock.worth_per_quote for stock in positions]
         self._fixed_sizes = context.fixed_sizes([stock.symbol for stock in positions])
 
     @staticmethod

@@ -137,8 +137,9 @@ class Market:
     def conversion(self, currency: str, into: str) -> Factor:
         """Give the factor that is the price of one unit of `currency` in the currency `into`."""
         factor = Factor("fx", currency + into)
-        for symbol in self.symbols(factor):
-            self.factor(symbol, "price")
+        for pair, _ in self.route(factor.name):
+            self.factor(symbol := self.pairs[pair], "price")
+            currencies.check_direction(pair, symbol, self.listing(symbol).series.level[-1])
         return factor
 
     def curve(self, name: str) -> list[Factor]:

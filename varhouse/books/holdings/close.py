@@ -3,12 +3,14 @@
 import datetime as dt
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import islice
 from statistics import median
 
 import numpy as np
 
-from varhouse.data.holdings.contracts import contract
-from varhouse.data.holdings.lines import Line, Security
+from varhouse.books.holdings.readings import best_fit
+from varhouse.data.holdings.contracts import Contract, contract
+from varhouse.data.holdings.lines import DOLLAR, DOLLARS, Line, Security
 from varhouse.errors import ConfigError
 from varhouse.market.currencies import route
 from varhouse.market.market import Market
@@ -35,9 +37,40 @@ class Close:
 
     def rate(self, currency: str | None) -> float:
         """What one unit of a currency is worth."""
+        currency = self.dollar if currency == DOLLAR else currency
         if not (currency and self.currency) or currency == self.currency:
             return 1.0
         return self._level(self.market.conversion(currency, self.currency))
+
+    def value_currency(self, line: Line) -> str | None:
+        """Give the currency of a line's market value, if its file tells it."""
+        return self.dollar if line.value_currency == DOLLAR else line.value_currency
+
+    @cached_property
+    def dollar(self) -> str:
+        """The currency that "$" means here: the one in which the file's values fit our prices.
+
+        If none does, it is the portfolio's, or the American if the portfolio's is no dollar.
+        """
+        plain = self.currency if self.currency in DOLLARS else "USD"
+        implied = (
+            line.quantity * self.price(symbol, line.security.currency) / line.market_value
+            for line in self.lines
+            if line.value_currency == DOLLAR and line.quantity and line.market_value
+            if line.security.type == "stock" and (symbol := self._symbol_of(line.security))
+        )
+        codes = [code for code in dict.fromkeys((plain, *DOLLARS)) if code in self.currencies]
+        if codes in ([], [plain]) or not (rates := list(islice(implied, 25))):
+            return plain
+        return best_fit({code: self.rate(code) for code in codes}, median(rates), within=0.08)
+
+    @cached_property
+    def currencies(self) -> list[str]:
+        """The portfolio's currency, and then all that it has exchange rates for."""
+        market, own = self.market, self.currency
+        pairs = [pair for pair, symbol in market.pairs.items() if symbol in market.listings]
+        quoted = sorted({code for pair in pairs for code in (pair[:3], pair[3:])} - {own})
+        return [own, *(code for code in quoted if route(code + own, pairs))] if own else []
 
     def price(self, symbol: str, currency: str | None = None) -> float:
         """Of one share as it then was. `currency` is the symbol's, should its source state none."""
@@ -74,9 +107,7 @@ class Close:
         """A future's notional value, with the sign of its quantity, as far as the file tells it."""
         security, quantity = line.security, line.quantity
         multiplier, price = security.terms.get("multiplier"), line.price
-        if not (multiplier or security.own_keys or _is_notional(line)) and (
-            known := contract(security.symbol)
-        ):
+        if known := assumed_contract(line):
             multiplier = known.multiplier
             if not price and (symbol := self._symbol_of(security) or "") in (
                 known.index_symbol,
@@ -184,6 +215,12 @@ class Shares:
         """Whether the weights are shares of several accounts, each of which sums to 1."""
         total = sum(line.weight or 0 for line in self._close.lines)
         return self._stated is None and total > 1.5 and abs(total - round(total)) < 0.1
+
+
+def assumed_contract(line: Line) -> Contract | None:
+    """Give the well-known contract whose multiplier a future takes, because its line shows none."""
+    is_sized = line.security.terms.get("multiplier") or line.security.own_keys or line.notional
+    return None if is_sized or _is_notional(line) else contract(line.security)
 
 
 def _is_notional(line: Line) -> bool:

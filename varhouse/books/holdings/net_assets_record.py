@@ -8,7 +8,7 @@ from varhouse.books.holdings.record import Record, Statement
 from varhouse.config.tree import BLANK, part_name
 from varhouse.data.delivery import Delivery
 from varhouse.data.files.where import as_label
-from varhouse.data.holdings.lines import Line
+from varhouse.data.holdings.lines import Line, may_mean
 from varhouse.data.net_assets import read_net_assets
 from varhouse.data.receipts import Receipt
 from varhouse.errors import DataError
@@ -25,7 +25,7 @@ def take_in_net_assets(intake: Intake) -> Arrivals:
 
     def take(delivery: Delivery, receipt: Receipt, earlier: Receipt | None) -> None:
         file = intake.read(delivery, read_net_assets)
-        if file.currency and portfolio.currency and file.currency != portfolio.currency:
+        if portfolio.currency and not may_mean(file.currency, portfolio.currency):
             raise DataError(
                 f"{file.name} gives net assets in {file.currency}, and the portfolio is in "
                 f"{portfolio.currency}. Convert them, or name another column in 'columns'."

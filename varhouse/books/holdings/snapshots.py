@@ -4,20 +4,23 @@ import datetime as dt
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
 from varhouse.books.holdings import terms
+from varhouse.books.holdings.amended import Amender
 from varhouse.books.holdings.close import Close, Shares
 from varhouse.books.holdings.symbols import Symbols
 from varhouse.books.holdings.terms import Terms
+from varhouse.books.holdings.unmodelled import check_option
 from varhouse.books.holdings.unpriced import Unpriced, no_prices, stand_in_findings, stand_in_note
 from varhouse.config.loading import explain
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight, named
-from varhouse.config.terms import HomeCash, Option, position
-from varhouse.data.holdings.lines import Line, Security
+from varhouse.config.terms import HomeCash, Option, StockInHundredths, position
+from varhouse.data.holdings.lines import DOLLAR, DOLLARS, Line, Security
 from varhouse.data.holdings.tickers import exchange_of
 from varhouse.errors import DataError
 from varhouse.findings import Finding
@@ -29,6 +32,14 @@ NAMING_KEYS = ("symbol", "underlying", "factor", "volatility", "spread")  # term
 Lines = Mapping[dt.date | None, Sequence[Line]]  # of each snapshot, oldest first
 
 
+class StatedSnapshot(NamedTuple):
+    """One snapshot as its file states it, for `stated_values` to check."""
+
+    close: Close
+    symbols: Symbols
+    made: list[tuple[Line, Position]]  # each line that is priced as itself, and its position
+
+
 @dataclass
 class ResolvedHoldings:
     """What a portfolio holds, and what had to be assumed to know it."""
@@ -37,7 +48,7 @@ class ResolvedHoldings:
     snapshots: list[Snapshot] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # for the run's summary
-    stated: list[tuple[Close, dict[str, Line]]] = field(default_factory=list)  # values to check, by position
+    stated: list[StatedSnapshot] = field(default_factory=list)  # oldest first
 
 
 def resolve(
@@ -47,6 +58,9 @@ def resolve(
 
     Raises one UnknownSymbol that names every holding with no prices, or a DataError that names a line.
     """
+    if portfolio.terms:
+        amended = Amender(portfolio.terms)
+        lines = {date: list(map(amended, book)) for date, book in lines.items()}
     return _Resolver(lines, portfolio, market, currency).holdings()
 
 
@@ -61,6 +75,11 @@ class _Resolver:
         sized = (line.quantity is not None or line.market_value is not None for line in everything)
         only_weights = not any(sized) and all(line.weight is not None for line in everything)
         self._as_weights = portfolio.weights is not None or (only_weights and bool(everything))
+        if (
+            currency == DOLLAR
+        ):  # it reports in the dollar of its stocks, and `Close` converts the file's values
+            quoted = {known.get(self._priced_as(security)[1] or "") for security in securities} - {None}
+            currency = quoted.pop() if len(quoted) == 1 and quoted < {*DOLLARS} else "USD"
         currency = portfolio.currency or currency or self._currency_of_cash(securities, known)
         self._result = ResolvedHoldings(currency)
         self._unpriced: dict[str, Unpriced] = {}  # by label, each as in the latest book that holds it
@@ -104,19 +123,21 @@ class _Resolver:
                 raise DataError(f"{line.place}: {fault}{'' if fault[-1] in '.?' else '.'}") from None
         book = named([one for _, one in made], [_label(line, one) for line, one in made])
         by_line = [(line, one) for (line, _), one in zip(made, book, strict=True)]
-        stated = {
-            one.id: line
-            for line, one in by_line
-            if line.quantity and (line.market_value or line.notional) and one.pricing == "own"
-            if one.type == line.security.type
-        }
-        self._result.stated += [(close, stated)] if stated and not self._as_weights else []
+        if not self._as_weights:
+            own = [
+                (line, one)
+                for line, one in by_line
+                if one.pricing == "own" and one.type == line.security.type
+            ]
+            self._result.stated.append(StatedSnapshot(close, self._symbols, own))
         places = {one.id: line.place for line, one in by_line if line.number and one.type != "stock"}
         return Snapshot(close.date, book, backcast, places)
 
     def _positions(self, line: Line, close: Close, shares: Shares) -> Iterator[Position]:
         security = line.security
         kind, symbol = self._priced_as(security)
+        if kind == "option" and (line.quantity or security.own_keys):
+            check_option(security, self._symbols.named(security.terms.get("underlying", "")), self._market)
         if not security.own_keys and not any((line.quantity, line.market_value, line.weight, line.notional)):
             self._remark(line, "empty_position", "its size is zero, so it is left out")
         elif kind in ("stock", "future") and not symbol:
@@ -163,12 +184,24 @@ class _Resolver:
         size = terms.stock(line, close, symbol)
         if (first := self._stocks.get(security)) is None:
             written = terms.as_written(line) if security.own_keys and security.type == "stock" else {}
-            self._stocks[security] = first = self._position(line, written | size | {"type": "stock"})
+            first = self._position(line, written | size | {"type": "stock"})
+            self._stocks[security] = first = self._as_quoted(first, line, close, symbol)
         return (
             first
             if line.quantity is not None and vars(first)["quantity"] == line.quantity
             else first.model_copy(update=size)
         )
+
+    def _as_quoted(self, stock: Position, line: Line, close: Close, symbol: str) -> Position:
+        """Give a stock the currency and the unit in which its closes fit its line."""
+        currency, in_hundredths = terms.quoted_in(line, close, symbol)
+        if currency == line.security.currency and not in_hundredths:
+            return stock
+        unit = f"pence or cents of {currency or close.currency}" if in_hundredths else currency
+        detail = f"the source of '{symbol}' states no currency, so its closes are read as they fit: in {unit}"
+        self._remark(line, "chosen_reading", detail)
+        stock = stock.model_copy(update={"currency": currency})
+        return StockInHundredths.model_construct(**dict(stock), parts=100) if in_hundredths else stock
 
     def _position(self, line: Line, given: Terms) -> Position:
         security = line.security

@@ -1,64 +1,234 @@
-"""Compares our value of each position with the file's, to catch a wrong symbol, pence or a multiplier."""
+"""Reconciles each position with all that its file says of it, and tells whether the rest is material.
+
+A line's market value, its price and its weight each say what it is worth, and each is compared with our own
+value. `readings` has already chosen what fits, so what is left is a wrong symbol, currency or multiplier.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from varhouse.books.history import History
-from varhouse.books.holdings.close import Close
-from varhouse.books.holdings.snapshots import ResolvedHoldings
-from varhouse.config.terms import Future
-from varhouse.data.holdings.lines import Line
+from varhouse.books.holdings import unclear, unmodelled
+from varhouse.books.holdings.amended import key_for
+from varhouse.books.holdings.readings import best_fit, gap
+from varhouse.books.holdings.snapshots import ResolvedHoldings, StatedSnapshot
+from varhouse.config.positions import Position
+from varhouse.config.section import HUNDREDTHS
+from varhouse.config.terms import Bond, Future, Option, Stock
+from varhouse.data.holdings.lines import DOLLAR, Line, Security
 from varhouse.findings import Finding
 from varhouse.staleness import STALE
 
 FAR_OFF = 1.1  # times as large or as small. A file saved during the day, or dated a day late, stays within it
 FAR_OFF_ON_ANOTHER_DAY = 1.25  # where the file has no date, or the prices end before it
 NEGLIGIBLE = 1e-6  # of the book's gross size
+MATERIAL = 0.01  # of the book's gross size: if the lines in doubt are more, the run is partial
+WEIGHT_ROUNDING = 0.0005  # weights may be written to a tenth of a percent
+UNDATED_DAYS = 500  # the latest closes, any of which may be those of a file with no date
+_NAMED = 5  # lines in the one message
 
 
-def value_findings(holdings: ResolvedHoldings, history: History) -> list[Finding]:
-    """One for each position that is far off, in the latest snapshot in which it is."""
-    found: dict[str, Finding] = {}
-    positions = {snapshot.date: snapshot.positions for snapshot in holdings.snapshots}
-    for close, lines in holdings.stated if history.periods else ():
-        day = np.datetime64(close.date) if close.date else history.dates[-1]
-        first = min(int(np.searchsorted(history.dates, day)), len(history.dates) - 1)
-        for period, _ in history.split(np.array([first])):
-            row = max(int(np.searchsorted(period.calendar, day, side="right")) - 1, 0)
-            book = history.book(period, row)
-            ours = dict(zip(period.holdings.names, book.values.tolist(), strict=True))
-            for one in positions[close.date]:
-                if isinstance(one, Future) and one.id in lines:
-                    ours[one.id] = one.quantity * one.multiplier * close.price(one.symbol, one.currency)
-            timely = close.date and abs(day - period.calendar[row]) <= np.timedelta64(STALE)
-            limit = FAR_OFF if timely else FAR_OFF_ON_ANOTHER_DAY
-            for name in lines.keys() & ours.keys():
-                if mismatch := _mismatch(
-                    name, lines[name], ours[name], close, limit, NEGLIGIBLE * book.scale
-                ):
-                    found[name] = mismatch
-    return [found[name] for name in sorted(found)]
+class Discrepancy(NamedTuple):
+    finding: Finding
+    size: float  # of the part of the book that it puts in doubt; 0 if it casts none on our figures
 
 
-def _mismatch(
-    name: str, line: Line, ours: float, close: Close, limit: float, negligible: float
-) -> Finding | None:
-    security = line.security
-    stated = close.exposure(line) if security.type == "future" else close.value(line)
-    if not stated or security.type == "fx_forward" or abs(ours - stated) < negligible:
+@dataclass(frozen=True)
+class Reconciliation:
+    findings: list[Finding]  # one for each position and rule, from the latest snapshot in which it holds
+    failure: Finding | None  # if a material part of the latest snapshot is in doubt
+
+    @property
+    def note(self) -> str | None:
+        """A line for the run's summary about values that differ, unless `failure` says more."""
+        names = [f"'{finding.subject}'" for finding in self.findings if finding.rule == "value_mismatch"]
+        if self.failure or not names:
+            return None
+        listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
+        return (
+            f"our value is far from the file's on {len(names):,} of its lines: {listed}. "
+            "See data_issues, where the rule is 'value_mismatch'."
+        )
+
+
+def reconcile(holdings: ResolvedHoldings, history: History, accept: Sequence[str] = ()) -> Reconciliation:
+    """Check every snapshot. Positions that match a pattern in `accept` get findings, but cause no failure."""
+    found: dict[tuple[str, str], Finding] = {}
+    failure, seen = None, set[Security]()
+    for snapshot in reversed(holdings.stated if history.periods else []):
+        check = _SnapshotCheck(snapshot, history)
+        discrepancies = [*check.of_values(), *check.of_terms(seen)]
+        for finding, _ in discrepancies:
+            found.setdefault((finding.subject or "", finding.rule), finding)
+        if snapshot is holdings.stated[-1]:
+            failure = check.failure(
+                [each for each in discrepancies if not _is_accepted(each.finding, accept)]
+            )
+    return Reconciliation([found[key] for key in sorted(found)], failure)
+
+
+def _is_accepted(finding: Finding, patterns: Sequence[str]) -> bool:
+    name = finding.subject or ""
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+
+class _OurBook(NamedTuple):
+    values: dict[str, float]  # by position; of a future, the notional value
+    scale: float  # its gross size
+    is_timely: bool  # whether the prices are of the file's date
+
+
+class _SnapshotCheck:
+    """Compares one snapshot's lines with its positions on its date, in the portfolio's currency."""
+
+    def __init__(self, snapshot: StatedSnapshot, history: History) -> None:
+        self._snapshot, self._history = snapshot, history
+        self._close, self._made = snapshot.close, snapshot.made
+        self._day = np.datetime64(self._close.date) if self._close.date else history.dates[-1]
+
+    @cached_property
+    def _book(self) -> _OurBook:
+        history, close = self._history, self._close
+        first = min(int(np.searchsorted(history.dates, self._day)), len(history.dates) - 1)
+        [(period, _)] = history.split(np.array([first]))
+        row = max(int(np.searchsorted(period.calendar, self._day, side="right")) - 1, 0)
+        book = history.book(period, row)
+        ours = dict(zip(period.holdings.names, book.values.tolist(), strict=True))
+        for _, held in self._made:
+            if isinstance(held, Future):
+                ours[held.id] = held.quantity * held.multiplier * close.price(held.symbol, held.currency)
+        is_timely = bool(close.date and abs(self._day - period.calendar[row]) <= np.timedelta64(STALE))
+        return _OurBook(ours, book.scale, is_timely)
+
+    def of_values(self) -> Iterator[Discrepancy]:
+        """Find the positions whose value is far from one that their line states."""
+        for line, held in self._made:
+            for witness, stated, rounding in self._stated_values(line, held):
+                values, scale, is_timely = self._book
+                ours, limit = values.get(held.id, stated), FAR_OFF if is_timely else FAR_OFF_ON_ANOTHER_DAY
+                if 1 / limit <= ours / stated <= limit or abs(ours - stated) < NEGLIGIBLE * scale + rounding:
+                    continue
+                detail = (
+                    f"{witness} at {stated:,.2f} and we at {ours:,.2f}, {ours / stated:.3g} times as much"
+                )
+                finding = Finding("value_mismatch", detail, remedy=self._remedy(line, held, ours / stated))
+                is_excused = self._fits_another_day(held, stated / (ours or 1), limit)
+                yield self._about(line, held, finding, 0 if is_excused else max(abs(ours), abs(stated)))
+                break
+
+    def _stated_values(self, line: Line, held: Position) -> Iterator[tuple[str, float, float]]:
+        """Give each value that a line states: how it does so, the value, and its rounding."""
+        close, security = self._close, line.security
+        if not line.quantity or security.type == "fx_forward":
+            return
+        if line.market_value or line.notional:
+            if stated := close.exposure(line) if security.type == "future" else close.value(line):
+                yield "the file values it", stated, 0
+        elif line.price and isinstance(held, Stock) and not security.own_keys:
+            yield "the file's price values it", self._at_its_price(line, held), 0
+        if line.weight and security.type == "stock" and self._net_assets:
+            yield "its weight values it", line.weight * self._net_assets, WEIGHT_ROUNDING * self._net_assets
+
+    def _at_its_price(self, line: Line, held: Stock) -> float:
+        """Value a stock at its line's price, which may be in its own currency, in pence or converted."""
+        close = self._close
+        local = close.market.quoted_in(held.symbol) or held.currency or close.currency
+        amount = (line.quantity or 0) * (line.price or 0)
+        readings = [amount * close.rate(local), amount * close.rate(line.value_currency)]
+        readings += [readings[0] / 100] if local in HUNDREDTHS.values() and local != "USD" else []
+        return best_fit({value: value for value in readings}, self._book.values.get(held.id, amount))
+
+    @cached_property
+    def _net_assets(self) -> float | None:
+        """The value of which the weights are shares. None if few stocks agree, as with target weights."""
+        total, values = self._close.total, self._book.values
+        stocks = [
+            (line.weight, values.get(held.id, 0)) for line, held in self._made if isinstance(held, Stock)
+        ]
+        gaps = [gap(value, weight * total) for weight, value in stocks if weight and total]
+        return total if sum(each < 0.03 for each in gaps) >= max(3, 0.6 * len(gaps)) else None
+
+    def _fits_another_day(self, held: Position, ratio: float, limit: float) -> bool:
+        """Tell whether a stock was worth `ratio` times our value on a day that the file could well be of."""
+        if not isinstance(held, Stock):
+            return False
+        series = self._close.market.listing(held.symbol).series
+        end = max(int(series.rows(np.array([self._day]))[0]), 0) + 1
+        levels = series.level[max(end - (2 if self._close.date else UNDATED_DAYS), 0) : end]
+        return bool(levels.min() / limit <= ratio * levels[-1] <= levels.max() * limit)
+
+    def _remedy(self, line: Line, held: Position, ratio: float) -> str:
+        """Say which key would mend a position that we value at `ratio` times what its line states."""
+        key = key_for(line.security)
+        if isinstance(held, Future | Option):
+            return f"Check its symbol, or give its multiplier as terms.{key} = {{ multiplier = ... }}"
+        if isinstance(held, Stock):
+            if others := set(self._snapshot.symbols.listed_abroad(line.security)) - {held.symbol}:
+                return f'If it is {min(others)}, set symbols.{key} = "{min(others)}"'
+            if gap(ratio, 100) < 0.35:
+                return """If its closes are in pence, give them a source with currency = "GBp\""""
+        dated = "look for a later split" if self._close.date else "set the file's 'date'"
+        remedy = f"Correct its symbol under 'symbols' or its currency under 'terms', or {dated}"
+        if line.value_currency == DOLLAR:
+            remedy += f". If '$' is not {self._close.dollar}, add its rate under [fx]"
+        return remedy
+
+    def of_terms(self, seen: set[Security]) -> Iterator[Discrepancy]:
+        """Find the positions that may not be what their lines hold. Those `seen` are checked only once."""
+        fresh = [(line, held) for line, held in self._made if line.security not in seen]
+        seen.update(line.security for line, _ in fresh)
+        for line, held in fresh:
+            if finding := self._doubt(line, held):
+                yield self._about(line, held, finding, 0 if finding.rule == "linker" else self._size(held))
+
+    def _doubt(self, line: Line, held: Position) -> Finding | None:
+        match held:
+            case Stock():
+                return unclear.namesake(line, held, self._snapshot)
+            case Future() if line.weight is not None:
+                return unclear.uncounted_contracts(line, held, self._snapshot, self._book.values)
+            case Bond():
+                return unmodelled.of_bond(line, held, self._day.item()) or unclear.scaled_face(line, held)
+            case Option():
+                return unmodelled.of_option(line, held)
         return None
-    if 1 / limit <= (ratio := ours / stated) <= limit:
-        return None
-    if 70 < ratio < 140 or 70 < 1 / (ratio or 1) < 140:
-        remedy = "Check whether its prices are in pence or cents, and its multiplier"
-    else:
-        remedy = "Check its symbol, its currency, splits, and the date of the file"
-    detail = f"the file values it at {stated:,.2f} and we at {ours:,.2f}, {ratio:.3g} times as much"
-    return Finding("value_mismatch", detail, name, close.date, remedy, line.place)
 
+    def _size(self, held: Position) -> float:
+        """Give a position's value without its sign; a derivative's notional value."""
+        if isinstance(held, Option):
+            return abs(held.quantity * held.multiplier * self._close.price(held.underlying, held.currency))
+        return abs(self._book.values.get(held.id, 0))
 
-def value_note(findings: list[Finding]) -> str:
-    names = ", ".join(f"'{finding.subject}'" for finding in findings[:10]) + ", ..." * (len(findings) > 10)
-    return (
-        f"our value is far from the file's on {len(findings):,} of its lines: {names}. "
-        "See data_issues, where the rule is 'value_mismatch'."
-    )
+    def _about(self, line: Line, held: Position, finding: Finding, size: float) -> Discrepancy:
+        return Discrepancy(replace(finding, subject=held.id, date=self._close.date, place=line.place), size)
+
+    def failure(self, discrepancies: Sequence[Discrepancy]) -> Finding | None:
+        """Sum up some discrepancies in one finding, if they are a material part of the book."""
+        worst = {each.finding.subject: each for each in sorted(discrepancies, key=lambda each: each.size)}
+        largest_first = sorted((each for each in worst.values() if each.size), key=lambda each: -each.size)
+        if not largest_first:
+            return None
+        values, scale, _ = self._book
+        doubted = sum(each.size for each in largest_first)
+        beyond = sum(each.size - abs(values.get(each.finding.subject or "", 0)) for each in largest_first)
+        if (share := doubted / (scale + beyond)) <= MATERIAL:
+            return None
+        first, *others = findings = [each.finding for each in largest_first]
+        detail = (
+            f"{share:.1%} of the book does not reconcile. '{first.subject}' ({first.place}): {first.detail}"
+        )
+        remedy = f"{first.remedy}. "
+        if others:
+            listed = ", ".join(f"'{other.subject}' ({other.place})" for other in others[: _NAMED - 1])
+            more = f" and {len(findings) - _NAMED:,} more" if len(findings) > _NAMED else ""
+            remedy += f"For {listed}{more}, see data_issues. "
+        names = (
+            ", ".join(f'"{finding.subject}"' for finding in findings) if len(findings) <= _NAMED else '"*"'
+        )
+        remedy += f"To keep our reading, set accept = [{names}] in the portfolio"
+        return Finding("unreconciled", detail, date=self._close.date, remedy=remedy)

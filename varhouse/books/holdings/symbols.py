@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 from varhouse.data.holdings.lines import Security
-from varhouse.data.holdings.tickers import exchange_of, unpunctuated, yahoo_symbol
+from varhouse.data.holdings.tickers import EXCHANGES, exchange_of, unpunctuated, yahoo_symbol
 
 
 class Symbols:
@@ -43,13 +43,23 @@ class Symbols:
         if not abroad:
             found = self._first(ticker, symbol, *security.aliases)
             is_namesake = self._in_own_currencies and found == ticker and self._known[ticker] == "USD"
-            return None if is_namesake and security.currency not in ("USD", None) else found
+            if is_namesake and security.currency not in ("USD", None):
+                found = None
+            at_home = [] if found else self.listed_abroad(security)
+            return at_home[0] if len(at_home) == 1 else found
         # Without its exchange, the ticker may well be another company's.
         alone = len(self._listings[ticker]) == 1
         bare = self._first(ticker, ticker.split()[0]) if alone else None
-        fits = bare and self._known[bare] in (None, abroad.currency)
+        fits = bare and self._known[bare] in (None, abroad.currency, security.currency)
         codes = (alias for alias in security.aliases if alias != ticker)
         return self._first(symbol, *codes) or (bare if fits else None)
+
+    def listed_abroad(self, security: Security) -> list[str]:
+        """List a ticker's symbols on exchanges in the line's currency, such as MC.PA for MC in EUR."""
+        suffixes = (exchange.suffix for exchange in EXCHANGES if exchange.currency == security.currency)
+        if security.currency in ("USD", None) or security.type != "stock":
+            return []
+        return [symbol for suffix in suffixes if (symbol := security.ticker + suffix) in self._known]
 
     def named(self, name: str) -> str:
         """The symbol for a name among a position's terms, such as an underlying; else the name itself."""

@@ -1,16 +1,22 @@
 """The terms of the positions that a line stands for. A fault in the line is a ValueError."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from pydantic.fields import FieldInfo
 
 from varhouse.books.holdings.close import Close
+from varhouse.books.holdings.readings import best_fit
+from varhouse.books.holdings.unmodelled import is_linker
+from varhouse.config.section import HUNDREDTHS
 from varhouse.config.terms import TYPES
-from varhouse.data.holdings.lines import Line, Security
+from varhouse.data.holdings.lines import Line
+from varhouse.instruments.cash_flows import coupon_periods
 
 Terms = dict[str, Any]
+
+_WITH_HUNDREDTHS = set(HUNDREDTHS.values()) - {"USD"}  # whose exchanges quote shares in pence or cents
 
 
 def as_written(line: Line) -> Terms:
@@ -47,6 +53,29 @@ def stock(line: Line, close: Close, symbol: str) -> Terms:
     if quantity is None:
         quantity = _shares(_value(line, close), close.price(symbol, line.security.currency), symbol)
     return {"symbol": symbol, "quantity": quantity}
+
+
+def quoted_in(line: Line, close: Close, symbol: str) -> tuple[str | None, bool]:
+    """Give the currency of a stock's closes, and whether they are in hundredths of it, such as pence.
+
+    Where its source states no currency, they are in the one in which they fit the line's value or price.
+    """
+    currency, quantity = line.security.currency, line.quantity
+    has_figure = quantity and (line.market_value or line.price) and not line.security.own_keys
+    if not (quantity and has_figure) or close.market.quoted_in(symbol):
+        return currency, False
+    ours = quantity * close.quote(symbol)
+    stated = close.value(line) if line.market_value else quantity * (line.price or 0) * close.rate(currency)
+    is_local = line.price and not currency and abs(quantity * line.price - ours) < 0.1 * abs(ours)
+    if is_local and stated and line.market_value and close.currencies:
+        # The file's price is our close, so its value over quantity × price is an exchange rate.
+        rates = {code: close.rate(code) for code in close.currencies}
+        found = best_fit(rates, stated / (quantity * (line.price or 1)), within=0.015)
+        currency = None if found == close.currency else found
+    if not stated or (currency or close.currency) not in _WITH_HUNDREDTHS:
+        return currency, False
+    ours *= close.rate(currency)
+    return currency, best_fit({False: ours, True: ours / 100}, stated, within=0.4)
 
 
 def stand_in(value: float, close: Close, symbol: str, currency: str | None) -> Terms:
@@ -89,10 +118,9 @@ def _roughness(number: float) -> float:
 
 def cash(line: Line, close: Close) -> list[Terms]:
     """A money fund's units need not be worth 1, so the value counts unless it is in another currency."""
-    currency = line.security.currency or line.value_currency or close.currency
-    converted = line.value_currency not in (currency, None) or (
-        not line.value_currency and currency != close.currency
-    )
+    valued_in = close.value_currency(line) or close.currency
+    currency = line.security.currency or valued_in
+    converted = valued_in != currency
     if line.quantity is not None and (line.market_value is None or converted):
         return [{"currency": currency, "quantity": line.quantity}]
     return [{"currency": currency, "quantity": _value(line, close) / close.rate(currency)}]
@@ -112,9 +140,28 @@ def bond(line: Line, close: Close) -> list[Terms]:
     elif value and price:
         # Some issuers quote a foreign bond in the fund's currency, and some brokers count thousands of face.
         converted = price * close.rate(line.value_currency) / rate
-        price = min(price, converted, key=lambda one: abs(face * one / 100 / value - 1))
-        face *= 1000 if abs(100 * value / (face * price) / 1000 - 1) < 0.1 else 1
+        price = best_fit({quote: face * quote / 100 for quote in (price, converted)}, value)
+        face = best_fit({size: size * price / 100 for size in (face, 1000 * face)}, value, within=0.1)
+        face *= _principal_factor(line, close, 100 * value / face, price)
     return [terms | {"face": face} | ({"price": price} if price else {})]
+
+
+def _principal_factor(line: Line, close: Close, worth: float, price: float) -> float:
+    """Give the index ratio or pool factor of a bond whose value is `worth` per 100 of its stated face.
+
+    It is worth / (price + accrued interest), or 1 if interest or an exchange rate could explain the value.
+    """
+    terms, day = line.security.terms, np.datetime64(close.date or close.market.last_day)
+    is_converted = line.security.currency not in (close.value_currency(line) or close.currency, None)
+    is_explained = is_converted or 0.99 * price < worth < 1.01 * price + 100 * terms["coupon"]
+    if (is_explained and not is_linker(line.security)) or not 0.02 < worth / price < 4:
+        return 1.0
+    frequency = terms.get("frequency", 2)
+    _, starts, ends = coupon_periods(
+        np.array([terms["maturity"]], "datetime64[D]"), np.array([frequency]), day
+    )
+    elapsed = (day - starts.min()) / (ends.min() - starts.min()) if len(starts) else 0
+    return float(worth / (price + 100 * terms["coupon"] / frequency * elapsed))
 
 
 def option(line: Line, close: Close) -> list[Terms]:
@@ -169,12 +216,3 @@ def _unpriceable(line: Line, close: Close) -> list[Terms]:
 def from_issuer(type_name: str) -> Callable[[Line, Close], list[Terms]]:
     """What works out the terms of a line that is no stock or future, and is not in our own keys."""
     return {"fx": cash, "bond": bond, "option": option, "fx_forward": forward}.get(type_name, _unpriceable)
-
-
-def position_name(security: Security) -> str:
-    """Name a holding as its position will be named: by its id, its label, or in our own keys its terms."""
-    if security.own_keys and not security.id and security.type != "stock":
-        given = {"symbol": security.ticker, "currency": security.currency, **security.terms}
-        with suppress(AttributeError, TypeError, ValueError):  # a term is missing or wrong, as a run will say
-            return TYPES[security.type].model_construct(**given).label or "cash"
-    return security.id or security.label or security.type

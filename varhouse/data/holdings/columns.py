@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import islice
 
+from varhouse.config.section import HUNDREDTHS
 from varhouse.config.terms import TYPES, all_terms, holds
 from varhouse.data.files.dates import DateReader
 from varhouse.data.files.matching import Headers
@@ -14,15 +15,21 @@ from varhouse.data.files.numbers import is_missing, is_number, readings
 from varhouse.data.files.trade_tables import has_trade_headers
 from varhouse.data.files.vocabulary import CURRENCY_CODES, normalised
 from varhouse.data.holdings.keys import HoldingsKeys
+from varhouse.data.holdings.lines import DOLLAR
 from varhouse.data.holdings.vocabulary import IDLE_WORDS, PERCENT_WORDS, ROLES
 from varhouse.errors import DataError
 
 SIZES = ("quantity", "face", "market_value", "weight", "amount", "notional")
 NAMES = ("symbol", "isin", "cusip", "sedol", "name", "id")
 CURRENCIES = frozenset(CURRENCY_CODES.split())
-SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
 
-_NUMBERS = (*SIZES, "price", "coupon", "multiplier", "strike")
+_NUMBERS = (*SIZES, "price", "coupon", "multiplier", "strike", "duration")
+_SIGNS = {
+    "$": DOLLAR, "US$": "USD", "A$": "AUD", "AU$": "AUD", "C$": "CAD", "CA$": "CAD", "NZ$": "NZD",
+    "HK$": "HKD", "S$": "SGD", "NT$": "TWD", "MX$": "MXN", "R$": "BRL", "€": "EUR", "£": "GBP", "₹": "INR",
+    "Rs": "INR", "₩": "KRW", "₺": "TRY", "₪": "ILS", "฿": "THB", "zł": "PLN", "円": "JPY",
+}  # fmt: skip
+_SIGN = re.compile(r"(?<![A-Z])[A-Z]{0,2}\$|[€£₹₩₺₪฿円]|(?<![A-Za-z])(?:Rs|zł)(?![A-Za-z])")
 _ALSO_TAGS = ("name", "isin", "cusip", "sedol", "account", "exchange", "country", "side")
 _NUMBERED = re.compile(  # headers of tags whose labels are often numbers
     r"(sub)?(desk|book|portfolio|fund|strategy|trader|sector|costcentre|costcenter)(id|no|number|code|name)?"
@@ -131,7 +138,12 @@ def names_and_sizes(cells: Sequence[str]) -> bool:
 def currency_in(header: str) -> str | None:
     """The currency that a header such as "Market Value (EUR)" names."""
     codes = [word for word in re.findall(r"\b[A-Z]{3}\b", header) if word in CURRENCIES]
-    return next(iter(codes), None) or next((code for sign, code in SIGNS.items() if sign in header), None)
+    return next(iter(codes), None) or min(signed_currencies(header), default=None)
+
+
+def signed_currencies(text: str) -> set[str]:
+    """Give the currencies whose signs a text holds: "EUR" for €, "CAD" for C$, and `DOLLAR` for a bare $."""
+    return {_SIGNS.get(sign, DOLLAR) for sign in _SIGN.findall(text)}
 
 
 def scale_in(header: str) -> float:
@@ -147,6 +159,9 @@ def find_columns(header: Headers, rows: Sequence[Sequence[str]], keys: HoldingsK
     owners = {at for at in labels if _NUMBERED.fullmatch(normalised(headers[at]))}  # "Fund" names no holding
     free = {at: texts for at, texts in cells.items() if at not in (*given.values(), *owners)}
     roles = _listed_roles(headers, free, given, place)
+    beside_amounts = (
+        {} if roles.keys() & {"currency", "local_currency"} else _codes_beside(headers, rows, roles)
+    )
     ours = {key: at for at in cells if (key := _our_keys().get(normalised(headers[at])))}
     ours = {key: at for key, at in ours.items() if given.get(key) == at or (key not in given and at in free)}
     if "style" in ours and not {"european", "american"} & {text.lower() for text in cells[ours["style"]]}:
@@ -167,10 +182,27 @@ def find_columns(header: Headers, rows: Sequence[Sequence[str]], keys: HoldingsK
         for at in cells
         if at in labels or (at not in terms and _is_tag(headers[at], cells[at]))
     }
+    roles |= beside_amounts
     coupons = roles.get("coupon")
     in_percent = coupons is not None and not own_keys and _are_percent(headers[coupons], cells[coupons])
     worldwide = not own_keys and _is_worldwide(roles, rows[:_SAMPLE])
     return ColumnRoles(headers, roles, tags, classes, own_keys, in_percent, worldwide, labels)
+
+
+def _codes_beside(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], roles: dict[str, int]
+) -> dict[str, int]:
+    """Find a column of the holdings' currencies that shares a header with the amounts next to it.
+
+    "Local value" may head the codes, and nothing the amounts; or the reverse. Gives its role and its place.
+    """
+    untitled = {at for at, header in enumerate(headers) if not header}
+    for at in sorted({at + step for at in untitled for step in (-1, 0)} - {-1, *roles.values()}):
+        codes = _distinct(row[at] for row in rows)
+        if codes and codes <= CURRENCIES | HUNDREDTHS.keys():
+            is_converted = "market_value" in roles and currency_in(headers[roles["market_value"]])
+            return {"local_currency" if is_converted else "currency": at}
+    return {}
 
 
 def _is_worldwide(roles: dict[str, int], rows: Sequence[Sequence[str]]) -> bool:
@@ -237,6 +269,8 @@ def _fits(role: str, header: str, cells: set[str]) -> bool:
     """Whether a column's cells allow a role, where its header alone leaves doubt."""
     if role == "country" and normalised(header) == "region":  # else it may be a continent
         return all(len(text) == 2 for text in cells)
+    if role in SIZES and cells and cells <= CURRENCIES:  # it heads the currency of the amounts beside it
+        return False
     if role == "exchange":  # and not an exchange rate
         return not _holds_numbers(cells)
     if role == "type":
@@ -277,7 +311,7 @@ def _holds_text(cells: set[str]) -> bool:
 
 def _has_own_keys(roles: dict[str, int], ours: dict[str, int], cells: dict[int, set[str]]) -> bool:
     """Either it uses nothing but our keys, or it has our types and a term that no issuer lists."""
-    spelled = all(ours.get(role) == at for role, at in roles.items() if role not in _ALSO_TAGS)
+    spelled = all(ours.get(role) == at for role, at in roles.items() if role not in (*_ALSO_TAGS, "duration"))
     if spelled and not roles.keys() & {"market_value", "weight"}:
         return True
     typed = "type" in ours and {text.lower() for text in cells[ours["type"]]} <= TYPES.keys()

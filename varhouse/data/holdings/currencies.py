@@ -3,29 +3,40 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from varhouse.data.holdings.lines import HoldingsFile, Line
+from varhouse.data.holdings.lines import DOLLAR, HoldingsFile, Line, may_mean
 
 
 def settle_currencies(file: HoldingsFile, signed: str | None) -> None:
-    """Set the file's currency, and that of each line's value. `signed` is what signs such as £ show."""
+    """Set the file's currency, and that of each line's value. `signed` is what signs such as £ show.
+
+    A bare "$" stays `DOLLAR` unless something else in the file tells which dollar it is.
+    """
     lines = file.lines
-    quoted = {line.security.currency for line in lines} - {None}
     if any(line.security.own_keys for line in lines[:1]):
         as_quoted = True
     else:
+        file.currency = file.currency or _shown_currency(lines, signed)
         as_quoted = "local_currency" not in file.columns.values() and not _in_one_currency(lines)
-        stated = {line.value_currency for line in lines} - {None}
-        at_par = {line.security.currency for line in lines if _is_worth_its_amount(line)} - {None}
-        held = {line.security.currency for line in lines if line.security.type != "fx"}
-        candidates = (stated, at_par, {signed} - {None}, quoted if None not in held else set())
-        file.currency = file.currency or next(
-            (min(map(str, one)) for one in candidates if len(one) == 1), None
-        )
-        as_quoted = as_quoted and "currency" in file.columns.values() and not signed
+        as_quoted = as_quoted and "currency" in file.columns.values()
     for line in lines:
-        line.value_currency = (
-            line.value_currency or (line.security.currency if as_quoted else None) or file.currency
+        written = line.value_currency or signed
+        meant = (line.security.currency if as_quoted else None, file.currency)
+        line.value_currency = next(
+            (code for code in meant if code and may_mean(written, code)), line.value_currency or file.currency
         )
+
+
+def _shown_currency(lines: Sequence[Line], signed: str | None) -> str | None:
+    """Give the one currency that the headers, the balances, the signs or else all the holdings show."""
+    stated = {line.value_currency for line in lines}
+    at_par = {line.security.currency for line in lines if _is_worth_its_amount(line)}
+    all_say = all(line.security.currency for line in lines if line.security.type != "fx")
+    quoted = {line.security.currency for line in lines} if all_say else set()
+    witnesses = [list(filter(None, codes)) for codes in (stated, at_par, {signed}, quoted)]
+    shown = [codes[0] for codes in witnesses if len(codes) == 1]
+    if not shown:
+        return None
+    return next((code for code in shown if code != DOLLAR and may_mean(shown[0], code)), shown[0])
 
 
 def _is_worth_its_amount(line: Line) -> bool:

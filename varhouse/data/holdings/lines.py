@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 
 from varhouse.findings import Finding
 
+DOLLAR = "$"  # stands for a currency where a file says only that it is some dollar
+DOLLARS = ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN")  # the currencies that are written so
+
 _OWNER = re.compile(r"account|acct|fund|portfolio|desk|book|sleeve|strategy|depot|konto")
+
+
+def may_mean(written: str | None, currency: str) -> bool:
+    """Tell whether what a file wrote for a currency, be it a code, `DOLLAR` or nothing, allows `currency`."""
+    return written in (None, currency) or (written == DOLLAR and currency in DOLLARS)
 
 
 def owners_in(tags: Mapping[str, str]) -> dict[str, str]:
@@ -47,6 +55,7 @@ class Line:
     notional: float | None = None
     value_currency: str | None = None  # of the market value and the notional; None for the portfolio's
     reference: str = ""  # of a trade: "#" and its number, or else its time of day, if the blotter has one
+    duration: float | None = None  # of a bond, in years, as the file states it
 
     @property
     def place(self) -> str:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from varhouse.config import occ
@@ -17,6 +18,7 @@ _CASH_WORDS = frozenset(vocabulary.CASH_WORDS.split()) | {code.lower() for code 
 _CASH_FILLERS = frozenset(vocabulary.CASH_FILLERS.split())
 _PAIR = re.compile(r"\b([A-Z]{3})[/.-]?([A-Z]{3})\b")
 _COUPON = re.compile(r"(?<![\d/.,])(\d\d?(?:[.,]\d+)?)(?: (\d)/([1-9]))?(?: ?%| (?=\d\d?/\d\d?/\d\d))")
+_OPEN_DATE = re.compile(r"\d\d?[/-]\d\d?[/-]\d+")
 _NO_COUPON = re.compile(r"\b(t-?)?bill|\bzero|\bstrip|\bdiscount", re.I)
 _STRIKE = r"\$?(?P<strike>\d[\d,]*(?:\.\d+)?)"
 _OPTIONS = [
@@ -56,13 +58,26 @@ def coupon(name: str) -> float | None:
     return hundredth(float(whole.replace(",", ".")) + (int(above) / int(below) if above else 0))
 
 
-def date(name: str) -> dt.date | None:
-    """The first in a name. With slashes the month comes first if it can, as in American securities' names."""
-    for text in DATE.findall(name[:200].replace("'", "20")):
-        readings = DateReader(None, LAST_YEAR).readings(text)
-        if day := readings.get("dmy" if "." in text else "mdy") or readings.get("dmy"):
+def date(name: str, day_first: bool = False) -> dt.date | None:
+    """Find the first date in a name. 01/12/2025 is in January unless `day_first`; 01.12.2025 never is."""
+    for text, readings in _dates_in(name):
+        preferred = "dmy" if day_first or "." in text else "mdy"
+        if day := readings.get(preferred) or readings.get("dmy") or readings.get("mdy"):
             return day
     return None
+
+
+def date_orders(name: str) -> set[str]:
+    """Give the orders, of "dmy" and "mdy", that a name's date allows, if they differ in what they mean."""
+    for text, readings in _dates_in(name):
+        if _OPEN_DATE.fullmatch(text) and readings.get("dmy") != readings.get("mdy"):
+            return readings.keys() & {"dmy", "mdy"}
+    return set()
+
+
+def _dates_in(name: str) -> Iterator[tuple[str, Mapping[str, dt.date]]]:
+    for text in DATE.findall(name[:200].replace("'", "20")):
+        yield text, DateReader(None, LAST_YEAR).readings(text)
 
 
 def option(name: str) -> dict[str, Any] | None:

@@ -22,6 +22,7 @@ from varhouse.data.holdings.columns import (
 )
 from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import Remark
+from varhouse.data.holdings.lookalikes import LookalikeError, check_no_option_chain, close_ledgers
 from varhouse.data.holdings.sections import Outline, Row, find_sections, first_rows, rows_of
 from varhouse.data.holdings.statements import broker_statement
 from varhouse.data.holdings.unlabelled import unlabelled_sections
@@ -54,7 +55,7 @@ def plainly_holdings(path: Path) -> bool:
     try:
         _, outline = find_outline(path, path.name, DateReader(), outliner, head_only=True)
     except DataError as error:
-        return isinstance(error, MisspeltColumn)
+        return isinstance(error, MisspeltColumn | LookalikeError)
     headers = outline.sections[0].header.cells
     words = set(map(normalised, headers))
     dated = any("date" in roles_of(text) for text in headers)
@@ -77,8 +78,10 @@ def holdings_outline(table: Table, rows: list[Row], keys: HoldingsKeys, dates: D
                 raise TradesTableError(section.headers(table.name).place)
     if outline.sections:
         check_named_columns([section.header for section in outline.sections], keys, table.name)
+        close_ledgers(outline, table.name)
         return outline
     head = rows[: len(table.head)]
+    check_no_option_chain(head, table.name)
     for at, row in enumerate(head):
         is_headed = has_trade_headers(row.cells) and known_headers(keys.spelled(row.cells)) > 1
         if is_headed or lists_trades(row.cells, [below.cells for below in head[at + 1 :]]):

@@ -12,12 +12,18 @@ from varhouse.data.files.dates import DateReader, Hints
 from varhouse.data.files.numbers import is_number, mark_shown
 from varhouse.data.files.paths import display_name
 from varhouse.data.files.table import Table
+from varhouse.data.holdings import names
 from varhouse.data.holdings.cells import Numbers, hundredth, is_percent, read_days
-from varhouse.data.holdings.columns import SIGNS, ColumnRoles, date_roles, find_columns, number_roles
+from varhouse.data.holdings.columns import (
+    ColumnRoles,
+    date_roles,
+    find_columns,
+    number_roles,
+    signed_currencies,
+)
 from varhouse.data.holdings.currencies import settle_currencies
 from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import HoldingsFile, Remark, doubt_about
-from varhouse.data.holdings.names import LAST_YEAR
 from varhouse.data.holdings.outline import find_outline, holdings_outline
 from varhouse.data.holdings.preamble import stated_currency, stated_date
 from varhouse.data.holdings.rows import RowReader, align_balances
@@ -41,7 +47,7 @@ def read_holdings(source: Path | bytes, keys: HoldingsKeys | None = None, name: 
     reason, or in a DataError that names it. `source` is the file or its bytes, which messages call `name`.
     """
     keys = keys or HoldingsKeys()
-    dates = DateReader(keys.date_format, LAST_YEAR)
+    dates = DateReader(keys.date_format, names.LAST_YEAR)
     outliner = partial(holdings_outline, keys=keys, dates=dates)
     table, outline = find_outline(source, name or name_of(source), dates, outliner)
     take_rows(outline, keys, table.name)
@@ -86,11 +92,11 @@ def _read_lines(
     stated = _stated_dates(tables, outline, dates)
     days = _days(file, table, tables, dict(filter(None, stated)), dates, custom)
     file.currency = stated_currency(row for section, _ in tables for row in section.above)
-    as_of = None
+    as_of, day_first = None, _day_first_in_names(file, tables, custom)
     for (section, columns), date in zip(tables, stated, strict=True):
         as_of = days.get(date[0], as_of) if date else as_of
         file.columns |= columns.uses
-        reader = RowReader(file, table, columns, numbers, days)
+        reader = RowReader(file, table, columns, numbers, days, day_first)
         reader.read(section, as_of, section.title if len(tables) > 1 else "")
 
 
@@ -128,6 +134,29 @@ def _days(
         )
         file.doubts.append(doubt_about(texts[assumed], reason))
     return days
+
+
+def _day_first_in_names(file: HoldingsFile, tables: Tables, custom: str | None) -> bool:
+    """Tell whether the day comes first where a bond's name gives its maturity, as in "BTP 3% 01/12/2025".
+
+    Other names may show the order. Bloomberg's names, such as "BTPS 3 12/01/25", have the month first in any
+    country. Otherwise a file that is not American has the day first, and that leaves a doubt.
+    """
+    undated = [(section, columns) for section, columns in tables if "maturity" not in columns.roles]
+    lines = _texts(undated, ["name", "symbol"], stored=False)
+    orders = {name: names.date_orders(name) for name in lines if "/" in name or "-" in name}
+    if shown := {min(allowed) for allowed in orders.values() if len(allowed) == 1}:
+        return shown == {"dmy"}
+    unclear = [name for name, allowed in orders.items() if allowed and not names.option(name)]
+    unclear = [name for name in unclear if re.search(r"%|[/-]\d{4}|\d,\d", name)]
+    marks = _texts(undated, ["currency", "local_currency", "isin"], stored=False) if unclear else {}
+    is_abroad = bool(marks) and not any(mark.startswith("US") for mark in marks)
+    if not unclear or not (custom == "dmy" or is_abroad):
+        return False
+    name = min(unclear, key=lines.__getitem__)
+    reason = f"the date in '{name}' is read with the day first, as {names.date(name, day_first=True)}"
+    file.doubts.append(doubt_about(lines[name], f"{reason}. If it is not, give its maturity under 'terms'"))
+    return True
 
 
 def _with_columns(sections: Sequence[HeadedRows], name: str, keys: HoldingsKeys) -> Tables:
@@ -171,10 +200,9 @@ def _custom(tables: Tables) -> str | None:
 
 def _signs(outline: Outline) -> str | None:
     """The currency of the one sign that the amounts are written with."""
-    text = "".join(cell for row in outline.sections[0].rows[:50] for cell in row.cells if is_number(cell))
-    text = text.replace("US$", "$")
-    found = [code for sign, code in SIGNS.items() if re.search(f"(?<![A-Z])[{sign}]", text)]
-    return found[0] if len(found) == 1 else None
+    text = " ".join(cell for row in outline.sections[0].rows[:50] for cell in row.cells if is_number(cell))
+    found = signed_currencies(text)
+    return found.pop() if len(found) == 1 else None
 
 
 def _scale_weights(file: HoldingsFile, tables: Tables) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from varhouse.config.section import HUNDREDTHS
 from varhouse.config.terms import all_terms
 from varhouse.data.files.formats.encoding import check_spelling
 from varhouse.data.files.numbers import is_missing, is_number
@@ -44,12 +45,13 @@ class RowReader:
         columns: ColumnRoles,
         numbers: Numbers,
         days: Mapping[str, dt.date],
+        day_first: bool,
     ) -> None:
         self._file, self._table, self._columns = file, table, columns
-        self._numbers, self._days = numbers, days
+        self._numbers, self._days, self._day_first = numbers, days, day_first
         roles = columns.roles
         self._amounts = [(role, roles.get(role)) for role in _AMOUNTS]
-        self._roles = {role: at for role, at in roles.items() if role not in (*_AMOUNTS, "date")}
+        self._roles = {role: at for role, at in roles.items() if role not in (*_AMOUNTS, "date", "duration")}
         self._describing = sorted({*self._roles.values(), *columns.tags.values(), *columns.classes})
         self._width = columns.width
         header = columns.header("market_value")
@@ -133,16 +135,25 @@ class RowReader:
             size = _own_size(security.type, quantity, face)
         elif size is None and value is None and weight is None and notional is None:
             raise ValueError(f"'{security.label}' has no quantity, market value or weight. Give it one")
+        if price and security.type == "stock" and self._quotes_hundredths(row):
+            if size and value and 0.5 < abs(value / size / price) < 2 and not self._value_currency:
+                value /= 100  # it is the quantity times that price
+            price /= 100
         is_short = security.type == "stock" and size is not None and size < 0  # its value may have no sign
         if is_short or self._cell(row, "side").lower() in ("short", "s", "sell"):
             size, value, weight, notional = (one and -abs(one) for one in (size, value, weight, notional))
         currency = self._value_currency
         if not currency and "local_currency" in self._columns.roles:  # then "currency" is the fund's
             currency = self._cell(row, "currency").upper() or None
+        duration = self._numbers(self._cell(row, "duration")) if security.type == "bond" else None
         date = as_of if security.type == "total" else self._day(row, "date") or as_of
-        return Line(
-            self._table.name, row.line, date, security, size, value, weight, price, notional, currency
-        )
+        figures = size, value, weight, price, notional, currency
+        return Line(self._table.name, row.line, date, security, *figures, duration=duration)
+
+    def _quotes_hundredths(self, row: Row) -> bool:
+        """Tell whether a price is in pence or cents, by its header or by a currency such as GBX."""
+        code = self._cell(row, "local_currency") or self._cell(row, "currency")
+        return (code in HUNDREDTHS or self._columns.prices_in_pence) and not self._columns.own_keys
 
     def _day(self, row: Row, role: str) -> dt.date | None:
         text = self._cell(row, role)
@@ -183,7 +194,9 @@ class RowReader:
             not columns.own_keys
         )
         terms = {key: term for key, term in terms.items() if term is not None}
-        return Description(texts, terms, classes, tags, columns.own_keys, at_par, per_100, columns.worldwide)
+        return Description(
+            texts, terms, classes, tags, columns.own_keys, at_par, per_100, columns.worldwide, self._day_first
+        )
 
     def _term(self, role: str, text: str) -> float | str | None:
         """A text that is no number stays, since a volatility or a spread may be a symbol."""

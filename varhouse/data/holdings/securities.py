@@ -56,6 +56,7 @@ class Description:
     at_par: bool | None = None  # whether a unit is worth about 1
     quoted_per_100: bool | None = None  # whether its value is its quantity × its price / 100
     worldwide: bool = False  # its file lists shares of many countries
+    day_first: bool = False  # of a date such as 01/12/2025 in its name
 
     def __post_init__(self) -> None:
         written = self.texts.get("symbol", "")
@@ -93,7 +94,7 @@ class Description:
 
     @cached_property
     def maturity(self) -> dt.date | None:
-        return self.terms.get("maturity") or names.date(self.name)
+        return self.terms.get("maturity") or names.date(self.name, self.day_first)
 
     @cached_property
     def pair(self) -> tuple[str, str] | None:
@@ -109,7 +110,7 @@ def identify(line: Description) -> Security:
     label = next(filter(None, (line.ticker, *line.codes, line.name, line.texts.get("id"))), "")
     terms = dict(line.terms) if line.own_keys else _taken(kind, line.terms)
     if kind == "stock":
-        symbol = yahoo_symbol(line.ticker, line.exchange) if line.ticker else next(iter(line.codes), "")
+        symbol = yahoo_symbol(ticker, line.exchange, line.name) if ticker else next(iter(line.codes), "")
         label = line.ticker if line.own_keys else symbol or label
     elif kind == "fx":
         named = names.currency(f"{line.ticker} {line.name}")

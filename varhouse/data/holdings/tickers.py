@@ -19,6 +19,7 @@ class Exchange(NamedTuple):
 # The first match counts, so Nasdaq's Nordic exchanges and NYSE Euronext stand before the American ones.
 EXCHANGES = (
     Exchange(".L", "GBP", "LN XLON LSE LSEETF LON", "london", "gb|uk|unitedkingdom|vereinigteskonigreich"),
+    Exchange(".IL", "USD", "LI LSEIOB1", "internationalorderbook"),
     Exchange(".DE", "EUR", "GY GR XETR IBIS IBIS2 ETR", "xetra|deutschebo", "de|germany|deutschland"),
     Exchange(".F", "EUR", "GF XFRA FWB FRA", "frankfurt"),
     Exchange(".PA", "EUR", "FP XPAR SBF EPA", "paris", "fr|france|frankreich"),
@@ -39,6 +40,8 @@ EXCHANGES = (
     Exchange(".BD", "HUF", "HB XBUD", "budapest", "hu|hungary"),
     Exchange(".PR", "CZK", "CP XPRA", "prague", "cz|czechrepublic"),
     Exchange(".IS", "TRY", "TI XIST", "istanbul", "tr|turkey"),
+    Exchange(".ME", "RUB", "RM RX MISX MOEX", "moscow|classica", "ru|russia|russianfederation"),
+    Exchange(".CA", "EGP", "EY EC XCAI EGX", "egypt|cairo", "eg|egypt"),
     Exchange(".TA", "ILS", "IT XTAE TASE", "telaviv", "il|israel"),
     Exchange(".JO", "ZAR", "SJ XJSE JSE", "johannesburg", "za|southafrica"),
     Exchange(".SR", "SAR", "AB XSAU", "saudi|tadawul", "sa|saudiarabia"),
@@ -67,6 +70,7 @@ EXCHANGES = (
     Exchange(".SA", "BRL", "BZ BS BVMF XBSP B3", "bovespa|saopaulo", "br|brazil"),
     Exchange(".MX", "MXN", "MM MF XMEX", "mexicana", "mx|mexico"),
     Exchange(".SN", "CLP", "CI CC XSGO", "santiago", "cl|chile"),
+    Exchange(".CL", "COP", "CB CX XBOG BVC", "colombia|bogota", "co|colombia"),
     Exchange(
         "", "USD", "US UN UW UQ UA UP UR UF UV XNYS XNAS ARCX BATS ARCA AMEX", "nasdaq|newyork|nyse|cboebzx"
     ),
@@ -79,6 +83,13 @@ _BY_SUFFIX = {exchange.suffix: exchange for exchange in EXCHANGES if exchange.su
 _UNMARKED = """AGMA AKOA AKOB BFA BFB BHA BIOB BRKA BRKB CRDA CRDB CWENA GEFB GTNA HEIA HVTA JWA JWB LENB LGFA
     LGFB MKCV MOGA MOGB PBRA RDSA RDSB STZB TAPA UHALB WSOB"""
 _CLASS_SHARES = frozenset(_UNMARKED.split())
+# The large Nordic companies with classes of shares. Bloomberg runs NOVO and B together, and Yahoo does not.
+_NORDIC = """ADDT ALIV ALK AMBU ASSA ATCO BALD BEIJ CARL CLAS COLO EKTA ELUX EPI ERIC ESSITY FOI GETI HEXA HM
+    HOLM HPOL HUSQ INDU INVE KINV LAGR LATO LIFCO LUND MAERSK MTG NCC NIBE NOVO NSIS NZYM PEAB ROCK SAAB SAGA
+    SBB SCA SEB SECT SECU SHB SKA SKF SSAB SWEC SWED TEL2 TREL VOLCAR VOLV WALL"""
+_NORDIC_CLASS = re.compile(f"({'|'.join(_NORDIC.split())})([A-D])")
+_WITH_CLASSES = (".CO", ".ST")
+_RECEIPT = re.compile(r"\b[AG]D[RS]\b")
 _BLOOMBERG = re.compile(r"(\S+(?: [A-Z])?)( +|\.)([A-Z][A-Z12])(?: (?:Equity|EQUITY))?")
 _TICKER = re.compile(
     r"[A-Z0-9^][A-Z0-9.^=&/:_*-]{0,14}(?: [A-Z0-9]{1,3}){0,2}(?: (?:Equity|EQUITY|Index|Comdty|Curncy))?"
@@ -101,10 +112,11 @@ def exchange_of(symbol: str) -> Exchange | None:
     return _BY_SUFFIX.get(symbol[symbol.rfind(".") :])
 
 
-def yahoo_symbol(ticker: str, listed: Exchange | None = None) -> str:
+def yahoo_symbol(ticker: str, listed: Exchange | None = None, name: str = "") -> str:
     """Yahoo's symbol for a ticker: "BRK.B" is "BRK-B", and "NOVO B" in Copenhagen "NOVO-B.CO".
 
     An exchange that the ticker itself shows, as in "VOD LN", "VOD.LN" or "LSE:VOD", overrules `listed`.
+    The holding's `name` may tell a class of shares, or a depositary receipt.
     """
     prefix, _, bare = ticker.partition(":")
     if bare and (named := exchange_named(prefix)):
@@ -113,14 +125,34 @@ def yahoo_symbol(ticker: str, listed: Exchange | None = None) -> str:
         return ticker
     coded = _BLOOMBERG.fullmatch(ticker)
     if coded and (named := _BY_CODE.get(coded[3])) and (coded[2] != "." or named is not _US):  # not REI.UN
-        ticker, listed = coded[1], named
+        is_part = listed and listed is not named and re.fullmatch(listed.country, coded[3].lower())
+        ticker, listed = (ticker, listed) if is_part else (coded[1], named)  # NDA SE is listed in Sweden
     if listed is None or listed is _US or (listed.digits and not ticker[:1].isdigit()):
         marked = re.fullmatch(r"([A-Z]{1,5})[./ ]([A-Z])\**", ticker)
         if marked or ticker in _CLASS_SHARES:
             return f"{marked[1]}-{marked[2]}" if marked else f"{ticker[:-1]}-{ticker[-1]}"
         return ticker.rstrip("*")
     local = re.sub(r"[./ ]+", "-", ticker.strip("./* ")).upper()
+    if listed.suffix == ".IS":
+        local = local.removesuffix("-E")  # which marks a share there
+    elif listed.suffix == ".L" and _RECEIPT.search(name):
+        return f"{local}.IL"
+    elif listed.suffix in _WITH_CLASSES and "-" not in local:
+        is_named = re.search(rf"(?i:class |ser\.? ?|-){re.escape(local[-1:])}\b", name)
+        local = f"{local[:-1]}-{local[-1:]}" if is_named or _NORDIC_CLASS.fullmatch(local) else local
     return (local.lstrip("0").zfill(listed.digits) if listed.digits else local) + listed.suffix
+
+
+def why_unsure(symbol: str, currency: str | None) -> str | None:
+    """Say why a symbol from `yahoo_symbol` may not be Yahoo's, for a stock that is quoted in `currency`."""
+    if not (listed := exchange_of(symbol)):
+        return None if currency in ("USD", None) else f"in {currency} on no known exchange"
+    local = symbol.removesuffix(listed.suffix)
+    if listed.suffix == ".KL" and not local[:1].isdigit():
+        return "Yahoo lists Kuala Lumpur by number, as 1155.KL"
+    if listed.suffix in _WITH_CLASSES and re.fullmatch(r"\w{3,}[AB]", local):
+        return "the last letter may be a class, which Yahoo sets apart, as in NOVO-B.CO"
+    return "a vendor's placeholder" if re.fullmatch(r"\d{7}[A-Z]", local) else None
 
 
 @lru_cache(maxsize=1024)

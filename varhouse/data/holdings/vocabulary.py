@@ -64,6 +64,8 @@ _HEADERS = {
         nominale waarde""",
     "coupon": "coupon, coupon rate, cpn, interest rate, kupon, zinssatz, cupón, cedola",
     "maturity": "maturity, maturity date, fälligkeit, échéance, vencimiento, scadenza",
+    "duration": """effective duration, eff duration, duration, modified duration, mod duration,
+        modifizierte duration, duración""",
     "multiplier": "multiplier, mult, contract size, contract multiplier",
     "underlying": "underlying, underlying symbol",
     "right": "right, put call, call put, option type",
