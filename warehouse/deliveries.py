@@ -9,8 +9,8 @@ from functools import partial
 
 import polars as pl
 
+from varhouse.books.holdings.amended import position_name
 from varhouse.books.holdings.record import FIGURES, Record, Row, Statement, as_json, from_json
-from varhouse.books.holdings.terms import position_name
 from varhouse.data.holdings.lines import Security
 from varhouse.data.receipts import Receipt, Receipts
 from varhouse.findings import Finding

@@ -37,7 +37,14 @@ class Amender:
     def _find(self, security: Security) -> StatedTerms | None:
         """Find a holding's entry by its id, symbol, code or name; an option's also by its root."""
         root = security.terms.get("underlying", "")
-        names = (security.id, security.symbol, security.label, *security.aliases, position_name(security), root)
+        names = (
+            security.id,
+            security.symbol,
+            security.label,
+            *security.aliases,
+            position_name(security),
+            root,
+        )
         return next((self._terms[name] for name in names if name in self._terms), None)
 
     def __call__(self, line: Line) -> Line:

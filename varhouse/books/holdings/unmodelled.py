@@ -67,7 +67,11 @@ def of_bond(line: Line, bond: Bond, day: dt.date) -> Finding | None:
         f"Give its next reset or call as terms.{key_for(line.security)} = {{ maturity = ... }}, "
         "or name a fund to stand in under 'symbols'"
     )
-    if stated is not None and abs(ours - stated) > DURATION_GAP and gap(ours, stated) > math.log(DURATION_RATIO):
+    if (
+        stated is not None
+        and abs(ours - stated) > DURATION_GAP
+        and gap(ours, stated) > math.log(DURATION_RATIO)
+    ):
         detail = f"the file gives a duration of {stated:.2f}, but {priced}"
         if ours < stated:
             return Finding("unmodelled", detail, remedy="Check its maturity, and correct it under 'terms'")
