@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from tasks.apply_actions import apply_actions
 from tasks.assess import assess
+from tasks.check_ceilings import check_ceilings
 from tasks.check_limits import check_limits, match_limits
 from tasks.compute.engines import check_engine
 from tasks.explain_breaches import explain_breaches
@@ -42,7 +44,9 @@ def refresh(project: Project, scope: Scope) -> Summary:
         del batches  # the forecasts need the memory
 
         reported = load_reported_portfolios(inbox, run, draft)
-        valued = value_portfolios(received, loaded, run, draft)
+        adjusted = apply_actions(inbox, loaded, run, draft)
+        valued = value_portfolios(received, loaded, adjusted, run, draft)
+        del adjusted  # the portfolios keep the prices that they need
         matched = match_limits(loaded, received, run)
         plan = plan_work(valued, matched, run, draft)
         returns = compute_returns(plan, valued, draft.workspace)
@@ -51,7 +55,7 @@ def refresh(project: Project, scope: Scope) -> Summary:
         explained = explain_breaches.after(stored)(plan, valued, draft)
 
         issues = received.issues + loaded.issues + valued.issues + matched.issues
-        issues += plan.issues + stored.issues
+        issues += plan.issues + stored.issues + check_ceilings.after(stored)(plan, valued, draft)
         recorded = record_findings.after(stored)(issues, loaded, valued, run, draft)
         unchecked = check_limits.after(recorded)(matched, valued, run, draft)
         assessed = assess(stored, loaded, valued, run, draft)

@@ -17,7 +17,7 @@ from tasks.step import log, step
 from tasks.way_in import RETRIED
 from varhouse.config.loading import Project
 from varhouse.data.checks import checks_state, symbols_after, within
-from varhouse.data.frames import currencies_of
+from varhouse.data.frames import REPAIRED, currencies_of
 from varhouse.errors import DataError
 from warehouse import prices as stored
 from warehouse.schema import FORMAT_VERSION
@@ -36,6 +36,7 @@ class Batch:
     later: set[str] = field(default_factory=set)  # symbols with prices after the run's end
     issues: Issues = field(default_factory=Issues)
     archived: pl.DataFrame | None = None  # as in `Reading`
+    repairs: pl.DataFrame = field(default_factory=REPAIRED.to_frame)  # once validated
 
     def failed(self, error: DataError) -> "Batch":
         """The same source, with nothing to load."""

@@ -85,7 +85,8 @@ def _reviewed(found: pl.DataFrame, run: Run, loaded: Loaded, valued: Valued) -> 
         found.filter(
             pl.col("portfolio").is_in([*valued.histories, *run.config.reported])
             | (action == "failed")
-            | rule.is_in(["too_little_history", "restated", "name_taken"])
+            | rule.is_in(["too_little_history", "restated"])
+            | (source.is_null() & pl.col("portfolio").is_null())  # about the whole market or warehouse
         )
     ]
     for name, spans in loaded.spans:

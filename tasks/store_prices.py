@@ -16,6 +16,7 @@ from varhouse.data.reconcile import reconcile
 from varhouse.errors import DataError, VarhouseError
 from varhouse.staleness import overdue
 from warehouse import prices as stored
+from warehouse.actions import note_repairs
 from warehouse.store import Store
 
 
@@ -99,6 +100,7 @@ def _merge(
         loaded.prices += len(changes.upserts)
         loaded.revised += changes.revisions.select("symbol", "date").n_unique()
         loaded.symbols.update(changes.upserts["symbol"].unique(), changes.removals["symbol"])
+    note_repairs(draft, source.name, prices, batch.repairs)
     loaded.spans.append((source.name, spans))
     if _has_prices_out_of_bounds(source, spans["symbol"], loaded.sources, draft):
         loaded.issues.notes.append(

@@ -18,9 +18,10 @@ from varhouse.data.holdings.lines import Line
 from varhouse.errors import ConfigError, VarhouseError, did_you_mean
 from varhouse.market.market import Market, UnknownSymbol
 from varhouse.staleness import STALE
+from warehouse.actions import listings_with_actions
+from warehouse.data_issues import findings
 from warehouse.deliveries import Archive
 from warehouse.parts import forgotten_parts
-from warehouse.prices import stored_listings
 from warehouse.store import Store, among
 
 
@@ -42,7 +43,7 @@ def traded_books(store: Store, project: Project, name: str, trades: Sequence[Lin
     market = _market(store, config, _expected_symbols(store, config, _with_sources(config, levels), trades))
     counts_days = any(model.refit_every > 1 for level in levels for model in config.models_of(level).values())
     with suppress(VarhouseError):
-        since = dt.date.min if counts_days else market.last_day - STALE
+        since = dt.date.min if counts_days else _recent_day(store, config, levels, market)
         books = _Books(store, project, levels, market, since)
         notes = books.trade(name, trades)
         return TradedBooks({level: books.before_and_after(level) for level in levels}, notes)
@@ -73,7 +74,8 @@ def stored_book(store: Store, project: Project, name: str, symbols: Collection[s
     expected = _expected_symbols(store, config, _with_sources(config, [name]), ())
     market = _market(store, config, expected and {*expected, *symbols})
     with suppress(VarhouseError):
-        return _Books(store, project, [name], market, market.last_day - STALE).as_it_stands(name)
+        since = _recent_day(store, config, [name], market)
+        return _Books(store, project, [name], market, since).as_it_stands(name)
     return _Books(store, project, [name], _market(store, config, None), dt.date.min).as_it_stands(name)
 
 
@@ -85,11 +87,17 @@ def check_name(config: Config, name: str) -> None:
         raise ConfigError(f"The config has no portfolio '{name}'. {did_you_mean(name, names)}")
 
 
+def _recent_day(store: Store, config: Config, names: Iterable[str], market: Market) -> dt.date:
+    """Give the day from which snapshots bear on the latest book. All do where futures lend their history."""
+    has_rolls = findings(store, "lent_history")["portfolio"].is_in(list(_with_sources(config, names))).any()
+    return dt.date.min if has_rolls else market.last_day - STALE
+
+
 def _market(store: Store, config: Config, symbols: Collection[str] | None) -> Market:
     """Give the stored prices of some symbols, or with None of all, and those of every curve and currency."""
     tenors = {symbol for curve in config.curves.values() for symbol in curve.tenors.values()}
     wanted = None if symbols is None else {*symbols, *tenors, *config.fx.values()}
-    listings = stored_listings(store, config.sources, wanted)
+    listings = listings_with_actions(store, config.sources, wanted)
     return Market(listings, config.fx, config.curves, later=tenors - listings.keys())
 
 

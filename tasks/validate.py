@@ -36,7 +36,13 @@ def validate(batch: Batch, today: dt.date) -> Batch:
         found = without_gap_findings(found, checked.prices, batch.archived)
     issues.find(found, source=batch.source.name)
     log(f"{len(checked.prices):,} of {len(batch.rows):,} rows pass. Findings: {len(found):,}.")
-    return replace(batch, rows=checked.prices, fingerprint=fingerprint, issues=batch.issues + issues)
+    return replace(
+        batch,
+        rows=checked.prices,
+        repairs=checked.repairs,
+        fingerprint=fingerprint,
+        issues=batch.issues + issues,
+    )
 
 
 def spans_of(prices: pl.DataFrame, recent: Collection[str]) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 
 from tasks import collector
+from tasks.apply_actions import Adjusted
 from tasks.check_arrivals import check_arrivals
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
@@ -28,7 +29,7 @@ from varhouse.findings import Finding
 from varhouse.market.market import Market, UnknownSymbol
 from varhouse.scenarios.lookback import Lookback, check_applies, too_short
 from varhouse.scenarios.risk_mix import is_option
-from warehouse.prices import last_close, stored_listings
+from warehouse.prices import last_close
 from warehouse.store import Store
 
 
@@ -52,14 +53,14 @@ class Valued:
 
 
 @step("value portfolios", "Valuing portfolios")
-def value_portfolios(received: Received, loaded: Loaded, run: Run, draft: Store) -> Valued:
-    """Gives each portfolio's history on the stored prices, and reports those that cannot be valued.
+def value_portfolios(
+    received: Received, loaded: Loaded, adjusted: Adjusted, run: Run, draft: Store
+) -> Valued:
+    """Gives each portfolio's history on the run's market, and reports those that cannot be valued.
 
     A history may be short only because its prices lie beyond the run's end, which is no fault.
     """
-    config, later, faults = run.config, loaded.later, _Faults(run, loaded)
-    listings = stored_listings(draft, config.sources) if config.portfolios else {}
-    market = Market(listings, config.fx, config.curves, later)
+    config, market, faults = run.config, adjusted.market, _Faults(run, loaded)
     received.archive.note_last_close(last_close(draft))
     valued = Valued({}, {}, {}, faults.issues)
     for name, scenario in config.scenarios.items() if config.portfolios else ():
@@ -70,7 +71,9 @@ def value_portfolios(received: Received, loaded: Loaded, run: Run, draft: Store)
         _Valuation(received, market, valued, faults).value_all()
     _check_windows(run, valued, faults)
     log(f"Valued {len(valued.histories):,} portfolios; {len(faults.failed):,} failed.")
-    return replace(valued, issues=valued.issues + check_arrivals(valued.histories, received))
+    return replace(
+        valued, issues=adjusted.issues + valued.issues + check_arrivals(valued.histories, received)
+    )
 
 
 class _Valuation:

@@ -273,3 +273,37 @@ CREATE TABLE _store.incidents (
     signed_off_at TIMESTAMP,
     note VARCHAR
 );
+
+-- One row per corporate action that the last run applied. One that was inferred has no place.
+CREATE TABLE _store.actions (
+    date DATE NOT NULL,
+    symbol VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    amount DOUBLE,
+    new_symbol VARCHAR,
+    place VARCHAR
+);
+
+-- One row per day of prices on which an action falls.
+CREATE TABLE _store.settled_days (symbol VARCHAR NOT NULL, date DATE NOT NULL);
+
+-- One row per span of a symbol's days over which the actions change its stored prices in one way.
+CREATE TABLE _store.adjustments (
+    symbol VARCHAR NOT NULL,
+    first DATE NOT NULL,
+    last DATE NOT NULL,
+    close_factor DOUBLE NOT NULL,
+    adjusted_factor DOUBLE NOT NULL,
+    adjusted_shift DOUBLE NOT NULL,
+    split DOUBLE NOT NULL
+);
+
+-- One row per day on which the checks rescaled a source's prices for a split or a unit, with their factors.
+CREATE TABLE _store.repairs (
+    symbol VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    source VARCHAR NOT NULL,
+    earlier_closes DOUBLE NOT NULL,
+    later_closes DOUBLE NOT NULL,
+    later_adjusted DOUBLE NOT NULL
+);

@@ -3,7 +3,7 @@ WITH symbol_steps AS (
     SELECT
         p.symbol, p.date, p.adj_close, s.kind,
         lag(p.adj_close) OVER (PARTITION BY p.symbol ORDER BY p.date) AS previous
-    FROM _store.prices AS p
+    FROM _store.adjusted_prices AS p
     LEFT JOIN _store.symbols AS s USING (symbol, source)
 ),
 
@@ -32,7 +32,7 @@ portfolio_prices AS (
 )
 
 SELECT symbol AS series, 'symbol' AS series_type, 'price' AS measure, date, adj_close AS value
-FROM _store.prices
+FROM _store.adjusted_prices
 UNION ALL
 SELECT symbol AS series, 'symbol' AS series_type, 'return' AS measure, date, value
 FROM symbol_returns

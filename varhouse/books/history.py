@@ -9,6 +9,8 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from varhouse.actions.rolls import with_rolled_history
+from varhouse.actions.spin_offs import suspected_spin_offs
 from varhouse.arrays import Dates, Ints
 from varhouse.books.ageing import AgeingBook, AgeingPositions
 from varhouse.books.book import Book, Compounding, Holdings
@@ -74,7 +76,7 @@ class History:
     ended: Sequence[tuple[Position, dt.date | None]] = ()  # listed in a snapshot after their last day
     in_latest_shares: bool = False  # its positions have no date
     left_out: Sequence[Factor] = ()  # of negligible holdings, on the days before their first price
-    caveats: Sequence[Finding] = ()  # the risks that its positions' terms leave out
+    caveats: Sequence[Finding] = ()  # what its positions' terms or their prices leave out
     held: Sequence[Held] = ()  # as they were laid out, whether or not they have a day
     drivers: Sequence[Factor] = ()  # the markets that explain its factors, held or not
     is_sum: bool = False  # of other portfolios
@@ -171,6 +173,7 @@ def history_of(
         fixed = len(snapshots) == 1 and snapshots[0].start == dt.date.min
         since = _youngest(held[0][0], market)[1] if fixed else ALWAYS[0]
         return replace(laid_out(held, portfolio, currency, market, since), left_out=list(left_out))
+    market, lent = with_rolled_history(market, snapshots)
     history = laid_out(
         _holdings(snapshots, portfolio, currency, market, left_out), portfolio, currency, market
     )
@@ -179,7 +182,7 @@ def history_of(
         ended=[(position, snapshot.date) for snapshot in snapshots for position in snapshot.ended],
         in_latest_shares=any(snapshot.date is None for snapshot in snapshots),
         left_out=list(left_out),
-        caveats=caveats_of(snapshots, market),
+        caveats=[*caveats_of(snapshots, market), *lent, *suspected_spin_offs(snapshots, market)],
     )
 
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from varhouse.actions.rolls import with_histories_of
 from varhouse.arrays import Bools, Dates, Floats
 from varhouse.books.ageing import AgeingPositions
 from varhouse.books.book import ROUNDING, Compounding, Holdings
@@ -44,6 +45,7 @@ def summed_history(keys: SummedPortfolio, histories: Mapping[str, History], mark
     An active book has the days on which both its sides are held, and nets what both hold.
     """
     parts = [histories[summand.portfolio] for summand in keys.summands]
+    market = with_histories_of(market, [part.market for part in parts])
     currency = _reporting_currency(keys, histories)
     for summand, part in zip(keys.summands, parts, strict=True):
         if summand.scaled:

@@ -11,6 +11,7 @@ from varhouse.config import fund_rules
 from varhouse.config.limits import LimitEntry
 from varhouse.config.market import Curve, Pair, Scenario
 from varhouse.config.model import DEFAULT_MODELS, Model
+from varhouse.config.origin import Origin
 from varhouse.config.portfolio import Confidence, Horizon, Portfolio, SummedPortfolio
 from varhouse.config.reported import Reported
 from varhouse.config.section import Day, Section, Symbol, listed, one_of
@@ -92,6 +93,7 @@ class Config(Section):
     # One table of the file has both kinds. Reported portfolios have no holdings, and need no prices.
     portfolios: Annotated[dict[Name, Portfolio], _only(reported=False)] = {}
     reported: Annotated[dict[Name, Reported], _only(reported=True)] = Field({}, validation_alias="portfolios")
+    actions: Origin | None = None
     fx: dict[Pair, Symbol] = {}
     curves: dict[Name, Curve] = {}
     drivers: Annotated[tuple[Symbol, ...], listed] = ()

@@ -1,6 +1,7 @@
 """`[[sources]]`: where prices come from."""
 
 import codecs
+import json
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -43,6 +44,14 @@ class Overrule(Section):
     rule: Annotated[str, one_of(REPAIRS)]
     symbol: Symbol | None = None
     date: Day | None = None
+
+    @property
+    def as_toml(self) -> str:
+        """The entry as a user writes it in the list `overrule`."""
+        keys = [f'rule = "{self.rule}"']
+        keys += [f"symbol = {json.dumps(self.symbol, ensure_ascii=False)}"] if self.symbol else []
+        keys += [f"date = {self.date}"] if self.date else []
+        return f"{{ {', '.join(keys)} }}"
 
     @model_validator(mode="before")
     @classmethod

@@ -31,6 +31,13 @@ PRICES = pl.Schema(
     {"symbol": pl.String, "date": pl.Date, "close": pl.Float64, "adj_close": pl.Float64, "split": pl.Float64}
 )
 
+# The days on which the checks took a jump out of a series, or put one in, for a split or a change of unit:
+# what they multiplied the closes before that day by, and the closes and the adjusted closes from it on.
+REPAIRED = pl.Schema(
+    {"symbol": pl.String, "date": pl.Date}
+    | dict.fromkeys(("earlier_closes", "later_closes", "later_adjusted"), pl.Float64)
+)
+
 # Findings in bulk, as rows of `data_issues`. `symbol` is a Finding's subject, and `detail` its whole text.
 FINDINGS = pl.Schema(
     {"symbol": pl.String, "date": pl.Date}
@@ -56,17 +63,22 @@ def findings_frame(findings: Iterable[Finding]) -> pl.DataFrame:
 
 
 def bulk_findings(
-    rows: pl.DataFrame, rule: str, detail: pl.Expr, remedy: str | None = None, place: pl.Expr | None = None
+    rows: pl.DataFrame,
+    rule: str,
+    detail: pl.Expr,
+    remedy: str | pl.Expr | None = None,
+    place: pl.Expr | None = None,
 ) -> pl.DataFrame:
     """FINDINGS, with one for each of `rows`, which have `symbol`, `date` and what the expressions read."""
     place = pl.lit(None, pl.String) if place is None else place
+    remedy = remedy if isinstance(remedy, pl.Expr) else pl.lit(remedy, pl.String)
     return rows.select(
         "symbol",
         "date",
         rule=pl.lit(rule),
         action=pl.lit(RULES[rule].action),
-        detail=finding_text(place, detail, pl.lit(remedy, pl.String)),
-        remedy=pl.lit(remedy, pl.String),
+        detail=finding_text(place, detail, remedy),
+        remedy=remedy,
         place=place,
     )
 

@@ -65,5 +65,6 @@ def cross(legs: list[tuple[Series, int]]) -> Series:
     """The product of rates raised to their powers, from the day on which all have begun."""
     dates = union(series.dates for series, _ in legs)
     dates = dates[dates >= max(series.dates[0] for series, _ in legs)]
-    rate = np.prod([series.carried_to(dates).level ** power for series, power in legs], axis=0)
-    return Series(dates, rate, rate)
+    carried = [(series.carried_to(dates), power) for series, power in legs]
+    level = np.prod([series.level**power for series, power in carried], axis=0)
+    return Series(dates, level, np.prod([series.adjusted**power for series, power in carried], axis=0))

@@ -209,6 +209,10 @@ class Market:
         listings = {symbol: self.listings[symbol] for symbol in symbols if symbol in self.listings}
         return Market(listings, self.pairs, self.curves, self.later, self._derived, self._columns)
 
+    def with_listings(self, changed: Mapping[str, Listing]) -> "Market":
+        """Give a market in which some symbols have other listings; with none, this one."""
+        return Market({**self.listings, **changed}, self.pairs, self.curves, self.later) if changed else self
+
     def _is_to_come(self, symbol: str) -> bool:
         return symbol in self.later and symbol not in self.listings
 

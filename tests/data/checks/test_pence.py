@@ -92,7 +92,9 @@ def test_a_real_crash_stays(batch, keys):
 def test_an_overrule_for_another_symbol_leaves_the_repair_which_says_how_to_overrule_it():
     checked = check(quotes(crashed(0.01)), currency="GBP", overrule={"rule": "unit_switch", "symbol": "B"})
     np.testing.assert_allclose(checked.prices["close"], walk(40))
-    assert checked.findings["detail"][0].endswith('overrule = ["unit_switch"]')
+    assert checked.findings["detail"][0].endswith(
+        f'[{{ rule = "unit_switch", symbol = "A", date = {DAYS[20]} }}]'
+    )
 
 
 @pytest.mark.parametrize("factor", [100, 0.01])

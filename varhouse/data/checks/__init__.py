@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
@@ -11,26 +12,27 @@ from varhouse.config.source import Source
 from varhouse.data.checks.bounds import symbols_after, within
 from varhouse.data.checks.dividends import with_stated_dividends
 from varhouse.data.checks.oddities import note_oddities
-from varhouse.data.checks.order import in_order
+from varhouse.data.checks.order import in_order, move
 from varhouse.data.checks.padding import without_padding
 from varhouse.data.checks.review import PriceReview, findings_of, refuse_broken_files
 from varhouse.data.checks.rows import meeting_expectations, suite_path, usable_rows
 from varhouse.data.checks.splits import with_adj_close, with_inferred_splits, with_stated_splits
 from varhouse.data.checks.trading_days import in_local_dates, note_missing_days, note_spacing
 from varhouse.data.checks.units import in_one_unit, in_percent
-from varhouse.data.frames import FINDINGS, PRICES, as_quotes
+from varhouse.data.frames import FINDINGS, PRICES, REPAIRED, as_quotes
 from varhouse.findings import ALOUD
 
 __all__ = ["Checked", "check_dates", "check_quotes", "checks_state", "symbols_after", "within"]
 
 # Raise it when the checks come to store other prices for the same quotes. Every file is then read again.
-CHECKS_VERSION = 2
+CHECKS_VERSION = 3
 
 
 @dataclass(frozen=True)
 class Checked:
     prices: pl.DataFrame  # PRICES
     findings: pl.DataFrame  # FINDINGS, at most one for a symbol, date and rule
+    repairs: pl.DataFrame = field(default_factory=REPAIRED.to_frame)
 
     @property
     def warnings(self) -> list[str]:
@@ -63,10 +65,12 @@ def check_quotes(
     rows = meeting_expectations(rows, folder, review)
     rows = without_padding(rows, review)
     rows = with_adj_close(rows, review)
+    repairs = REPAIRED.to_frame()
     if source.is_price:
-        rows = with_stated_splits(rows, given, review)
-        rows = in_one_unit(rows, review, held_in)
-        rows = with_inferred_splits(rows, review)
+        with_splits = with_stated_splits(rows, given, review)
+        in_unit = in_one_unit(with_splits, review, held_in)
+        repairs = _repairs([rows, with_splits, in_unit], review)
+        rows = with_inferred_splits(in_unit, review)
         rows = with_stated_dividends(rows, review)
     elif source.kind in ("yield", "volatility"):
         rows = in_percent(rows, review)
@@ -74,7 +78,27 @@ def check_quotes(
     note_missing_days(given, review)
     note_oddities(rows, review)
     prices = rows.with_columns(symbol=review.symbols.gather(rows["series"])).select(PRICES.names())
-    return Checked(prices, findings_of(review))
+    return Checked(prices, findings_of(review), repairs)
+
+
+def _repairs(stages: Sequence[pl.DataFrame], review: PriceReview) -> pl.DataFrame:
+    """REPAIRED, from the same rows before and after each stage. An action can then undo a repair."""
+    step, later = pl.col("close_step"), pl.col("close")
+    moved_earlier = (later / step).log().abs() > later.log().abs()
+    steps = [
+        given.select("series", "date", *(repaired[name] / given[name] for name in ("close", "adj_close")))
+        .with_columns(close_step=move("close"), later_adjusted=move("adj_close"))
+        .filter(pl.any_horizontal((pl.col("close_step", "later_adjusted") - 1).abs() > 1e-9))
+        .with_columns(
+            symbol=pl.lit(review.symbols).gather("series"),
+            earlier_closes=pl.when(moved_earlier).then(1 / step).otherwise(1.0),
+            later_closes=pl.when(moved_earlier).then(1.0).otherwise(step),
+        )
+        .select(REPAIRED.names())
+        for given, repaired in pairwise(stages)
+        if repaired is not given
+    ]
+    return pl.concat([REPAIRED.to_frame(), *steps]).group_by("symbol", "date").agg(pl.all().product())
 
 
 def check_dates(prices: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:

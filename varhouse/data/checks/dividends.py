@@ -3,7 +3,7 @@
 import polars as pl
 
 from varhouse.data.checks.order import either_way, move
-from varhouse.data.checks.review import Check, PriceReview
+from varhouse.data.checks.review import Check, PriceReview, overruling
 
 # How far a day's two returns may differ, as a ratio. Vendors round their dividends.
 AGREEMENT = 1.002
@@ -32,6 +32,7 @@ WRONG_ADJ_CLOSE = Check(
         _percent(_GIVEN),
         _percent(_COMPUTED),
     ),
+    overruling("wrong_adj_close", pl.col("date")) + ", and run a backfill",
 )
 DOUBTFUL_ADJ_CLOSE = Check(
     "doubtful_adj_close",

@@ -3,7 +3,7 @@
 import polars as pl
 
 from varhouse.data.checks.order import either_way, previous
-from varhouse.data.checks.review import Check, PriceReview
+from varhouse.data.checks.review import Check, PriceReview, adding_split
 from varhouse.data.checks.splits import nearest_split
 from varhouse.data.kinds import like_yields
 
@@ -27,7 +27,7 @@ SUSPECTED_SPLIT = Check(
         _PERCENT,
         pl.col("ratio").round(3),
     ),
-    "If it is one, supply adjusted closes",
+    pl.format("If it is one, {}", adding_split(pl.col("ratio"))),
 )
 LARGE_YIELD_MOVE = Check(
     "large_move",

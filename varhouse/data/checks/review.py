@@ -36,9 +36,28 @@ class Check:
     rule: str
     broken: pl.Expr
     detail: pl.Expr
-    remedy: str | None = None
+    remedy: str | pl.Expr | None = None  # an expression may also read `symbol` and `date`
     remedy_is_a_key: bool = False  # of the source, which a frame given to the library does not have
     dated: bool = True  # False if the finding is about a whole series, and its row only an example
+
+
+def overruling(rule: str, date: pl.Expr | None = None) -> pl.Expr:
+    """The remedy that forbids a repair for a row's symbol alone, and on one `date` if that is given."""
+    symbol = pl.col("symbol").str.replace_all(r"""(["\\])""", r"\$1")
+    keys = [pl.format(f'rule = "{rule}", symbol = "{{}}"', symbol)]
+    keys += [] if date is None else [pl.format("date = {}", date)]
+    entry = pl.concat_str(keys, separator=", ", ignore_nulls=True)
+    return pl.concat_str(pl.lit("If that is wrong, set overrule = [{ "), entry, pl.lit(" }]"))
+
+
+def adding_split(ratio: pl.Expr) -> pl.Expr:
+    """The words that ask for a row's split as a line of `actions`, as `Action.offered` has them."""
+    symbol = pl.col("symbol")
+    cell = pl.when(symbol.str.contains('[,"]')).then('"' + symbol.str.replace_all('"', '""') + '"')
+    value = ratio.round_sig_figs(9).cast(pl.String).str.strip_suffix(".0")
+    return pl.format(
+        "add the line `{},{},split,{}` to the file of 'actions'", "date", cell.otherwise(symbol), value
+    )
 
 
 class PriceReview:
@@ -67,22 +86,24 @@ class PriceReview:
         """
         if failing.is_empty():
             return
+        quoted = self.quotes.select("symbol", "date")[failing["row"]]
         self.failures.append(
-            failing.select(
+            failing.with_columns(quoted).select(
                 "row",
                 rule=pl.lit(check.rule),
                 action=pl.lit(RULES[check.rule].action),
                 detail=check.detail,
-                remedy=pl.lit(self._remedy(check), pl.String),
+                remedy=self._remedy(check),
                 dated=pl.lit(check.dated),
                 on=pl.lit(None, pl.Date) if on is None else on,
             )
         )
 
-    def _remedy(self, check: Check) -> str | None:
-        if not self._configured:
-            return None if check.remedy_is_a_key else check.remedy
-        return f'If that is wrong, set overrule = ["{check.rule}"]' if check.rule in REPAIRS else check.remedy
+    def _remedy(self, check: Check) -> pl.Expr:
+        remedy = None if check.remedy_is_a_key and not self._configured else check.remedy
+        if remedy is None and self._configured and check.rule in REPAIRS:
+            return overruling(check.rule)
+        return remedy if isinstance(remedy, pl.Expr) else pl.lit(remedy, pl.String)
 
     def overruled(self, rule: str) -> pl.Expr:
         """Whether the source forbids a repair on a row."""

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from varhouse.data.checks.order import KEY, either_way, move
-from varhouse.data.checks.review import Check, PriceReview
+from varhouse.data.checks.review import Check, PriceReview, adding_split, overruling
 
 # New shares for one old, or old for one new, that are usual enough to be recognised through some noise.
 RATIOS = np.array(
@@ -16,19 +16,51 @@ DENOMINATORS = (*range(1, 13), 20)
 VISIBLE_SPLIT, SMALLEST_SPLIT = 1.2, 1.045
 # A fall of the close alone by a tenth is worth a look, though it is by no split's ratio.
 LARGE_FALL = 1.11
+# Less than this between the two closes' moves is their rounding.
+LEAST_DIVIDEND = 1.001
 # The most that a price is taken to move, as a ratio, on the day of its split.
 SPLIT_DAY_MOVE = 1.5
 # The rows on either side of a stated split in which to look for it. Vendors also give the record date.
 NEARBY = 5
+# The log likelihood ratio from which closes are taken to show splits below SMALLEST_SPLIT.
+SMALL_SPLIT_EVIDENCE = 1.0
+USUAL_DAYS, FEWEST_DAYS = 60, 10  # from which a series' usual move is taken
+USUAL_MOVE, LEAST_MOVE = 0.015, 0.001  # of a series that has too few days, and of any
 
 _SPLIT, _CLOSE, _ADJUSTED = pl.col("split"), pl.col("close_move"), pl.col("adjusted_move")
 _JUMP = _ADJUSTED / _CLOSE  # new shares for one old, times what a dividend adds
 _RATIO = _SPLIT.round_sig_figs(6)
 
+
+def _other_reading(rule: str) -> pl.Expr:
+    """The remedy for a stated split. The closes settle how a large one is read, but not that it happened."""
+    confirming = pl.format(
+        "To confirm it, {}. If there was none, make that line a split of 1", adding_split(_SPLIT)
+    )
+    return (
+        pl.when(either_way(_SPLIT) >= VISIBLE_SPLIT)
+        .then(confirming)
+        .otherwise(overruling(rule, pl.col("date")))
+    )
+
+
 MISSING_ADJ_CLOSE = Check(
     "missing_adj_close",
     pl.col("adj_close").is_null() & pl.col("adjustment").is_not_null(),
     pl.lit("no adjusted close; the close was adjusted as on the last day that has one"),
+)
+INVERTED_SPLIT = Check(
+    "inverted_split",
+    ~pl.col("shown")
+    & ~pl.col("in_run")
+    & (either_way(_SPLIT) >= VISIBLE_SPLIT)
+    & (either_way(_CLOSE / _SPLIT) < either_way(_CLOSE) ** 0.5),
+    pl.format(
+        "the stated split of {} for 1 is upside down: the closes show one of {} for 1",
+        _RATIO,
+        pl.col("inverse").round_sig_figs(6),
+    ),
+    pl.format("To confirm it, {}", adding_split(pl.col("inverse"))),
 )
 MISPLACED_SPLIT = Check(
     "misplaced_split",
@@ -40,6 +72,9 @@ MISPLACED_SPLIT = Check(
         .then(pl.lit("ignored"))
         .otherwise(pl.lit("taken to be on the nearby day that shows it")),
     ),
+    pl.when(pl.col("shown_at").is_null())
+    .then(pl.format("If there was such a split, {}", adding_split(_SPLIT)))
+    .otherwise(overruling("misplaced_split", pl.col("date"))),
 )
 SPLIT_ALREADY_APPLIED = Check(
     "split_already_applied",
@@ -48,16 +83,22 @@ SPLIT_ALREADY_APPLIED = Check(
         "the closes already allow for the stated split of {} for 1; earlier ones are put back as traded",
         _RATIO,
     ),
+    _other_reading("split_already_applied"),
 )
 UNADJUSTED_SPLIT = Check(
     "unadjusted_split",
     ~pl.col("applied"),
     pl.format("the stated split of {} for 1 was not adjusted for; adj_close now allows for it", _RATIO),
+    _other_reading("unadjusted_split"),
 )
 INFERRED_SPLIT = Check(
     "inferred_split",
     _SPLIT.is_not_null(),
     pl.format("the close jumps and the adjusted close does not: taken as a split of {} for 1", _RATIO),
+    pl.format(
+        "To confirm it, {}. If it is a dividend or a spin-off, make that line a split of 1",
+        adding_split(_SPLIT),
+    ),
 )
 LARGE_DIVIDEND = Check(
     "large_dividend",
@@ -66,7 +107,7 @@ LARGE_DIVIDEND = Check(
         "the close falls {}% against the adjusted close: taken as a dividend or a spin-off",
         (100 - 100 / _JUMP).round(1),
     ),
-    "If it is a split, state it in a column 'split'",
+    pl.format("If it is a split of about that size, {}", adding_split(pl.col("likeliest"))),
 )
 
 
@@ -129,21 +170,45 @@ def with_inferred_splits(rows: pl.DataFrame, review: PriceReview) -> pl.DataFram
         return rows
     # A jump that is all in the adjusted close is an error of the vendor's.
     in_close = either_way(_ADJUSTED) < either_way(_CLOSE) ** 2
-    jumps = _with_moves(rows).filter(either_way(_JUMP) >= SMALLEST_SPLIT, _SPLIT.is_null(), in_close)
+    is_dividend = _JUMP.is_between(LEAST_DIVIDEND, SMALLEST_SPLIT, closed="none")
+    jumps = (
+        _with_moves(rows)
+        .filter(either_way(_JUMP) > LEAST_DIVIDEND)
+        .with_columns(dividend=pl.when(is_dividend).then(_JUMP).forward_fill().over("series"))
+        .filter(either_way(_JUMP) >= SMALLEST_SPLIT, _SPLIT.is_null(), in_close)
+    )
     prices = [rows[column].gather(jumps["at"] - back) for column in ("close", "adj_close") for back in (0, 1)]
-    # A dividend can fall on the same day, so the larger the split, the looser the match. Not so with a
-    # reverse split, whose odd ratios are commoner than large dividends.
     usual = nearest_split(_JUMP / 1.005)
-    leeway = pl.when(_JUMP > 1).then(0.03 * usual.log()).otherwise(pl.col("rounding") + 0.01)
-    near_usual = pl.when((_JUMP / usual).log().abs() <= leeway).then(usual)
+    near_usual = pl.when(_is_split_with_dividend(usual)).then(usual)
     # No dividend raises the close, so such a jump is a reverse split at any ratio.
     reverse = pl.when(_JUMP <= 1 / VISIBLE_SPLIT).then(_JUMP.round_sig_figs(6))
     jumps = jumps.with_columns(rounding=_rounding(prices)).with_columns(
-        split=pl.coalesce(_exact_split(), near_usual, reverse)
+        split=pl.coalesce(_exact_split(), near_usual, reverse),
+        likeliest=pl.when((_JUMP / usual).is_between(0.999, 1.02))
+        .then(usual)
+        .otherwise(_JUMP.round_sig_figs(5)),
     )
     found = jumps.filter(review.apply(jumps, INFERRED_SPLIT))
     review.apply(jumps, LARGE_DIVIDEND)
     return rows.with_columns(rows["split"].clone().scatter(found["at"], found["split"]))
+
+
+def _is_split_with_dividend(usual: pl.Expr) -> pl.Expr:
+    """Whether a jump is a usual split, and what is left of it a dividend of the same day.
+
+    A spin-off seldom takes half of a price, so from 2 for 1 the match may be loose. Below that, what is left
+    must be like the series' last dividend; or, for 3 for 2, be small. With a reverse split, odd ratios are
+    commoner than large dividends.
+    """
+    left, rounding = (_JUMP / usual).log(), pl.col("rounding")
+    is_like_the_last = (left / pl.col("dividend").log()).is_between(0.6, 1.5).fill_null(False)
+    return (
+        pl.when(usual < 1)
+        .then(left.abs() <= rounding + 0.01)
+        .when(usual >= 2)
+        .then(left.abs() <= 0.03 * usual.log())
+        .otherwise(is_like_the_last | ((usual == 1.5) & left.is_between(-rounding, 0.008)))
+    )
 
 
 def _exact_split() -> pl.Expr:
@@ -181,21 +246,30 @@ def _stated(rows: pl.DataFrame) -> pl.DataFrame:
     in_closes = either_way(_CLOSE * _SPLIT) < either_way(_CLOSE).clip(upper_bound=SPLIT_DAY_MOVE)
     # A small split is lost in the day's move, and is taken to be treated as the last large one was.
     precedent = pl.when(size >= VISIBLE_SPLIT).then(in_closes).forward_fill().over("series")
+    # With none, the closes must speak for the smallest ones, on this day and on those of the earlier ones.
+    usual = 1.48 * _CLOSE.log().abs().rolling_median(USUAL_DAYS, min_samples=FEWEST_DAYS).shift().over(
+        "series"
+    )
+    evidence = (_CLOSE.log() ** 2 - (_CLOSE * _SPLIT).log() ** 2) / 2 / pl.col("usual") ** 2
+    is_plain = evidence.clip(-5, 5).cum_sum().over("series") > SMALL_SPLIT_EVIDENCE
     return (
         _with_moves(rows)
+        .filter(pl.col("series").is_in(pl.col("series").filter(_SPLIT.is_not_null()).unique().implode()))
+        .with_columns(usual=usual.fill_null(USUAL_MOVE).clip(LEAST_MOVE))
         .with_columns(in_run=_SPLIT.shift().is_not_null() | _SPLIT.shift(-1).is_not_null())
         .drop_nulls(["split", "close_move"])
         .with_columns(in_adjustment=either_way(_JUMP / _SPLIT) < either_way(_JUMP))
         .with_columns(
-            shown=pl.col("in_adjustment") | precedent.fill_null(in_closes & (size >= SMALLEST_SPLIT))
+            shown=pl.col("in_adjustment")
+            | precedent.fill_null(pl.when(size >= SMALLEST_SPLIT).then(in_closes).otherwise(is_plain))
         )
     )
 
 
 def _with_splits_in_place(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
-    """Move a split to the nearby day that shows it, and drop one that the closes contradict.
+    """Turn a split the right way up, move it to the nearby day that shows it, or drop it if contradicted.
 
-    Neither may pass for a split that the closes already allow for, which multiplies every earlier close.
+    None may pass for a split that the closes already allow for, which multiplies every earlier close.
     A figure on day after day is a cumulative factor, and no split.
     """
     events, visible = _stated(rows), either_way(_SPLIT) >= VISIBLE_SPLIT
@@ -206,14 +280,18 @@ def _with_splits_in_place(rows: pl.DataFrame, review: PriceReview) -> pl.DataFra
         there = moves[at]
         fits = (_SPLIT * there["close_move"]).log().abs() < _SPLIT.log().abs() / 4
         nearby.append(pl.when(visible & fits & (pl.col("series") == there["series"])).then(at))
-    inverted = visible & (either_way(_CLOSE / _SPLIT) < either_way(_CLOSE) ** 0.5)
     events = events.with_columns(
         shown_at=pl.coalesce(nearby),
-        contradicted=pl.col("in_run") | inverted | (either_way(_JUMP) >= VISIBLE_SPLIT),
+        contradicted=pl.col("in_run") | (either_way(_JUMP) >= VISIBLE_SPLIT),
+        inverse=pl.when((nearest_split(1 / _SPLIT) * _SPLIT - 1).abs() < 0.005)  # 0.333 is 1 for 3
+        .then(nearest_split(1 / _SPLIT))
+        .otherwise(1 / _SPLIT),
     )
+    is_inverted = review.apply(events, INVERTED_SPLIT)
+    inverted, events = events.filter(is_inverted), events.filter(~is_inverted)
     misplaced = events.filter(review.apply(events, MISPLACED_SPLIT))
     moved = misplaced.drop_nulls("shown_at").unique("shown_at", keep="first").sort("shown_at")
-    split = rows["split"].clone().scatter(misplaced["at"], None)
+    split = rows["split"].clone().scatter(misplaced["at"], None).scatter(inverted["at"], inverted["inverse"])
     return rows.with_columns(split.scatter(moved["shown_at"], moved["split"]))
 
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from varhouse.data.checks.order import either_way, move, previous
 from varhouse.data.checks.padding import trading_all_week
-from varhouse.data.checks.review import Check, PriceReview
+from varhouse.data.checks.review import Check, PriceReview, overruling
 from varhouse.errors import DataError
 
 # A price that jumps by a factor in this range may have changed its unit.
@@ -58,6 +58,7 @@ UNIT_SWITCH = Check(
         "not in the unit that the series began in, as with pence and pounds: {}",
         pl.coalesce(_change("close", "close_level"), _change("adj_close", "adjusted_level")),
     ),
+    overruling("unit_switch", pl.col("switched_on")),
 )
 
 
@@ -80,6 +81,13 @@ def in_one_unit(rows: pl.DataFrame, review: PriceReview, held_in: Sequence[str])
     )
     rows = rows.with_columns(_LEVELS.cum_sum().over("series"))
     rows = rows.with_columns(_LEVELS - _LEVELS.head(OPENING_ROWS).median().over("series").cast(pl.Int32))
+    # A spell in another unit that has ended has two jumps, so only an entry with no date forbids both.
+    is_lasting = pl.col("is_switch").sum().over("series") == 1
+    rows = rows.with_columns(is_switch=level.clone().scatter(switches["at"], 1)).with_columns(
+        switched_on=pl.when(is_lasting).then(
+            pl.col("date").filter(pl.col("is_switch") == 1).first().over("series")
+        )
+    )
     review.record(rows.filter(UNIT_SWITCH.broken), UNIT_SWITCH)
     return rows.with_columns(_rescaled(close, "close_level"), _rescaled(adjusted, "adjusted_level"))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from varhouse.data.checks.review import overruling
 from varhouse.data.frames import PRICES, bulk_findings
 from varhouse.data.reconcile.merge import Merged
 from varhouse.data.reconcile.versions import Version
@@ -85,5 +86,5 @@ def _unit_switches(merged: Mapping[str, Merged], written: pl.DataFrame) -> pl.Da
         pl.col("symbol").replace_strict(units, default=None, return_dtype=pl.Float64),
     )
     switched = written.filter(pl.col("symbol").is_in(list(units)))
-    remedy = 'If that is wrong, set overrule = ["unit_mismatch"]'
+    remedy = overruling("unit_mismatch")
     return bulk_findings(switched, "unit_mismatch", detail, remedy, pl.col("source"))
