@@ -85,7 +85,7 @@ def test_a_scenario_from_before_a_listing_follows_the_peer_by_its_beta(folder):
     beta = peer[LISTED:] @ own / (peer[LISTED:] @ peer[LISTED:])
     expected = old[-1] * (old[20] / old[10] - 1) + new[-1] * (np.prod(1 + beta * peer[10:20]) - 1)
     assert results.filter(portfolio="early")["pnl"].item() == pytest.approx(expected)
-    assert results.filter(portfolio="no_peers").is_empty()
+    assert results.filter(portfolio="no_peers")["pnl"].to_list() == [None]
     assert found(folder, "early", "scenario_gap") == [("NEW", DAYS[20])]
 
 
