@@ -21,7 +21,7 @@ SPEED = (
     "soak",
     "cluster",
 )
-TABLES = "league", "survey", "rejection_rates", "verdicts"
+TABLES = "league", "survey", "rejection_rates", "verdicts", "stress_backtests"
 
 
 def main(names: list[str]) -> None:

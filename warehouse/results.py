@@ -21,6 +21,7 @@ TABLES = {
     "position": ("positions", "sensitivities", "stress_positions", "stress_shocks"),
     "exposure": ("exposures",),
     "factor": ("factor_exposures",),
+    "stress_backtest": ("stress_backtests",),
     "tracking": ("tracking",),
 }
 OF_A_MODEL = "forecast", "contribution"

@@ -92,14 +92,14 @@ def work(job: Job) -> Output:
             for table, blocks in _compute(piece).items():
                 tables[table] += [block | {"portfolio": piece.portfolio} for block in blocks]
         except Exception as error:
-            if not piece.models:  # forecasts cannot be published without them
+            if piece.product in ("outcome", "position"):  # forecasts cannot be published without them
                 raise
             if len(piece.models) > 1:  # to find which of them fails
                 pieces += [piece.only(name) for name in piece.models]
                 continue
             reason = error if isinstance(error, VarhouseError) else f"{type(error).__name__}: {error}"
-            [name] = piece.models
-            failures.append((piece.portfolio, f"portfolios.{piece.portfolio}, model {name}: {reason}"))
+            what = f"model {next(iter(piece.models))}" if piece.models else LABELS[piece.product]
+            failures.append((piece.portfolio, f"portfolios.{piece.portfolio}, {what}: {reason}"))
     return Output({table: frame_of(blocks) for table, blocks in tables.items() if blocks}, failures)
 
 

@@ -16,6 +16,7 @@ from varhouse.books.outcomes import outcome_digests, outcomes
 from varhouse.books.stress import Stress, stress_digests, stress_results
 from varhouse.digests import Digests
 from varhouse.factors.exposures import exposure_digests, factor_exposures
+from varhouse.factors.stress_backtests import backtest_digests, stress_backtests
 from varhouse.factors.tracking import tracking, tracking_digests
 from varhouse.market.series import Factor
 
@@ -85,6 +86,13 @@ DAILY_PRODUCTS = {
         is_asked=lambda asked: bool(asked.drivers),
         from_start=True,
         seconds=5e-4,
+    ),
+    "stress_backtest": DailyProduct(
+        "stress backtests",
+        lambda history, period, asked: backtest_digests(history, period, asked.drivers),
+        lambda history, days, asked: {"stress_backtests": stress_backtests(history, days, asked.drivers)},
+        is_asked=lambda asked: bool(asked.drivers),
+        seconds=5e-3,
     ),
     "tracking": DailyProduct(
         "tracking",

@@ -52,7 +52,7 @@ parts = ["weights", "dated"]
 [portfolios.mixed]
 currency = "USD"
 positions = [
-    {{ type = "option", symbol = "SPX170120P00100000", volatility = 0.2, quantity = 10 }},
+    {{ type = "option", symbol = "SPX170120P00100000", volatility = 0.2, quantity = 0.1 }},
     {{ type = "bond", curve = "usd", face = 1000, maturity = 2025-06-30, coupon = 0.03 }},
     {{ type = "fx", currency = "EUR", quantity = 5 }},
 ]
@@ -63,6 +63,7 @@ def closes():
     """Days × series, with a column of dates."""
     wide = random_prices(["SPX", "A", "B", "C", "EURO"], DAYS).pivot("symbol", index="date", values="close")
     fall = np.where(np.arange(DAYS) >= CRASH, 0.91, 1)
+    fall[-1] *= 0.93
     rates = 3 + 0.04 * np.random.default_rng(1).standard_t(4, DAYS).cumsum()
     return wide.with_columns(pl.col("SPX", "A", "B", "C") * fall, Y10=rates)
 

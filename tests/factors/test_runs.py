@@ -10,10 +10,10 @@ from scipy.stats import norm
 
 from tasks.compute import jobs
 from tests.factors import fund
-from tests.factors.fund import DATES, DAYS, HOLIDAY, TRADE, amounts, replayed, returns
+from tests.factors.fund import CRASH, DATES, DAYS, HOLIDAY, TRADE, amounts, replayed, returns
 from tests.projects import Folder
 
-VIEWS = "factor_exposures", "tracking"
+VIEWS = "factor_exposures", "tracking", "stress_backtests"
 WIDE, LAST = fund.closes(), DAYS - 1
 
 
@@ -95,6 +95,51 @@ def test_tracking_is_that_of_a_naive_loop_and_statsmodels(backfilled, portfolio,
     assert row["beta"] == approx(sm.OLS(today, sm.add_constant(index)).fit().params[1])
 
 
+@pytest.mark.parametrize("driver", ["SPX", "Y10", "EURUSD"])
+def test_a_hard_move_is_over_three_deviations_of_those_before_it(backfilled, driver):
+    closes = np.delete(np.arange(DAYS), [HOLIDAY] * (driver == "Y10"))
+    levels = WIDE[closes]
+    moves = (
+        np.diff(levels["Y10"]) / 100 if driver == "Y10" else returns(levels, driver.replace("EURUSD", "EURO"))
+    )
+    hard = {
+        DATES[closes[day + 1]]: moves[day]
+        for day in range(60, len(moves))
+        if abs(moves[day]) > 3 * moves[:day].std(ddof=1) and closes[day + 1] != HOLIDAY + 1
+    }
+    found = backfilled.sql(
+        f"SELECT date, move FROM stress_backtests WHERE portfolio = 'dated' AND driver = '{driver}'"
+    )
+    assert hard
+    assert dict(found.rows()) == approx(hard)
+
+
+def test_a_backtest_is_the_scenario_of_the_evening_before_beside_what_followed(backfilled, tmp_path):
+    moves = backfilled.sql("SELECT DISTINCT driver, date, move FROM stress_backtests").rows()
+    moves = {driver: (date, move) for driver, date, move in sorted(moves) if date <= DATES[CRASH]}
+    scenarios = "".join(
+        f'[scenarios.{driver}]\nshocks = {{ {driver} = {move!r} }}\nothers = "predicted"\n'
+        for driver, (_, move) in moves.items()
+    )
+    folder = Folder(shutil.copytree(backfilled.path, tmp_path / "copy"), fund.CONFIG + scenarios)
+    folder.backfill()
+    for driver, (date, _) in moves.items():
+        found = f"""
+            SELECT portfolio, predicted, low, high, pnl FROM stress_backtests
+            WHERE driver = '{driver}' AND date = '{date}' ORDER BY 1
+        """
+        expected = f"""
+            SELECT portfolio, s.pnl AS predicted, low, high, r.pnl
+            FROM stress_results AS s JOIN portfolio_returns AS r USING (portfolio)
+            WHERE scenario = '{driver}' AND as_of = '{DATES[DATES.index(date) - 1]}' AND date = '{date}'
+                AND portfolio != 'index'
+            ORDER BY 1
+        """
+        assert len(folder.sql(found)) == 6
+        assert_frame_equal(folder.sql(found), folder.sql(expected), rel_tol=1e-9)
+    assert len(moves) == 3
+
+
 def assert_same(found, expected, until=DATES[-1]):
     for view in VIEWS:
         query = f"FROM {view} WHERE COLUMNS('^(as_of|date)$') <= '{until}' ORDER BY ALL"
@@ -121,8 +166,15 @@ def test_nights_equal_a_backfill_whatever_came_late_or_was_corrected(backfilled,
     fund.write(folder, WIDE)
     folder.nightly(DATES[-1])
     assert_same(folder, backfilled)
-    for product in ("factor", "tracking"):
-        assert {day for piece in computed if piece.product == product for day in piece.days} == {LAST}
+    for product, new in {"factor": LAST, "tracking": LAST, "stress_backtest": LAST - 1}.items():
+        assert {day for piece in computed if piece.product == product for day in piece.days} == {new}
+
+
+def test_holdings_too_young_for_exposures_are_a_finding(tmp_path):
+    config = 'drivers = ["SPX"]\nsources = [{ file = "prices.csv" }]\nportfolios.young.weights = ["A"]\n'
+    folder = project(tmp_path, WIDE[:60], config + 'models.plain = { method = "historical", window = 30 }')
+    assert folder.backfill().findings == {"no_exposures": 1}
+    assert folder.sql("FROM factor_exposures").is_empty()
 
 
 def test_drivers_that_lag_or_are_thin_are_named_and_those_removed_leave(backfilled, tmp_path):

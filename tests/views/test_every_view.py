@@ -94,6 +94,8 @@ def add_the_rest(store):
 def add_factors(store):
     store.portfolio([0.01, -0.01], "ordinary/active", active_against="zero")
     store.insert("tracking", portfolio="ordinary/active", as_of=DAY, deviation=0.01, periods_a_year=252)
+    prediction = {"move": -0.1, "predicted": -1.0, "low": -2.0, "high": 0.0}
+    store.insert("stress_backtests", portfolio="ordinary", as_of=DAY, driver="X", **prediction)
     store.insert("factor_exposures", portfolio=["ordinary", "zero"], as_of=DAY * 2, driver="X", exposure=1.0)
 
 

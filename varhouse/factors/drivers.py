@@ -40,10 +40,14 @@ def usable(is_quoted: Bools) -> tuple[Ints, Ints]:
 
 
 def driver_findings(history: History, drivers: Mapping[str, Factor]) -> Iterator[Finding]:
-    """Name each driver that the last day's exposures leave out, or that holds their window back."""
+    """Say why the last day has no exposures, or which drivers they leave out or are held back by."""
     period = history.periods[-1]
     dates = period.calendar[: period.rows.stop][-MOST_RETURNS - 1 :]
-    if not drivers or len(dates) <= FEWEST_RETURNS:
+    if not drivers:
+        return
+    if len(dates) <= FEWEST_RETURNS:
+        detail = f"its holdings have fewer than {FEWEST_RETURNS} returns, so it has no factor exposures"
+        yield Finding("no_exposures", detail, remedy="Load their earlier prices, if they have any")
         return
     is_quoted = quoted(history.market, drivers.values(), dates)
     used, _ = usable(is_quoted)

@@ -11,6 +11,7 @@ from varhouse.digests import Digests
 from varhouse.market.series import Factor, Series, move
 
 LONGEST_PAUSE = 10  # days on which a price may stand still before it counts as halted
+LONG_RUN = 1000  # days
 REPLAYED = 250  # days before a halt, which stand in for those of the halt
 
 
@@ -26,6 +27,16 @@ class Column:
         """The move that ends on each date; NaN until there is one."""
         adjusted = self.series.adjusted
         return np.concatenate([[np.nan], move(self.factor, adjusted[:-1], adjusted[1:])])
+
+    @cached_property
+    def long_run_deviations(self) -> Floats:
+        """The standard deviation of the last 1,000 shocks up to each date; zero until there are two."""
+        shocks = np.nan_to_num(self.shocks)
+        totals = np.cumsum([~np.isnan(self.shocks), shocks, shocks**2], axis=1)
+        totals[:, LONG_RUN:] -= totals[:, :-LONG_RUN].copy()
+        counts, sums, squares = totals
+        squares -= sums**2 / np.maximum(counts, 1)
+        return np.sqrt(np.maximum(squares, 0) / np.maximum(counts - 1, 1))
 
     @cached_property
     def halted(self) -> Ints:
