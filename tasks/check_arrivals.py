@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import replace
 
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
@@ -37,7 +38,16 @@ def check_arrivals(histories: Mapping[str, History], received: Received) -> Issu
 
 
 def _in_force(name: str, key: str, received: Received) -> Snapshots:
-    return {date: statements for date, statements in received.of(name)(key).in_force().items() if date}
+    record = received.archive.record(name, key) if key == "net_assets" else received.of(name)(key)
+    return {date: statements for date, statements in record.in_force().items() if date}
+
+
+def _priced(snapshots: Snapshots, history: History) -> tuple[Snapshots, History]:
+    """Leave out the books whose prices a history has not kept, such as one held only over a weekend."""
+    priced = {factor for period in history.periods for factor in period.holdings.factors}
+    held = [(holdings, bounds) for holdings, bounds in history.held if priced.issuperset(holdings.factors)]
+    gone = {bounds[0].item() for _, bounds in history.held} - {bounds[0].item() for _, bounds in held}
+    return {date: snapshots[date] for date in snapshots if date not in gone}, replace(history, held=held)
 
 
 def _check_jumps(
@@ -47,7 +57,7 @@ def _check_jumps(
     max_change = run.config.nodes[name].max_change
     if max_change and run.config.nodes[name].trades:  # the book that a day's trades lead to counts too
         snapshots = dict(sorted({**_in_force(name, "trades", received), **snapshots}.items()))
-    jumps = list(book_jumps(snapshots, history, max_change))
+    jumps = list(book_jumps(*_priced(snapshots, history), max_change))
     issues.find(jumps, portfolio=name)
     # A jump fails the run that brings it, and any rerun of that night.
     issues.failures += [

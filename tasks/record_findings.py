@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import polars as pl
+from threadpoolctl import ThreadpoolController
 
 from tasks.issues import Issues
 from tasks.run import Run
@@ -47,6 +48,7 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
         if name in valued.histories:
             own.find([finding], portfolio=name)
     request = Request(run.config.confidence, run.config.horizons, run.config.seed)
+    threads = ThreadpoolController()
     for name, kept in valued.histories.items():
         history, models = replace(kept), valued.models[name]
         drivers = sorted(
@@ -56,7 +58,8 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
         own.find(valuation_findings(history, valued.stresses, drivers), portfolio=name)
         named = drivers_by_name(run.config.portfolio(name).drivers or (), history.market)
         own.find(driver_findings(history, named), portfolio=name)
-        own.find(model_findings(history, models, request) + stale, portfolio=name)
+        with threads.limit(limits=1, user_api="blas"):  # more would mostly spin
+            own.find(model_findings(history, models, request) + stale, portfolio=name)
         own.failures += [f"portfolios.{name}: '{finding.subject}': {finding.text}." for finding in stale]
     issues, earlier = issues + own, stored.findings(draft)
     reviewed = _reviewed(earlier, run, loaded, valued)

@@ -1,5 +1,7 @@
 """What-if on a desk and on its firm, against a run in which the trade is booked."""
 
+import datetime as dt
+
 import pytest
 
 from flows.cli.what_if import run
@@ -25,7 +27,10 @@ max = 60000
 @pytest.fixture(scope="module")
 def firm(tmp_path_factory):
     firm = Firm(tmp_path_factory.mktemp("firm"), CONFIG)
-    firm.deliver(DAYS[-3])
+    firm.deliver(DAYS[-6])
+    saturday = DAYS[-6] + dt.timedelta(1)  # whose book, with a symbol of its own, is never valued
+    firm.deliver(saturday, BOOK | {("EQ", "Growth"): {"A": 100, "C": 50}})
+    firm.deliver(DAYS[-5])
     firm.put("trades.csv", "symbol,quantity\nB,900\n")
     firm.backfill()
     return firm
