@@ -29,7 +29,7 @@ def days_ahead(calendar: Dates, as_of: np.datetime64, days: int) -> Dates:
     """
     first, stop = np.searchsorted(calendar, [as_of - np.timedelta64(14, "D"), as_of], side="right")
     week = {*range(SATURDAY), *(day.weekday() for day in calendar[first:stop].tolist())}
-    known, today = calendar[:stop].view(np.int64), as_of.item()
+    known, today = calendar[:stop].view(np.int64), dt.date.fromisoformat(str(as_of))
     later = (today + dt.timedelta(step) for step in count(1))
     trading = (day for day in later if day.weekday() in week and not _is_holiday(day, known))
     return np.array(list(islice(trading, days)), "datetime64[D]")
