@@ -1,4 +1,7 @@
-"""A month of bad deliveries. Each night's warehouse equals a backfill of the truth, or says why not."""
+"""A month of bad deliveries. Each night's warehouse equals a backfill of the truth, or says why not.
+
+Quiet days have no run of their own, so the next night catches up on them. VARHOUSE_SEED plays another month.
+"""
 
 import datetime as dt
 import os
@@ -56,7 +59,9 @@ def test_a_month_of_deliveries(tmp_path):
     wrong = {"daily": set(), "overwritten": set()}  # the dates whose stored snapshot is not the truth
     nights = {}  # by date: the figures, and the truth and the doubts as they then were
     owed = []  # dates whose whole file the custodian has yet to send to `daily`
+    seen = []  # the files that a run has had the chance to read
     for date, mishap in zip(DAYS[FIRST:], [None] * 3 + mishaps, strict=True):
+        has_run = mishap or date in (DAYS[FIRST + 2], DAYS[-1])
         traded = chance.choice(list(BOOK))
         books[date] = book = book | {traded: book[traded] + chance.randrange(-60, 60)}
         for earlier in [earlier for earlier in owed if chance.random() < 0.6]:
@@ -65,7 +70,7 @@ def test_a_month_of_deliveries(tmp_path):
             wrong["daily"].discard(earlier)
             owed.remove(earlier)
         if mishap == "archived":
-            for file in [*folder.path.glob("daily/*"), *folder.path.glob("bank/*")]:
+            for file in seen:
                 if "_v2" not in file.name and chance.random() < 0.8:
                     file.unlink()
         if mishap in ("resent", "corrected"):
@@ -74,6 +79,8 @@ def test_a_month_of_deliveries(tmp_path):
             name = f"{earlier}_v3" if mishap == "resent" else earlier
             put(folder.path, f"daily/{name}.csv", snapshot(earlier, truth["daily"][earlier]))
         for portfolio, name in (("daily", f"daily/{date}.csv"), ("overwritten", "overwritten.csv")):
+            if portfolio == "overwritten" and not has_run:
+                continue
             if mishap != "late":
                 put(folder.path, name, as_sent(mishap, date, book))
             if mishap in BELIEVED:
@@ -83,6 +90,9 @@ def test_a_month_of_deliveries(tmp_path):
         owed += [date] if date not in truth["daily"] else []
         pnl[date] = f"{date},{chance.gauss(0, 100):.2f},{chance.uniform(150, 180):.2f}\n"
         put(folder.path, f"bank/{date}.csv", f"date,pnl,var\n{pnl[date]}")
+        if not has_run:
+            continue
+        seen = sorted([*folder.path.glob("daily/*"), *folder.path.glob("bank/*")])
         folder.write(PRICES.filter(pl.col("date") <= date))
         failures = folder.nightly(date).failures
         with published(folder.warehouse) as store:
