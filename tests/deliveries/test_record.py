@@ -237,3 +237,11 @@ def test_history_that_gives_way_to_a_list_in_the_config_is_named_and_returns(fun
     fund.configure('positions = "./in/*.csv"')
     fund.night()
     assert fund.held == {MON: BOOK, TUE: BOOK}
+
+
+def test_a_fund_of_funds_that_sells_one_has_lost_no_account(tmp_path):
+    fund, text = Fund(tmp_path), "date,symbol,quantity,fund\n"
+    for place, day in enumerate(DAYS[5:9]):
+        text += "".join(f"{day},{symbol},100,Fund {symbol}\n" for symbol in list(BOOK)[: 6 - (place == 3)])
+    fund.night({"in/all.csv": text})
+    assert fund.jumps() == []

@@ -293,7 +293,7 @@ class Portfolio(Section):
         if self.weights and self.time_passes:
             raise ValueError("'time_passes' does nothing for weights, which do not age. Remove it")
         needs = dict.fromkeys(("date_format", "where", "columns", "same_date"), bool(self.tables))
-        needs |= {"max_age": bool(self.file or self.trades), "max_change": bool(self.file)}
+        needs |= dict.fromkeys(("max_age", "max_change"), bool(self.file or self.trades))
         for key, has_file in needs.items():
             if getattr(self, key) not in (None, {}) and not has_file:
                 raise ValueError(f"'{key}' does nothing without a file of positions. Remove it")

@@ -83,12 +83,15 @@ def book_jumps(snapshots: Snapshots, history: History, max_change: float | None)
     def owners(place: int) -> set[str]:
         positions = history.held[place][0].positions
         names = owners_in(positions[0].tags) if positions else {}
-        return {f"{name} '{held.tags[name]}'" for name in names for held in positions if held.tags.get(name)}
+        labels = {name: {held.tags.get(name) for held in positions} for name in names}
+        # A column with another label on each line, such as a fund of funds' "Fund", names holdings.
+        shared = {name: own for name, own in labels.items() if len(own) < len(positions)}
+        return {f"{name} '{label}'" for name, own in shared.items() for label in own if label}
 
     def missed(place: int, at: int) -> str:
         """Name an account that the holdings before have all had and these lack, or else say so of a file."""
         steady = set.intersection(*map(owners, range(max(place - STEADY, 0), place)))
-        if len(gone := steady - owners(place)) and len(owners(place)) < len(owners(place - 1)):
+        if (gone := steady - owners(place)) and len(owners(place)) < len(owners(place - 1)):
             return min(gone)
         return "one of its files" if files[at + 1] < min(files[: at + 1][-STEADY:]) else ""
 
