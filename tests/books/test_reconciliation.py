@@ -94,6 +94,25 @@ def test_each_figure_of_a_line_exposes_a_wrong_symbol(hold, header, right, wrong
     assert (accepted.checked.failure, list(accepted.mismatches)) == (None, ["E"])
 
 
+@pytest.mark.parametrize(
+    ("text", "terms", "value"),
+    [
+        ("Ticker,Shares,Value\nA,10,800\n", 'A = { currency = "USD" }', 800),
+        ("Ticker,Qty,Price,Value\nA241220C00100000,3,8,240\n", "A241220C00100000 = { multiplier = 10 }", 240),
+        (
+            "Name,Par,Price,Value,Coupon,Maturity\nB,1000,100,800,4%,2030-03-28\n",
+            'B = { currency = "USD" }',
+            800,
+        ),
+    ],
+)
+def test_the_terms_that_a_mismatch_asks_for_settle_it(hold, text, terms, value):
+    arguments, rates = (AS_OF + text, {"A": 100, "R": 1.25}, "EUR"), 'fx.EURUSD = "R"'
+    assert "terms" in hold(*arguments, rest=rates).checked.failure.remedy
+    held = hold(*arguments, f"terms.{terms}", rates)
+    assert (held.book(DAY).value, held.checked.findings) == (pytest.approx(value), [])
+
+
 def test_a_trifle_or_an_earlier_snapshot_fails_nothing(hold):
     header, levels = "Date,Ticker,Shares,Value\n", {"A": 100, "B": 100}
     for rows in ("2024-03-28,A,500,50000\n2024-03-28,B,1,50\n", "2024-03-01,B,1,5\n2024-03-28,A,1,100\n"):
