@@ -9,8 +9,8 @@ from tasks.compute import engines
 from tasks.compute.chunking import cut_jobs
 from tasks.compute.engines import Engine
 from tasks.compute.jobs import Job, Output, work
-from tasks.compute.products import DAILY_PRODUCTS
 from tasks.plan_work import Plan
+from tasks.products import DAILY_PRODUCTS
 from tasks.step import log, step
 from tasks.value_portfolios import Valued
 from varhouse.config.root import Compute

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from tasks.check_limits import Matched
-from tasks.compute.products import DAILY_PRODUCTS, Questions
 from tasks.issues import Issues
+from tasks.products import DAILY_PRODUCTS, Questions
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.value_portfolios import Valued

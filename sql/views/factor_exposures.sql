@@ -19,11 +19,11 @@ FROM _store.factor_exposures AS e
 INNER JOIN funded AS f USING (portfolio, as_of);
 
 COMMENT ON VIEW factor_exposures IS
-'One row per portfolio, as_of and driver, and one for the rest: the book''s P&L over 250 days, regressed on its drivers.';
+'One row per portfolio, as_of and driver, and one for the rest: the book''s P&L over 250 days on its drivers.';
 COMMENT ON COLUMN factor_exposures.as_of IS 'The close whose holdings are replayed, and on which the window ends.';
 COMMENT ON COLUMN factor_exposures.driver IS 'The driver''s name in the config; NULL for what no driver explains.';
 COMMENT ON COLUMN factor_exposures.exposure IS
-'The P&L for a move of 1.0 with the other drivers still, so a 100th of it for 1%. NULL if the driver has too few prices.';
+'The P&L for a move of 1.0 with the other drivers still, so 100 times that for 1%. NULL if it has too few prices.';
 COMMENT ON COLUMN factor_exposures.beta IS
 'exposure over net assets, or else over the book''s value; NULL unless that is positive.';
 COMMENT ON COLUMN factor_exposures.variance_share IS

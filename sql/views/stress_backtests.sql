@@ -8,7 +8,7 @@ COMMENT ON VIEW stress_backtests IS
 'One row per portfolio, driver and day on which the driver moved by over three of its long-run deviations.';
 COMMENT ON COLUMN stress_backtests.driver IS 'The driver''s name in the config.';
 COMMENT ON COLUMN stress_backtests.date IS 'The day of the move.';
-COMMENT ON COLUMN stress_backtests.move IS 'The driver''s move, as a scenario''s shock is written: -0.05 is a fall of 5%.';
+COMMENT ON COLUMN stress_backtests.move IS 'The driver''s move, written as a shock is: -0.05 is a fall of 5%.';
 COMMENT ON COLUMN stress_backtests.predicted IS 'What a predicted scenario of that move gave at the close before.';
 COMMENT ON COLUMN stress_backtests.low IS 'The lower end of that prediction''s 90% band.';
 COMMENT ON COLUMN stress_backtests.high IS 'The upper end of that prediction''s 90% band.';

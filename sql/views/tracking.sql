@@ -30,10 +30,10 @@ SELECT
 FROM realised AS r
 INNER JOIN _store.tracking AS t USING (portfolio, as_of);
 
-COMMENT ON VIEW tracking IS 'One row per portfolio in the config with a benchmark, and as_of: how closely it follows it.';
+COMMENT ON VIEW tracking IS 'One row per portfolio in the config with a benchmark, and as_of.';
 COMMENT ON COLUMN tracking.as_of IS 'The close whose holdings are replayed, and on which the windows end.';
 COMMENT ON COLUMN tracking.tracking_error IS
-'The forecast: the deviation of this close''s active book over the last 250 days, as a yearly fraction of the fund''s value.';
+'The forecast: the deviation of this close''s active book over 250 days, as a yearly fraction of value.';
 COMMENT ON COLUMN tracking.realised_tracking_error IS
 'The deviation of the last 250 active returns that were made, as a yearly fraction; NULL until there are 20.';
 COMMENT ON COLUMN tracking.beta IS 'The slope of this close''s fund on its benchmark, over the last 250 days.';

@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from tasks.compute.jobs import Job, Piece
-from tasks.compute.products import DAILY_PRODUCTS
 from tasks.plan_work import Plan
+from tasks.products import DAILY_PRODUCTS
 from tasks.step import step
 from tasks.value_portfolios import Valued
 from varhouse.arrays import Floats

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from tasks.compute.products import DAILY_PRODUCTS, Questions, Tables
+from tasks.products import DAILY_PRODUCTS, Questions, Tables
 from varhouse.arrays import Ints
 from varhouse.blocks import frame_of
 from varhouse.books.history import History
