@@ -19,7 +19,7 @@ def drop_repeats(file: HoldingsFile, what: Key, size: Key, finding: Finding) -> 
     by_date = defaultdict(list)
     for line in file.lines:
         by_date[line.date].append(line)
-    found, spare = {}, set[int]()
+    found, spare = dict[object, Finding](), set[int]()
     for date, lines in by_date.items():
         while at := _restart(lines, what, size):
             found.setdefault(date, replace(finding, date=date, place=lines[at].place))
