@@ -35,9 +35,10 @@ class Block:
     encoding_guessed: bool
 
 
-def load(table: Table, columns: Columns, layout: Layout, source: Source) -> Block:
+def load(columns: Columns, layout: Layout, source: Source) -> Block:
     """Read the columns that the layout uses: as numbers where that is safe, and else as text."""
-    header, dates = columns.header, {one.date for one in layout.series}
+    header, table = columns.header, columns.header.table
+    dates = {series.date for series in layout.series}
     texts = {at for at in (*dates, layout.symbols, *layout.texts.values()) if at is not None}
     numbers = {column for one in layout.series for column in layout.value_columns(one).values()}
     mark = None

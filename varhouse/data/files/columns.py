@@ -240,11 +240,15 @@ def _field_row(header: Header, columns: Sequence[int]) -> int | None:
 
 
 def _name_row(header: Header, columns: Sequence[int]) -> int | None:
-    """The row that names most columns: for choice one labelled "Ticker", or the one that says "Date"."""
+    """The row that names most columns: for choice one labelled "Ticker", or the one that says "Date".
+
+    A row that repeats one word, such as a unit or a button's label, names one column.
+    """
 
     def merit(row: int) -> tuple[int, bool, bool, bool]:
         texts = [text for column in columns if (text := header.text(row, column))]
-        return len(texts), _lists_symbols(header, row), row == header.named, not all(map(is_unit, texts))
+        named = len(texts) if len(set(texts)) > 1 or row == header.named else len(set(texts))
+        return named, _lists_symbols(header, row), row == header.named, not all(map(is_unit, texts))
 
     best = max(reversed(header.above), key=merit, default=None)
     return best if best is not None and merit(best)[0] else None

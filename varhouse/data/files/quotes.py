@@ -104,7 +104,7 @@ def _blocks(files: Sequence[tuple[Path | bytes, str]], source: Source, reader: D
         where=source.where,
         sheet_remedy='Choose one with sheet = "..."',
     )
-    return [load(table, *found, source) for file in files for table, found in read(*file) if found]
+    return [load(*found, source) for file in files for _, found in read(*file) if found]
 
 
 def _kind(blocks: Sequence[Block], source: Source) -> Kind:

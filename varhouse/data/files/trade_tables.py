@@ -31,7 +31,7 @@ QUANTITIES = [
 ]
 _COSTS = "commissions?|brokerage|comm(fee)?|feescomm"
 _OF_BARS = "open|high|low|(adj)?close"
-_OF_HOLDINGS = (
+OF_HOLDINGS = (
     "(market|mkt|current|position)val(ue)?|.*weight|unreali[sz]ed.*|asof(date)?"
     "|(position|holding|valuation|snapshot|report)s?date"
 )
@@ -96,7 +96,7 @@ def lists_trades(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
     side = side_column(titles, rows)
     says_side = side is not None and _buys_or_sells(rows, side)
     quantities = headers.plain([*QUANTITIES, "amount|volume"] if says_side else QUANTITIES)
-    if not quantities or headers.plain([_OF_BARS, _OF_HOLDINGS]):
+    if not quantities or headers.plain([_OF_BARS, OF_HOLDINGS]):
         return False
     has_sales = any(cell(row, quantities[0]).startswith(("-", "−", "(")) for row in rows)
     is_signed = has_sales and bool(headers.plain([TRADE_DATES[0], _COSTS]))

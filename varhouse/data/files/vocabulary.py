@@ -10,6 +10,9 @@ CURRENCY_HEADERS = "currency, ccy, crncy, währung, devise, valuta, moneda, 幣�
 RETURN_HEADERS = """return, returns, ret, daily return, daily returns, simple return, total return,
     pct change, pct chg, change percent, rendite, 報酬率, 涨跌幅, 日收益率"""
 
+SETTLEMENT_HEADERS = """settle, settlement, settle price, settlement price, px settle, settle pr, sttlm pric,
+    結算價, 结算价"""
+
 # For each role, its headers in tiers: a file's column in an earlier tier beats one in a later tier,
 # and two in the same tier are an ambiguity.
 HEADERS = {
@@ -44,11 +47,12 @@ HEADERS = {
         päätöskurssi, zamknięcie, kurs zamknięcia, kapanış, закрытие, цена закрытия, 收盤, 收盤價,
         收盤指數, 收市, 收市價, 收盘, 收盘价, 收盘指数,
         close close price adjusted for splits, 收盘点位, 收市价, 終値, 종가""",
-        """price, last, last price, last trade, last traded price, ltp, prc, dly prc, settle, settlement,
-        settle price, settlement price, px settle, nav, net asset value, nav per share, zuletzt, letzter,
+        SETTLEMENT_HEADERS
+        + """, price, last, last price, last trade, last traded price, ltp, prc, dly prc,
+        nav, net asset value, nav per share, zuletzt, letzter,
         letzter preis, letzter kurs, kurs, preis, dernier, dernier cours, cours, prix, último,
         último precio, precio, cotización, prezzo, ultimo prezzo, preço, cotação, laatste, koers, senaste,
-        siste, ostatnio, şimdi, fiyat, цена, 價格, 价格, 最新價, 最新价, 成交價, 成交价, 結算價, 结算价,
+        siste, ostatnio, şimdi, fiyat, цена, 價格, 价格, 最新價, 最新价, 成交價, 成交价,
         淨值, 单位净值, 基準価額""",
         """value, obs value, level, index level, index value, rate, exchange rate, mid, mid price, px mid,
         spot, spot price, wert, valeur, valor, valore, waarde, значение, 匯率, 汇率""",
@@ -158,6 +162,7 @@ _LISTED = {
     for header in headers.split(",")
 }
 _RETURNS = set(map(normalised, RETURN_HEADERS.split(",")))
+_SETTLEMENTS = set(map(normalised, SETTLEMENT_HEADERS.split(",")))
 _SPELLED = {header.strip() for tiers in HEADERS.values() for tier in tiers for header in tier.split(",")}
 
 
@@ -173,6 +178,11 @@ def is_spelled(header: str) -> bool:
 def says_return(header: str) -> bool:
     """Whether a header names simple returns. It counts only in a source of that kind."""
     return normalised(_BRACKETS.sub("", header)).strip("%") in _RETURNS
+
+
+def is_settlement(header: str) -> bool:
+    """Whether a header names a future's settlement price."""
+    return normalised(_BRACKETS.sub("", header)) in _SETTLEMENTS
 
 
 def is_ticker(text: str) -> bool:

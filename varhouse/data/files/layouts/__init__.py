@@ -7,14 +7,15 @@ from dataclasses import replace
 
 from varhouse.config.source import Source
 from varhouse.data.files.columns import Columns
+from varhouse.data.files.daily_list import daily_list
 from varhouse.data.files.dates import DateReader
-from varhouse.data.files.header import find_header
+from varhouse.data.files.header import Header, find_header
 from varhouse.data.files.layouts import by_field, by_name, crsp, french
 from varhouse.data.files.layouts.layout import Layout
+from varhouse.data.files.lookalikes import check_holds_series
 from varhouse.data.files.matching import Headers
 from varhouse.data.files.numbers import is_missing
-from varhouse.data.files.table import Table, cell, too_many_cells
-from varhouse.data.files.trade_tables import TradesTableError, lists_trades
+from varhouse.data.files.table import NoTableError, Table, cell, too_many_cells
 from varhouse.data.files.vocabulary import CURRENCY_HEADERS, normalised
 from varhouse.errors import DataError
 
@@ -23,14 +24,13 @@ LAYOUTS = (french, crsp, by_field, by_name)  # the first that answers is taken
 
 def find_layout(table: Table, source: Source, reader: DateReader) -> tuple[Columns, Layout] | None:
     """A table's columns and the series that they hold; None if it has a header and no data."""
-    header = find_header(table, reader, source.columns.date)
+    header = _header(table, source, reader)
     if header is None:
         return None
-    if lists_trades(header.titles, table.head[header.start :]):
-        raise TradesTableError(header.place)
-    if all(not is_missing(cell(row, header.width)) for row in header.sample):
-        raise too_many_cells(table, table.lines[header.start])
     columns = Columns(header, source, reader)
+    check_holds_series(columns, reader)
+    if all(not is_missing(cell(row, header.width)) for row in header.sample):
+        raise too_many_cells(table, header.table.lines[header.start])
     layout: Layout = next(found for module in LAYOUTS if (found := module.layout(columns)))
     if layout.symbols is None:
         _check_one_row_a_date(columns, layout.series[0].date)
@@ -39,6 +39,16 @@ def find_layout(table: Table, source: Source, reader: DateReader) -> tuple[Colum
     if len(layout.series) == 1 and (currency := _currency_column(columns, layout.symbols)) is not None:
         layout = replace(layout, texts={**layout.texts, "currency": currency})
     return columns, layout
+
+
+def _header(table: Table, source: Source, reader: DateReader) -> Header | None:
+    """Find the header above a column of dates, which a daily list first takes from its title."""
+    try:
+        return find_header(table, reader, source.columns.date)
+    except NoTableError:
+        if not (dated := daily_list(table, source, reader)):
+            raise
+    return Header(dated, start=1, dates=len(dated.head[0]) - 1, named=0)
 
 
 def _currency_column(columns: Columns, symbols: int | None) -> int | None:

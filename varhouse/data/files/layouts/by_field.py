@@ -1,8 +1,10 @@
 """Headers that name fields: `Date,Open,Close`, `date,symbol,close`, `AAPL.Close`, or yfinance's rows."""
 
+import polars as pl
+
 from varhouse.data.files.columns import Columns, series_names
 from varhouse.data.files.layouts.layout import Layout, SeriesColumns
-from varhouse.data.files.vocabulary import Meaning, is_ticker
+from varhouse.data.files.vocabulary import Meaning, is_settlement, is_ticker
 
 
 def layout(columns: Columns) -> Layout | None:
@@ -34,7 +36,19 @@ def layout(columns: Columns) -> Layout | None:
         for close, name in zip(closes, map(names.get, closes), strict=True)
     ]
     name = "long" if symbols is not None else "one-series" if len(series) == 1 else "field and ticker"
+    settlements = [column for column in columns.others if is_settlement(columns.titles[column])]
+    if len(series) == len(settlements) == 1 and settlements != closes and not columns.given("close"):
+        return Layout(name, series, symbols, numbers={"settlement": settlements[0]}, finish=_settled)
     return Layout(name, series, symbols)
+
+
+def _settled(cells: pl.DataFrame) -> pl.DataFrame:
+    """On a day with no trade a future's close is zero or empty, and its settlement price is taken."""
+    if "settlement" not in cells:
+        return cells
+    untraded = (pl.col("close").fill_null(0) == 0) & pl.col("close_text").is_null()
+    settled = pl.when(untraded, pl.col("settlement") != 0).then("settlement")
+    return cells.with_columns(close=settled.otherwise("close"))
 
 
 def _names(columns: Columns, closes: list[int]) -> dict[int, str]:
