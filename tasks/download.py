@@ -1,11 +1,15 @@
 """Downloads a file from an http or https address."""
 
+import gzip
+import io
 import logging
 import os
 import ssl
 import time
+import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from email.utils import mktime_tz, parsedate_tz
 
 import httpx
 
@@ -14,6 +18,10 @@ from varhouse.errors import DataError
 SILENCE = 30.0  # seconds, to connect or between two parts of a reply
 DEADLINE = 600.0  # seconds, for a whole download
 MAX_BYTES = 256 * 2**20
+LONGEST_WAIT = 120.0  # seconds, in all, that a download waits because a server's Retry-After asks it to
+_HEADERS = {"User-Agent": "varhouse", "Accept-Encoding": "gzip, deflate"}
+_MOST_WAITS = 2
+_MOST_PACKINGS = 3
 _MAY_PASS = (408, 425, 429, 500, 502, 503, 504)
 _CERTIFICATES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
 
@@ -32,21 +40,11 @@ def download(url: str, name: str) -> bytes:
     Raises `Unavailable` for a failure that may pass, and `DataError` for one that will not.
     """
     try:
-        headers = {"User-Agent": "varhouse"}
-        with _unlogged(), httpx.Client(verify=_trusted(), timeout=SILENCE, headers=headers) as client:
-            request = client.build_request("GET", url)
-            for _ in range(client.max_redirects):
-                reply = client.send(request, stream=True)
-                if reply.next_request is None:
-                    return _body(reply, name)
-                reply.close()
-                request = reply.next_request
-                if (reply.url.scheme, request.url.scheme) == ("https", "http"):
-                    raise DataError(f"{name} redirects from https to http. If that is meant, give that url")
-            raise DataError(f"{name} redirects in a circle. Check the url in a browser")
+        with _unlogged(), httpx.Client(verify=_trusted(), timeout=SILENCE, headers=_HEADERS) as client:
+            return _body(_patient_reply(client, url, name), name)
     except httpx.TimeoutException:
         raise Unavailable(f"{name} did not answer for {SILENCE:g} seconds. Run again later") from None
-    except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError, ImportError):
+    except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError):
         raise DataError(
             f"{name}, or the proxy for it, is no http or https address. Check the url and HTTPS_PROXY"
         ) from None
@@ -60,8 +58,53 @@ def download(url: str, name: str) -> bytes:
         raise Unavailable(f"{name} cannot be downloaded: {reason}. Check the url and the network") from None
 
 
+def _patient_reply(client: httpx.Client, url: str, name: str) -> httpx.Response:
+    """Ask, and ask again after each wait that the server's Retry-After names.
+
+    A server that wants more patience than that gets a `DataError`, so that no retry comes too soon.
+    """
+    waits: list[float] = []
+    while (wait := _retry_after(reply := _final_reply(client, url, name))) is not None:
+        reply.close()
+        waits.append(wait)
+        if len(waits) > _MOST_WAITS or sum(waits) > LONGEST_WAIT:
+            raise DataError(
+                f"{_status(reply, name)}, and asks for {wait:,.0f} seconds' rest. Run again later"
+            )
+        time.sleep(wait)
+    return reply
+
+
+def _final_reply(client: httpx.Client, url: str, name: str) -> httpx.Response:
+    """Follow the redirects, and give the last reply with its body unread."""
+    request = client.build_request("GET", url)
+    for _ in range(client.max_redirects):
+        reply = client.send(request, stream=True)
+        if reply.next_request is None:
+            return reply
+        reply.close()
+        request = reply.next_request
+        if (reply.url.scheme, request.url.scheme) == ("https", "http"):
+            raise DataError(f"{name} redirects from https to http. If that is meant, give that url")
+    raise DataError(f"{name} redirects in a circle. Check the url in a browser")
+
+
+def _retry_after(reply: httpx.Response) -> float | None:
+    """Give the seconds that a refusal asks us to wait, whether it states them or a date; else None."""
+    stated = reply.headers.get("Retry-After", "").strip() if reply.status_code in _MAY_PASS else ""
+    with suppress(ValueError, OverflowError):
+        date = parsedate_tz(stated)
+        return max(0.0, mktime_tz(date) - time.time() if date else float(int(stated)))
+    return None
+
+
+def _status(reply: httpx.Response, name: str) -> str:
+    return f"{name} answered {reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}"
+
+
 def _body(reply: httpx.Response, name: str) -> bytes:
-    status = f"{name} answered {reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}"
+    """Read a reply, and undo its Content-Encoding. httpx would not notice a cut, nor stop at a limit."""
+    status = _status(reply, name)
     if reply.status_code in _MAY_PASS:
         raise Unavailable(f"{status}. Run again later")
     if reply.status_code != httpx.codes.OK:
@@ -73,13 +116,41 @@ def _body(reply: httpx.Response, name: str) -> bytes:
     if declared.isdecimal() and int(declared) > MAX_BYTES:
         raise too_large
     body, deadline = bytearray(), time.monotonic() + DEADLINE
-    for part in reply.iter_bytes():
+    for part in reply.iter_raw():
         body += part
         if len(body) > MAX_BYTES:
             raise too_large
         if time.monotonic() > deadline:
             raise Unavailable(f"{name} took over {DEADLINE:g} seconds to download. Run again later")
-    return bytes(body)
+    codings = reply.headers.get_list("Content-Encoding", split_commas=True)
+    packings = [coding.lower() for coding in codings if coding.lower() in ("gzip", "x-gzip", "deflate")]
+    if len(packings) > _MOST_PACKINGS:
+        raise DataError(f"{name} is packed {len(packings)} times over. Download it and use 'file'")
+    content = bytes(body)
+    for packing in reversed(packings):
+        try:
+            content = _inflated(content) if packing == "deflate" else _gunzipped(content)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise Unavailable(f"{name} came cut short or damaged in its {packing}. Run again later") from None
+        if len(content) > MAX_BYTES:
+            raise too_large
+    return content
+
+
+def _gunzipped(packed: bytes) -> bytes:
+    """Unpack at most one byte more than `MAX_BYTES`. Raises `EOFError` if the stream is cut short."""
+    with gzip.GzipFile(fileobj=io.BytesIO(packed)) as stream:
+        return stream.read(MAX_BYTES + 1)
+
+
+def _inflated(packed: bytes) -> bytes:
+    """Do as `_gunzipped` does for deflate, which servers send with zlib's header or without."""
+    has_header = int.from_bytes(packed[:2]) % 31 == 0 and packed[:1].hex().endswith("8")
+    stream = zlib.decompressobj(zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS)
+    content = stream.decompress(packed, MAX_BYTES + 1)
+    if not stream.eof and len(content) <= MAX_BYTES:
+        raise EOFError
+    return content
 
 
 def _trusted() -> ssl.SSLContext:

@@ -27,6 +27,7 @@ if sys.platform == "win32":
 @contextmanager
 def api_address(with_scheduler: bool = False) -> Iterator[str]:
     """That of the user's own server, if Prefect is set to one, and else of a temporary one."""
+    _check_proxies()
     if configured := os.environ.get("PREFECT_API_URL"):
         yield configured
         return
@@ -57,6 +58,24 @@ def api_address(with_scheduler: bool = False) -> Iterator[str]:
             with suppress(subprocess.TimeoutExpired):
                 server.wait(STOP_SECONDS)  # after which it ends by itself
             server.stdout.close()
+
+
+def _check_proxies() -> None:
+    """Refuse a proxy of a kind that httpx lacks, on which Prefect's client fails whatever it is to reach.
+
+    Desktops write a SOCKS 5 proxy as socks://, so that is given the name that httpx knows.
+    """
+    if "*" in (os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")).split(","):
+        return
+    for name in [name for name in os.environ if name.lower() in ("all_proxy", "http_proxy", "https_proxy")]:
+        scheme, _, rest = os.environ[name].rpartition("://")
+        if scheme.lower() == "socks":
+            os.environ[name] = f"socks5h://{rest}"
+        elif scheme.lower() not in ("", "http", "https", "socks5", "socks5h"):
+            raise VarhouseError(
+                f"{name} names a {scheme} proxy, which varhouse cannot use. Give an http, https or socks5 "
+                "proxy, or unset it for this command."
+            )
 
 
 def _bypass_proxies() -> None:

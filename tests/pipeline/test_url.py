@@ -4,10 +4,14 @@ import gzip
 import logging
 import os
 import shutil
+import socket
 import ssl
 import subprocess
 import threading
 import time
+import zlib
+from base64 import b64decode
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -17,6 +21,7 @@ from tasks.download import Unavailable
 from tests.data.files.samples import zipped
 from tests.deliveries import custodian
 from tests.projects import Folder
+from varhouse.config.origin import Remote
 from varhouse.errors import DataError, VarhouseError
 
 YIELDS = b"observation_date,DGS2,DGS10\n2024-01-02,4.33,3.95\n2024-01-03,4.33,\n"
@@ -110,7 +115,8 @@ def test_prefect_tries_again(serve, tmp_path, server, monkeypatch):
         (503, {}, b""), (200, {}, zipped({"rates.csv": "Date,USD,JPY,\n2024-01-02,1.0956,155.68,\n"}))
     )
     folder = Folder(tmp_path, f'[[sources]]\nurl = "{feed.url}/rates.zip?key=${{FEED_KEY}}"')
-    done = folder.command("backfill", FEED_KEY=SECRET, **server)
+    unused_proxy = {"ALL_PROXY": feed.url.replace("http", "socks"), "no_proxy": "127.0.0.1"}
+    done = folder.command("backfill", FEED_KEY=SECRET, **server | unused_proxy)
     assert done.returncode == 0, done.stderr
     assert SECRET not in done.stdout + done.stderr
     assert (len(feed.asked), folder.sql("FROM prices").height) == (2, 2)
@@ -126,10 +132,21 @@ def test_prefect_tries_again(serve, tmp_path, server, monkeypatch):
         ((200, {"Content-Length": "900"}, YIELDS), True, "cannot be downloaded"),
         ((200, {"Content-Length": str(2**40)}, b""), False, "is over 1 MiB"),
         ((200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(2**21))), False, "is over 1 MiB"),
+        (
+            (200, {"Content-Encoding": "gzip, gzip"}, gzip.compress(gzip.compress(bytes(2**24)))),
+            False,
+            "is over",
+        ),
+        ((200, {"Content-Encoding": "deflate"}, zlib.compress(bytes(2**21))), False, "is over 1 MiB"),
+        ((200, {"Content-Encoding": "gzip"}, gzip.compress(YIELDS)[:-12]), True, "cut short"),
+        ((200, {"Content-Encoding": "deflate"}, zlib.compress(YIELDS)[:-8]), True, "cut short"),
+        ((429, {"Retry-After": "3600"}, b""), False, "asks for 3,600 seconds"),
+        ((503, {"Retry-After": "0"}, b""), False, "asks for 0 seconds"),
+        ((503, {"Retry-After": "soon"}, b""), True, "503"),
         ((200, {}, [b"a", 3.0]), True, "did not answer"),
         ((200, {}, [b"a", 0.05] * 60), True, "took over"),
     ],
-    ids=range(9),
+    ids=range(16),
 )
 def test_failures(serve, monkeypatch, reply, may_pass, said):
     monkeypatch.setattr(download, "MAX_BYTES", 2**20)
@@ -138,6 +155,69 @@ def test_failures(serve, monkeypatch, reply, may_pass, said):
     with pytest.raises(DataError, match=f"^feed .*{said}") as failure:
         download.download(serve(reply).url, "feed")
     assert isinstance(failure.value, Unavailable) == may_pass
+
+
+@pytest.mark.parametrize(
+    ("coding", "packed"),
+    [
+        ("gzip, gzip", gzip.compress(gzip.compress(YIELDS))),
+        ("GZIP", gzip.compress(YIELDS[:20]) + gzip.compress(YIELDS[20:])),
+        ("deflate", zlib.compress(YIELDS)),
+        ("deflate", zlib.compress(YIELDS, wbits=-15)),
+        ("identity", YIELDS),
+    ],
+    ids=range(5),
+)
+def test_a_packed_reply_is_unpacked(serve, coding, packed):
+    assert download.download(serve((200, {"Content-Encoding": coding}, packed)).url, "feed") == YIELDS
+
+
+def test_a_server_gets_the_rest_that_it_asks_for(serve, monkeypatch):
+    waits, in_a_minute = [], formatdate(time.time() + 60, usegmt=True)
+    monkeypatch.setattr(time, "sleep", waits.append)
+    feed = serve(
+        (429, {"Retry-After": "7"}, b""), (503, {"Retry-After": in_a_minute}, b""), (200, {}, YIELDS)
+    )
+    assert download.download(feed.url, "feed") == YIELDS
+    assert waits == [7, pytest.approx(50, abs=10)]
+
+
+@pytest.mark.parametrize("password", ["pa/ss", "pa#s?s", "p/a@s:s", "100%"])
+@pytest.mark.parametrize(
+    "url", ["http://me:${PASSWORD}@HOST/a?to=b@c", "http://me:TYPED@HOST/a?to=b@c", "${URL}"]
+)
+def test_a_password_may_hold_what_a_url_reserves(serve, monkeypatch, url, password):
+    feed = serve((200, {}, YIELDS))
+    host = feed.url.removeprefix("http://")
+    monkeypatch.setenv("PASSWORD", password)
+    monkeypatch.setenv("URL", f"http://me:{password}@{host}/a?to=b@c")
+    remote = Remote(url=url.replace("HOST", host).replace("TYPED", password))
+    assert str(remote) in (f"{feed.url}/a?to=b@c", "${URL}")
+    assert remote.address.endswith(f"@{host}/a?to=b@c") and remote.address.count("/") == 3
+    download.download(remote.address, "feed")
+    [(_, headers)] = feed.asked
+    assert b64decode(headers["Authorization"].split()[1]).decode() == f"me:{password}"
+
+
+@pytest.mark.parametrize(
+    "url", ["https://host:8443/a@b", "https://host:${PORT}/a?to=b@c", "https://[::1]/a@b"]
+)
+def test_a_port_is_no_password(url):
+    assert str(Remote(url=url)) == url
+
+
+def test_a_socks_proxy_carries_a_download(serve, monkeypatch):
+    def greet_and_answer():
+        with listener.accept()[0] as client:
+            for reply in (b"\5\0", b"\5\0\0\1" + bytes(6), b"HTTP/1.0 200 OK\r\n\r\nproxied"):
+                client.recv(4096)
+                client.sendall(reply)
+
+    feed = serve((200, {}, b"direct"))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=greet_and_answer, daemon=True).start()
+        monkeypatch.setenv("ALL_PROXY", f"socks5://127.0.0.1:{listener.getsockname()[1]}")
+        assert download.download(feed.url, "feed") == b"proxied"
 
 
 def test_redirects_and_proxies(serve, monkeypatch):

@@ -10,6 +10,12 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from varhouse.config.section import Section, one_of
 
 VARIABLE = r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}"  # of the environment, in a url
+# A url's user and password. The password may hold / ? or #, unless what comes before that could be a port.
+_LOGIN = re.compile(
+    r"^(?P<scheme>[^/?#]*://)"
+    r"(?P<login>[^/?#]*|[^/?#:\[]*:(?!(?:\d*|\$\{\w+\})[/?#])[^@]*(?:@[^/?#]*)?)@"
+)
+_KEPT_IN_LOGIN = ":%"  # a password may have been percent-encoded already
 
 
 def _web_address(url: str) -> str:
@@ -35,7 +41,7 @@ class Remote(Section):
 
     def __str__(self) -> str:
         """Give the address as it is written, less any user and password."""
-        return re.sub(r"(?<=://)[^/?#]*@", "", self.url, count=1)
+        return _LOGIN.sub(r"\g<scheme>", self.url)
 
     @property
     def variables(self) -> dict[str, str]:
@@ -50,8 +56,14 @@ class Remote(Section):
 
     @property
     def address(self) -> str:
-        """The url with its variables filled in. It may hold secrets."""
-        return re.sub(VARIABLE, lambda found: self.variables[found[1]], self.url)
+        """The url with its variables filled in, and its user and password encoded. It may hold secrets."""
+
+        def filled(text: str) -> str:
+            return re.sub(VARIABLE, lambda found: self.variables[found[1]], text)
+
+        written = _LOGIN.sub(lambda found: _encoded(found, filled(found["login"])), self.url)
+        # One variable may hold the whole address, with its login.
+        return _LOGIN.sub(lambda found: _encoded(found, found["login"]), filled(written))
 
     def hidden(self, text: str) -> str:
         """Put `${NAME}` in place of each variable's value in a text, however an address spells it."""
@@ -59,13 +71,18 @@ class Remote(Section):
             spelling: f"${{{name}}}"
             for name, value in self.variables.items()
             for part in (value, *re.findall(r"(?<=[=:])[^/&@]{6,}", value))  # a key within a whole address
-            for spelling in (part, part.lower(), quote(part), quote(part, safe=""), quote_plus(part))
+            for quoted in (quote(part), quote(part, safe=""), quote(part, _KEPT_IN_LOGIN), quote_plus(part))
+            for spelling in (part, part.lower(), quoted)
             if part
         }
         values = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
         # Its own name is matched first, and so stays whole even where a value is as short as "1".
         pattern = f"{re.escape(str(self))}|{values}"
         return re.sub(pattern, lambda found: names.get(found[0], found[0]), text) if names else text
+
+
+def _encoded(found: re.Match[str], login: str) -> str:
+    return f"{found['scheme']}{quote(login, _KEPT_IN_LOGIN)}@"
 
 
 def is_remote(given: Any) -> bool:
