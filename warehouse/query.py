@@ -9,13 +9,22 @@ from warehouse.store import published
 
 Row = tuple[Any, ...]
 
+# Turning external access off is not enough, since DuckDB still lets a query open an attached file again, for
+# writing. Without its file system it can only go on reading through the handle that it has.
+_SEALED = """
+    SET temp_directory = '';
+    SET enable_external_access = false;
+    SET disabled_filesystems = 'LocalFileSystem';
+    SET lock_configuration = true
+"""
+
 
 @contextmanager
 def answer(path: Path, query: str) -> Iterator[tuple[list[str], Iterator[Row]]]:
-    """The columns and rows of its last statement. It can reach no other file, and no network."""
+    """Run a query, and give the columns and rows of its last statement. It can open no file or address."""
     with published(path) as store:
         store.as_analyst()
-        store.connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+        store.connection.execute(_SEALED)
         result = store.connection.execute(query)
         if result is None or result.description is None:
             yield [], iter(())

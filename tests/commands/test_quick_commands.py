@@ -117,15 +117,26 @@ def test_a_table_aligns_and_escapes(varhouse):
         "DROP VIEW prices",
         "CREATE TABLE mine AS SELECT 1",
         "COPY (SELECT 1) TO 'risk.duckdb'",
+        "COPY (SELECT 1) TO 'risk.duckdb' (USE_TMP_FILE false)",
+        "COPY (SELECT 1) TO 'risk.duckdb.wal' (USE_TMP_FILE false)",
+        "EXPLAIN ANALYZE COPY (SELECT 1) TO '.tmp'",
+        "USE memory; DETACH warehouse; ATTACH 'risk.duckdb' AS w; DELETE FROM w._store.prices",
         "SELEC",
         "FROM nowhere",
     ],
 )
 def test_a_query_changes_nothing_and_fails_plainly(folder, varhouse, query):
-    before = folder.warehouse.read_bytes()
+    before, files = folder.warehouse.read_bytes(), set(folder.path.iterdir())
     status, out, error = varhouse("sql", query)
     assert (status, out, error.startswith("error: ")) == (1, "", True)
     assert folder.warehouse.read_bytes() == before
+    assert set(folder.path.iterdir()) == files
+
+
+def test_a_query_may_keep_its_own_tables_in_memory(folder, varhouse):
+    query = "CREATE TEMP TABLE mine AS FROM prices; SELECT count(*) FROM (PIVOT mine ON symbol)"
+    status, out, _ = varhouse("sql", query, "--format", "csv")
+    assert status == 0 and int(out.split()[1]) > 0
 
 
 def test_init_writes_a_config_that_loads_and_overwrites_none(varhouse, tmp_path):
