@@ -190,7 +190,7 @@ def test_ours_give_the_same_rows_when_an_analyst_has_every_name(warehouse, rows,
 def test_duckdb_1_4_gives_the_same_rows(warehouse, rows):
     python = os.environ.get("VARHOUSE_OLD_DUCKDB_PYTHON")
     if not python:
-        pytest.skip("VARHOUSE_OLD_DUCKDB_PYTHON is unset: it names a Python that has DuckDB 1.4")
+        pytest.skip("VARHOUSE_OLD_DUCKDB_PYTHON is unset: it names a Python that has DuckDB 1.4.2")
     done = subprocess.run([python, "-c", READ_ALL, warehouse, *rows], capture_output=True, check=False)
     assert done.returncode == 0, done.stderr.decode()
     assert_same(pickle.loads(done.stdout), rows)

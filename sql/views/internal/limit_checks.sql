@@ -37,7 +37,7 @@ forecast AS (
 ),
 
 measured AS (
-    SELECT d.*, NULL::VARCHAR AS label, if(d.measure = 'var', f.var, f.es) AS amount
+    SELECT d.*, NULL::VARCHAR AS label, CASE WHEN d.measure = 'var' THEN f.var ELSE f.es END AS amount
     FROM due AS d
     LEFT JOIN forecast AS f USING (portfolio, model, confidence, horizon, as_of)
     WHERE d.measure IN ('var', 'es') AND (f.var IS NOT NULL OR NOT d.may_lack_var)
