@@ -118,7 +118,7 @@ def _date_above(rows: Sequence[Row], place: str, reader: DateReader) -> str | No
     if len({tuple(reader.readings(text).values()) for text in dates}) > 1:
         raise DataError(
             f"{place}: this list has no column of dates, and its titles have several: "
-            f"{', '.join(dates[:3])}. Remove those that are not the day of its prices, or add a column of dates"
+            f"{', '.join(dates[:3])}. Keep only the day of its prices, or add a column of dates"
         )
     return next(iter(dates), None)
 
