@@ -67,7 +67,7 @@ def _is_option_chain(columns: Columns, headers: Headers, reader: DateReader) -> 
             cell(row, strikes[0]),
         )
         for row in header.table.head[header.start :]
-        if _numbers(cell(row, strikes[0]))
+        if numbers_in(cell(row, strikes[0]))
     }
     return len(quoted) > len({(day, symbol) for day, symbol, _ in quoted})
 
@@ -85,7 +85,7 @@ def _is_about_securities(columns: Columns) -> bool:
 
 def _runs_on(rows: list[Row], column: int) -> bool:
     """Tell whether a column moves by the other figures of each row, with the oldest first or last."""
-    rows = [row for row in rows if _numbers(cell(row, column))]
+    rows = [row for row in rows if numbers_in(cell(row, column))]
     return len(rows) > 1 and any(
         sum(balance_follows(before, row, column) for before, row in pairwise(ordered))
         >= 0.8 * (len(rows) - 1)
@@ -95,13 +95,13 @@ def _runs_on(rows: list[Row], column: int) -> bool:
 
 def balance_follows(before: Sequence[str], row: Sequence[str], column: int) -> bool:
     """Tell whether a balance has moved by one of its row's amounts, or by several, such as with a fee."""
-    amounts = [found for at, text in enumerate(row) if at != column and (found := _numbers(text))]
+    amounts = [found for at, text in enumerate(row) if at != column and (found := numbers_in(text))]
     moves = [number for found in amounts for number in found]
     moves += [sum(found[0] for found in amounts[start:]) for start in range(len(amounts))]
-    steps = [new - old for new in _numbers(row[column]) for old in _numbers(before[column])]
+    steps = [new - old for new in numbers_in(row[column]) for old in numbers_in(before[column])]
     return any(step and math.isclose(abs(step), abs(move), abs_tol=0.005) for step in steps for move in moves)
 
 
-def _numbers(text: str) -> list[float]:
+def numbers_in(text: str) -> list[float]:
     """Give what a cell may be worth, with either decimal mark."""
     return [number for number in readings(text) if number is not None]

@@ -1,10 +1,9 @@
 """Tables whose headers pass for those of holdings, but whose rows are something else."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from varhouse.data.files.numbers import readings
+from varhouse.data.files.lookalikes import balance_follows, numbers_in
 from varhouse.data.files.table import HEAD_ROWS
 from varhouse.data.files.vocabulary import normalised
 from varhouse.data.holdings.columns import SIZES, roles_of
@@ -62,24 +61,13 @@ def _closing_balance(section: HeadedRows) -> tuple[Row, str] | None:
         return None
     is_headed = {"amount", "balance"} <= set(map(normalised, headers)) and "quantity" not in roles
     for column in (at for at, text in enumerate(headers) if "market_value" in roles_of(text)):
-        rows = [row for row in section.rows if _numbers(row.cells[column])]
+        rows = [row for row in section.rows if numbers_in(row.cells[column])]
         rows = [row for row in rows if "total" not in map(str.lower, row.cells)]
         for oldest_first in (rows, rows[::-1]) if rows else ():
-            steps = [_follows(*pair, column) for pair in pairwise(oldest_first[:HEAD_ROWS])]
+            steps = [
+                balance_follows(before.cells, row.cells, column)
+                for before, row in pairwise(oldest_first[:HEAD_ROWS])
+            ]
             if sum(steps) >= 0.8 * len(steps) and (is_headed or len(steps) > 3):
                 return oldest_first[-1], oldest_first[-1].cells[column]
     return None
-
-
-def _follows(before: Row, row: Row, column: int) -> bool:
-    """Tell whether a balance has moved by one of its row's amounts, or by several, such as with a fee."""
-    amounts = [found for at, text in enumerate(row.cells) if at != column and (found := _numbers(text))]
-    moves = [number for found in amounts for number in found]
-    moves += [sum(found[0] for found in amounts[start:]) for start in range(len(amounts))]
-    steps = [new - old for new in _numbers(row.cells[column]) for old in _numbers(before.cells[column])]
-    return any(step and math.isclose(abs(step), abs(move), abs_tol=0.005) for step in steps for move in moves)
-
-
-def _numbers(text: str) -> list[float]:
-    """Give what a cell may be worth, with either decimal mark."""
-    return [number for number in readings(text) if number is not None]
