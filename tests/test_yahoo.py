@@ -11,10 +11,11 @@ import exchange_calendars
 import numpy as np
 import pytest
 import requests
+from polars.testing import assert_frame_equal
 
 import tasks.sources.yahoo_client
 from tasks.download import Unavailable
-from tasks.sources.yahoo_bars import MICS, SETTLING
+from tasks.sources.yahoo_bars import MICS, SETTLING, with_stored_closes
 from tasks.sources.yahoo_client import fetch_quotes
 from tests.data.checks.quotes import found, returns, walk, weekdays
 from tests.yahoo_replies import install
@@ -56,6 +57,25 @@ def test_each_symbol_starts_on_its_own_date(yahoo):
     assert quotes.filter(symbol="^GSPC")["date"].to_list() == [dt.date(1927, 12, 30), *DAYS]
     assert quotes.filter(symbol="EURUSD=X")["date"].to_list() == DAYS[20:]
     assert quotes.select("file", "line", "unread").unique().rows() == [("yahoo", None, None)]
+
+
+def test_a_symbol_of_over_a_hundred_years_takes_two_requests(yahoo):
+    limit = dt.date.today() - tasks.sources.yahoo_client.LONGEST_RANGE
+    days = [limit + dt.timedelta(days) for days in (-400, -1, 0, 1)]
+    yahoo.add("A", days, [40, 44, 22, 23], splits={limit: 2})
+    yahoo.add("B", days[2:], [22, 23])
+    assert fetch().select("date", "close").rows() == list(zip(days, [40, 44, 22, 23], strict=True))
+    assert fetch("B").height == 2
+
+
+def test_a_stored_day_that_comes_back_null_keeps_its_close_and_its_split(yahoo):
+    listing = yahoo.add("A", DAYS[:4], [100, 51, 52, 50], splits={DAYS[1]: 2})
+    stored = fetch()
+    listing.dividends[DAYS[3]] = 1
+    whole = fetch()
+    listing.closes[DAYS[1]] = None
+    filled = with_stored_closes(fetch_quotes({"A": None}).bars, stored)
+    assert_frame_equal(filled, whole)
 
 
 def test_the_traded_close_is_restored_from_splits(yahoo):

@@ -114,6 +114,8 @@ class FakeYahoo(requests.Session):
             if isinstance(how, Exception):
                 raise how
             return how, "<html>Oops</html>" if html else _error("Internal Server Error", "Something broke")
+        if float(query.get("period2", 0)) - float(query.get("period1", 0)) > 100 * 365.25 * 86_400:
+            return 422, _error("Unprocessable Entity", "Only 100 years of daily data are allowed per request")
         if symbol in self.recorded:
             return 200, self.recorded[symbol]
         if symbol not in self.listings:

@@ -3,6 +3,7 @@
 import datetime as dt
 
 STALE = dt.timedelta(days=15)  # on the calendar
+PATIENCE = dt.timedelta(days=4)  # for which a portfolio waits for a close that its feed has announced
 STALE_RULE = "stale_holding"  # the finding that a holding's latest price is stale
 
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from varhouse.config.source import Source
 from varhouse.market.market import Listing, listings_of
+from warehouse.feed_replies import awaited_closes
 from warehouse.store import Store, literal
 
 
@@ -108,6 +109,9 @@ def stored_listings(
     for source in (source for source in reversed(sources) if source.risk_class):
         for symbol in listings.keys() & set(given.filter(source=source.name)["symbol"]):
             listings[symbol] = replace(listings[symbol], risk_class=source.risk_class)
+    for symbol, day in awaited_closes(store).items():
+        if symbol in listings and listings[symbol].series.dates[-1].item() < day:
+            listings[symbol] = replace(listings[symbol], awaited=day)
     return listings
 
 

@@ -7,6 +7,9 @@ ALTER TABLE _store.findings ADD COLUMN place VARCHAR;
 -- For a relative limit, the portfolio that is the benchmark in the fund's currency, if the two differ.
 ALTER TABLE _store.fund_rules ADD COLUMN reference VARCHAR;
 
+-- One row per symbol that Yahoo's last reply refused, or gave with no close from the day `awaited` on.
+CREATE TABLE _store.feed_replies (symbol VARCHAR NOT NULL, refused BOOLEAN NOT NULL, awaited DATE);
+
 -- What was published. One row per portfolio and day of its newest forecasts, if its book has a date.
 CREATE TABLE _store.book_dates (portfolio VARCHAR NOT NULL, as_of DATE NOT NULL, holdings_date DATE NOT NULL);
 

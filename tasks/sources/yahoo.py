@@ -1,7 +1,7 @@
 """`yahoo = [...]`: how much of each symbol's history a run asks Yahoo for."""
 
 import datetime as dt
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 
 import polars as pl
@@ -9,12 +9,15 @@ import polars as pl
 from tasks.download import Unavailable
 from tasks.run import Run
 from tasks.sources.base import PriceSource, Reading
+from tasks.sources.yahoo_bars import awaited_days, priced, with_stored_closes
 from tasks.sources.yahoo_client import UNANSWERED, Fetched, fetch_quotes
 from varhouse.data.frames import PRICES
 from varhouse.data.reconcile import disagrees
-from varhouse.staleness import STALE
+from varhouse.findings import Finding
+from varhouse.staleness import PATIENCE, STALE
 from warehouse import prices as stored
 from warehouse.data_issues import findings
+from warehouse.feed_replies import note_replies, refused_symbols
 from warehouse.store import Store
 
 OVERLAP = dt.timedelta(days=30)  # of a nightly download with what is stored, to find rewrites and corrections
@@ -26,7 +29,7 @@ class _Known:
 
     last_dates: dict[str, dt.date]
     unanswered: set[str]  # the last run got no reply, as when a quota runs out
-    refused: set[str]  # the last run got a reply that was of no use, as for a delisted symbol
+    refused: set[str]  # Yahoo's last reply was of no use, as for a delisted symbol
 
     def stalest_first(self, symbols: Iterable[str]) -> list[str]:
         """So that a quota never starves the same symbols twice. Refused ones must not use it up."""
@@ -71,28 +74,46 @@ class YahooSource(PriceSource):
         source, known = self.config, self._known(store)
         starts, closed = self._starts(run, known)
         fetched = fetch_quotes(starts)
-        quotes, failures = fetched.quotes, fetched.failures
+        bars, failures, unanswered = self._filled(fetched.bars, store), fetched.failures, fetched.unanswered
         recent = {symbol for symbol, start in starts.items() if start != source.start}
-        if rewritten := disagrees(stored.prices(store, recent), _as_prices(quotes, source.end)):
+        if rewritten := disagrees(stored.prices(store, recent), _as_prices(priced(bars), source.end)):
             again = fetch_quotes(dict.fromkeys(sorted(rewritten), source.start))
-            quotes = pl.concat([quotes.filter(~pl.col("symbol").is_in(rewritten)), again.quotes])
-            failures = failures | again.failures
+            bars = pl.concat(
+                [bars.filter(~pl.col("symbol").is_in(rewritten)), self._filled(again.bars, store)]
+            )
+            failures, unanswered = failures | again.failures, unanswered | again.unanswered
+        quotes = priced(bars)
         failures = failures | self._without_currency(store, set(quotes["symbol"]) - fetched.currencies.keys())
         spared = set() if run.config_is_new else known.loaded_by_earlier_attempt(fetched)
         expected = closed | spared | (self.guessed - fetched.unanswered)
         reported = {symbol: failures[symbol] for symbol in sorted(failures.keys() - expected)}
-        if fetched.quotes.is_empty() and (unanswered := sorted(fetched.unanswered - closed)):
-            raise Unavailable(failures[unanswered[0]], reported)
+        if fetched.quotes.is_empty() and (missed := sorted(fetched.unanswered - closed)):
+            raise Unavailable(failures[missed[0]], reported)
         notes = [f"Yahoo stopped answering before {len(spared):,} symbols that are already up to date."]
+        awaited = {symbol: day for symbol, day in awaited_days(bars).items() if day <= (source.end or day)}
+        note_replies(store, starts.keys() - unanswered, failures.keys() - unanswered, awaited)
         quotes = quotes.filter(~pl.col("symbol").is_in(failures.keys()))
-        return Reading(quotes, recent - rewritten, reported, notes if spared else [])
+        waiting, waiting_notes = _waiting(awaited, quotes, run.scope.end)
+        return Reading(
+            quotes, recent - rewritten, reported, (notes if spared else []) + waiting_notes, waiting
+        )
+
+    def _filled(self, bars: pl.DataFrame, store: Store) -> pl.DataFrame:
+        """Give the bars, with the close that Yahoo gave before on each day for which it now gives none."""
+        symbols = set(bars.filter(pl.col("close").is_null())["symbol"])
+        return (
+            with_stored_closes(bars, stored.prices(store, symbols).filter(source=self.name))
+            if symbols
+            else bars
+        )
 
     def _known(self, store: Store) -> _Known:
         own = pl.col("symbol").is_in(self.config.yahoo or ()) & (pl.col("source") == self.name)
         last_dates = dict(stored.date_ranges(store).filter(own).select("symbol", "last").rows())
         failed = findings(store).filter(own, action="failed")
         unanswered = set(failed.filter(pl.col("detail").str.starts_with(UNANSWERED))["symbol"])
-        return _Known(last_dates, unanswered, set(failed["symbol"]) - unanswered)
+        refused = (set(failed["symbol"]) - unanswered) | refused_symbols(store)
+        return _Known(last_dates, unanswered - refused, refused)
 
     def _starts(self, run: Run, known: _Known) -> tuple[dict[str, dt.date | None], set[str]]:
         """The first day to ask for, by symbol in the order of asking; and those stored up to `end`."""
@@ -119,6 +140,24 @@ class YahooSource(PriceSource):
             symbol: f"Yahoo gave '{symbol}' with no currency. {remedy}"
             for symbol in (() if self.config.currency else unstated.intersection(had))
         }
+
+
+def _waiting(
+    awaited: Mapping[str, dt.date], quotes: pl.DataFrame, end: dt.date | None
+) -> tuple[list[Finding], list[str]]:
+    """Give a finding for each close that the run waits for, and one note of them all."""
+    last_day = min(quotes.select(pl.max("date")).item() or dt.date.max, end or dt.date.max)
+    days = {
+        symbol: day
+        for symbol, day in sorted(awaited.items())
+        if last_day - day <= PATIENCE and day <= (end or day)
+    }
+    detail, remedy = "Yahoo has no close for this day yet", "Run again in some hours"
+    found = [Finding("awaited_price", detail, symbol, day, remedy) for symbol, day in days.items()]
+    names = ", ".join(f"'{symbol}' on {day}" for symbol, day in list(days.items())[:5])
+    more = f" and {len(days) - 5:,} more" if len(days) > 5 else ""
+    note = f"Yahoo has no close yet for {names}{more}. Portfolios that need one stop at the day before."
+    return found, [f"{note} {remedy}."] if days else []
 
 
 def _as_prices(quotes: pl.DataFrame, end: dt.date | None) -> pl.DataFrame:

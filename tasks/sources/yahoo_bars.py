@@ -63,8 +63,11 @@ _COLUMNS = {
 }
 
 
-def quotes_of(symbol: str, bars: Any, metadata: Mapping[str, Any]) -> pl.DataFrame:
-    """The finished days of `Ticker.history` as QUOTES: closes as traded, in whole units of their currency."""
+def bars_of(symbol: str, bars: Any, metadata: Mapping[str, Any]) -> pl.DataFrame:
+    """Turn the finished days of `Ticker.history` into QUOTES: closes as traded, in whole units of currency.
+
+    A day for which Yahoo has no price keeps its row, with a NULL `close`.
+    """
     quoted_in = metadata.get("currency") or ""
     currency, unit = SUBUNITS.get(quoted_in, (quoted_in, 1))
     if bars.empty:
@@ -84,19 +87,60 @@ def quotes_of(symbol: str, bars: Any, metadata: Mapping[str, Any]) -> pl.DataFra
         days.sort("date")
         .with_columns(later=later_splits, all_splits=split.product())
         .with_columns(reinvested=_reinvested())
-        .filter(pl.col("close").is_not_null(), pl.col("date") < _first_unfinished_day(metadata))
+        .filter(pl.col("date") < _first_unfinished_day(metadata))
         .with_columns(split=pl.col("later").shift().fill_null(pl.col("all_splits")) / pl.col("later"))
         .with_columns(
             symbol=pl.lit(symbol),
             close=pl.col("close") * pl.col("later") / unit,
             adj_close=pl.col("adj_close") / unit,
-            split=pl.when((pl.col("split") - 1).abs() > 1e-9).then(pl.col("split").round_sig_figs(12)),
+            split=_unless_one(pl.col("split")),
             currency=pl.lit(currency or None, pl.String),
             exchange=pl.lit(MICS.get(metadata.get("exchangeName", "")), pl.String),
             file=pl.lit("yahoo"),
         )
     )
     return as_quotes(quotes)
+
+
+def priced(bars: pl.DataFrame) -> pl.DataFrame:
+    """Drop the bars that have no close. A split on such a day passes to the symbol's next price."""
+    if not bars["close"].has_nulls():
+        return bars
+    shares = pl.col("shares")
+    return (
+        bars.with_columns(shares=pl.col("split").fill_null(1).cum_prod().over("symbol"))
+        .drop_nulls("close")
+        .with_columns(split=_unless_one(shares / shares.shift(fill_value=1).over("symbol")))
+        .drop("shares")
+    )
+
+
+def with_stored_closes(bars: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame:
+    """Fill each bar that has no close from the `stored` PRICES, since Yahoo's null withdraws nothing.
+
+    The adjusted close is put on the basis that the reply has on the nearest day that both give.
+    """
+    known = stored.select("symbol", "date", kept="close", adjustment=pl.col("adj_close") / pl.col("close"))
+    basis = (pl.col("adj_close") / pl.col("close") / pl.col("adjustment")).fill_nan(None)
+    adjusted = pl.col("kept") * pl.col("adjustment") * basis.forward_fill().backward_fill().over("symbol")
+    return (
+        bars.join(known, on=["symbol", "date"], how="left", maintain_order="left")
+        .with_columns(
+            close=pl.coalesce("close", "kept"),
+            adj_close=pl.when(pl.col("close").is_null()).then(adjusted).otherwise("adj_close"),
+        )
+        .select(QUOTES.names())
+    )
+
+
+def awaited_days(bars: pl.DataFrame) -> dict[str, dt.date]:
+    """Give the first day without a close, of each symbol whose bars end in such days."""
+    last_priced = pl.col("date").filter(pl.col("close").is_not_null()).max().over("symbol")
+    return dict(bars.filter(pl.col("date") > last_priced).group_by("symbol").agg(pl.min("date")).rows())
+
+
+def _unless_one(split: pl.Expr) -> pl.Expr:
+    return pl.when((split - 1).abs() > 1e-9).then(split.round_sig_figs(12))
 
 
 def _reinvested() -> pl.Expr:

@@ -7,8 +7,9 @@ import sqlite3
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from threading import Lock
 from typing import Any
@@ -16,9 +17,10 @@ from typing import Any
 import polars as pl
 
 from tasks.download import Unavailable
-from tasks.sources.yahoo_bars import quotes_of
+from tasks.sources.yahoo_bars import bars_of, priced
 from varhouse.data.frames import QUOTES, currencies_of
 from varhouse.errors import DataError
+from varhouse.staleness import STALE
 
 AT_ONCE = 4  # symbols
 TIMEOUT = 20  # seconds for one request
@@ -27,6 +29,7 @@ BACKOFF = (2.0, 6.0, 18.0)  # seconds before each retry, give or take a quarter
 OUTAGE = 8
 # yfinance's "max" is the last 99 years, which would lose a day of the S&P 500 every day.
 EARLIEST = dt.date(1920, 1, 1)
+LONGEST_RANGE = dt.timedelta(days=36_500)  # of one request: for some symbols Yahoo refuses over 100 years
 UNANSWERED = "Yahoo did not give"  # how the message of a failure that may pass begins
 
 # yfinance has one session and one config for the whole process.
@@ -35,9 +38,14 @@ _ONE_FETCH = Lock()
 
 @dataclass(frozen=True)
 class Fetched:
-    quotes: pl.DataFrame  # QUOTES
+    bars: pl.DataFrame  # QUOTES, with a NULL close on a day for which Yahoo has no price
     failures: dict[str, str]  # by symbol: what went wrong, and the remedy
     unanswered: frozenset[str] = frozenset()  # the failures that may pass
+
+    @cached_property
+    def quotes(self) -> pl.DataFrame:
+        """The bars that have a price."""
+        return priced(self.bars)
 
     @property
     def currencies(self) -> dict[str, str]:
@@ -95,6 +103,10 @@ class _DamagedCache(DataError):
     """It fails every symbol alike, so it is said once."""
 
 
+class _NoPrices(DataError):
+    """Yahoo knows the symbol, and has nothing for the days that were asked for."""
+
+
 class _Client:
     """Fetches with retries, and notices an outage."""
 
@@ -110,7 +122,7 @@ class _Client:
             time.sleep(pause * random.uniform(0.75, 1.25))
             self._yf.data.YfData.cache_get.cache_clear()  # it remembers failed replies too
             try:
-                fetched = quotes_of(symbol, *self._ask(symbol, start))
+                fetched = self._bars(symbol, start)
             except DataError:
                 raise
             except Exception as error:  # yfinance lets through whatever its transport or parser raised
@@ -134,18 +146,32 @@ class _Client:
                 "again, after restarting `varhouse serve` if you use it. The folder holds no prices."
             ) from None
 
-    def _ask(self, symbol: str, start: dt.date | None) -> tuple[Any, Mapping[str, Any]]:
+    def _bars(self, symbol: str, start: dt.date | None) -> pl.DataFrame:
+        """Ask for the last hundred years at most, and then for earlier ones if the symbol is that old."""
+        import pandas as pd
+
+        first, limit = start or EARLIEST, dt.date.today() - LONGEST_RANGE
+        bars, metadata = self._ask(symbol, start, start=max(first, limit))
+        if first < limit and len(bars) and bars.index[0].date() < limit + STALE:
+            with suppress(_NoPrices):
+                older, _ = self._ask(symbol, start, start=first, end=limit)
+                bars = pd.concat([older[older.index < bars.index[0]], bars])
+        return bars_of(symbol, bars, metadata)
+
+    def _ask(
+        self, symbol: str, wanted_from: dt.date | None, **span: dt.date
+    ) -> tuple[Any, Mapping[str, Any]]:
         errors = self._yf.exceptions
         ticker = self._yf.Ticker(symbol, session=self._session)
         try:
-            bars = ticker.history(start=start or EARLIEST, auto_adjust=False, keepna=True, timeout=TIMEOUT)
+            bars = ticker.history(**span, auto_adjust=False, keepna=True, timeout=TIMEOUT)
         except errors.YFTzMissingError:
             # yfinance says this of any failed first request, a server's error included. Asked for a
             # period, it needs no time zone, and passes on Yahoo's own reason.
             self._explain(symbol, ticker)
             raise
         except errors.YFPricesMissingError as error:
-            _refuse_if_final(symbol, error, start)
+            _refuse_if_final(symbol, error, wanted_from)
             raise
         return bars, ticker.history_metadata
 
@@ -166,7 +192,7 @@ def _refuse_if_final(symbol: str, error: Any, start: dt.date | None) -> None:
             "(most exchanges need a suffix, as in 2330.TW), or remove it from the source."
         )
     if "data doesn't exist" in reason or not (reason or "status_code" in error.debug_info):
-        raise DataError(
+        raise _NoPrices(
             f"Yahoo has no prices for '{symbol}'{f' since {start}' if start else ''}. "
             "If it is delisted, give its source an end, or remove it."
         )

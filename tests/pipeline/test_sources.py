@@ -287,6 +287,52 @@ def test_symbols_that_yahoo_does_not_know_do_not_use_up_the_quota(yahoo, tmp_pat
     assert list(dict.fromkeys(symbol for symbol, _ in yahoo.asked)) == ["A", "B", "GONE"]
 
 
+def test_a_held_symbol_that_yahoo_does_not_know_is_asked_for_last(yahoo, tmp_path, monkeypatch):
+    monkeypatch.setattr(yahoo_client, "AT_ONCE", 1)
+    (tmp_path / "book.csv").write_text("symbol,value\nAA,5\nB,1000\n")
+    config = 'sources = [{ yahoo = "held" }]\nportfolios.p = { positions = "book.csv", proxy = "B" }\n'
+    folder = Folder(tmp_path, config + REST.splitlines()[-1])
+    folder.backfill()
+    yahoo.fail("AA", 429)  # a night that does not reach it must not put it first again
+    for _ in range(2):
+        yahoo.asked.clear()
+        folder.nightly()
+        assert list(dict.fromkeys(symbol for symbol, _ in yahoo.asked)) == ["B", "AA"]
+
+
+def test_a_hedge_waits_for_a_null_close_and_a_null_withdraws_nothing(yahoo, tmp_path):
+    closes = yahoo.listings["A"].closes
+    closes |= {day: 0.8 * closes[day] for day in DAYS[101:]}
+    twin = yahoo.add("B", closes, closes.values()).closes
+    config = """
+        sources = [{ yahoo = ["A", "B"] }]
+        portfolios.hedge.positions = [{ symbol = "A", quantity = 1000 }, { symbol = "B", quantity = -1000 }]
+        portfolios.other.weights = ["A"]
+        portfolios.trifle.weights = { A = 0.999, B = 0.001 }
+        models.hs = { method = "historical", window = 20 }
+    """
+    folder = Folder(tmp_path, config)
+    folder.backfill()
+    last_days = "SELECT max(as_of) FROM forecasts GROUP BY portfolio ORDER BY portfolio"
+
+    yahoo.until, twin[DAYS[101]], twin[DAYS[95]] = DAYS[101], None, None
+    summary = folder.nightly()
+    assert {row["portfolio"] for row in summary.news.breaches} == {"other", "trifle"}
+    assert (summary.failures, summary.prices_revised, summary.findings["awaited_price"]) == ([], 0, 1)
+    assert folder.sql(last_days).to_series().to_list() == [DAYS[100], DAYS[101], DAYS[101]]
+
+    twin[DAYS[101]] = closes[DAYS[101]]
+    assert folder.nightly().news.breaches == []
+    assert folder.sql(last_days).to_series().to_list() == [DAYS[101]] * 3
+    assert folder.sql("SELECT max(abs(pnl)) FROM portfolio_returns WHERE portfolio = 'hedge'").item() < 0.01
+    assert folder.sql("FROM data_issues WHERE rule = 'awaited_price'").is_empty()
+
+    yahoo.until = DAYS[107]  # a halted symbol does not hold its portfolio up for good
+    twin |= dict.fromkeys(DAYS[102:])
+    folder.nightly()
+    assert folder.sql(last_days).to_series().to_list() == [DAYS[107]] * 3
+
+
 def test_a_corrected_adjusted_close_stays_corrected_as_the_nights_pass_over_it(yahoo, tmp_path):
     yahoo.listings["A"].errors[DAYS[79]] = 0.9  # the first day of the nightly download
     yahoo.until = DAYS[101]

@@ -18,7 +18,7 @@ from varhouse.books.calibration import calibrated, caveats_of
 from varhouse.books.fingerprints import holdings_digest
 from varhouse.books.positions import Positions
 from varhouse.books.resolved import resolved, risk_factors_of
-from varhouse.books.trading_days import calendar_of
+from varhouse.books.trading_days import calendar_of, first_awaited_day
 from varhouse.books.weights import Weights, weights_of
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight
@@ -216,10 +216,13 @@ def laid_out(
         drivers_days = panels.calendar(calendars, portfolio.calendar)
     held, dates, unpriced, day = list(held), [], [], 0
     periods: list[HoldingPeriod] = []
+    awaited = first_awaited_day(held, market)
     for holdings, bounds in held:
         before = calendar
         if holdings.own:  # a book with no price of its own keeps the days of the one before
             uncut = calendar_of(holdings, bounds, portfolio.calendar, panels, market)
+            if awaited is not None and awaited <= bounds[1]:
+                uncut = uncut[uncut < awaited]
             calendar = uncut if (uncut[:1] >= since).all() else uncut[uncut >= since]
         first, stop = map(int, np.searchsorted(calendar, bounds))
         youngest, priced_from = _youngest(holdings, market)

@@ -45,6 +45,7 @@ class Listing:
     split_dates: Dates
     shares: Floats  # that one original share has become, from each split on
     risk_class: str | None = None  # if its source states one
+    awaited: dt.date | None = None  # a day after its last price, whose close its feed has yet to give
 
 
 @dataclass

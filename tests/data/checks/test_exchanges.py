@@ -27,11 +27,17 @@ def test_a_calendar_only_warns_and_only_of_days_that_no_other_finding_covers():
     assert check(quotes(walk(60), DAYS), exchange="XNYS").prices.height == 60
 
 
-@pytest.mark.parametrize("start", ["1850-01-07", "1985-01-07", "2090-01-02"])
+@pytest.mark.parametrize("start", ["1850-01-07", "1985-01-07"])
 def test_years_that_the_calendar_does_not_know_give_nothing(start):
     assert check(
         quotes(walk(10), weekdays(20, start)[::2]), today=dt.date.max, exchange="XSHG"
     ).findings.is_empty()
+
+
+def test_a_calendar_that_has_run_out_is_said_aloud():
+    checked = check(quotes(walk(10), weekdays(10, "2090-01-02")), today=dt.date.max, exchange="XSHG")
+    assert found(checked) == [(None, "calendar_ended", "kept")]
+    assert "the calendar of XSHG ends on 20" in checked.warnings[0]
 
 
 def test_an_unknown_exchange_is_an_error_of_the_config():

@@ -79,6 +79,13 @@ START_OF_DAY_RATE = Check(
     "Use a central bank's rates, such as the ECB's or the Federal Reserve's",
     dated=False,
 )
+CALENDAR_ENDED = Check(
+    "calendar_ended",
+    pl.lit(True),
+    pl.format("the calendar of {} ends on {}, so later missing days go unnoticed", "exchange", "known_until"),
+    "Upgrade the package exchange_calendars",
+    dated=False,
+)
 GAP = Check(
     "gap",
     (pl.col("gap") > LONGEST_GAP) & (pl.col("run") < SPARSE_ROWS),
@@ -171,19 +178,23 @@ def note_missing_days(given: pl.DataFrame, review: PriceReview) -> None:
     )
     for (code,), days in holes.group_by("exchange"):
         dates = days["date"].sort()
-        sessions = _sessions(str(code), dates[0], dates[-1])
-        review.record(days.filter(pl.col("date").is_in(sessions)), MISSING_DAY, on=pl.col("date"))
+        sessions, known_until = _sessions(str(code), dates[0], dates[-1])
+        beyond = days.filter(pl.col("date") > known_until).with_columns(known_until=known_until)
+        review.record(beyond.head(1), CALENDAR_ENDED)
+        missed = days.filter(pl.col("date").is_in(sessions)).rename({"date": "session"})
+        review.record(missed, MISSING_DAY, on=pl.col("session"))
 
 
-def _sessions(exchange: str, first: dt.date, last: dt.date) -> list[dt.date]:
-    """The exchange's trading days, as far as its calendar knows those years."""
+def _sessions(exchange: str, first: dt.date, last: dt.date) -> tuple[list[dt.date], dt.date]:
+    """Give the exchange's trading days, as far as its calendar knows them, and the last day that it knows."""
     import exchange_calendars
 
     known = exchange_calendars.get_calendar(exchange)
     earliest, latest = known.bound_min(), known.bound_max()
     first = max(first, earliest.date() if earliest else dt.date(1900, 1, 1))
-    last = min(last, latest.date() if latest else dt.date(2100, 1, 1))
+    known_until = latest.date() if latest else dt.date(2100, 1, 1)
+    last = min(last, known_until)
     if first < known.first_session.date() and first < last:
         end = max(last, known.first_session.date())
         known = exchange_calendars.get_calendar(exchange, start=first, end=end)
-    return list(known.sessions.date)
+    return list(known.sessions.date), known_until
