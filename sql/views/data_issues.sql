@@ -8,7 +8,10 @@ WHERE
         'inverted_split', 'misplaced_split', 'split_already_applied', 'unadjusted_split', 'inferred_split',
         'large_dividend', 'doubtful_adj_close', 'large_move', 'suspected_split'
     )
-    OR NOT EXISTS (SELECT 1 FROM _store.settled_days AS s WHERE s.symbol = f.symbol AND s.date = f.date);
+    OR NOT EXISTS (
+        SELECT 1 FROM _store.settled_days AS s
+        WHERE s.symbol = f.symbol AND s.date = f.date
+    );
 
 COMMENT ON VIEW data_issues IS 'One row per finding that still holds, about a source or a portfolio.';
 COMMENT ON COLUMN data_issues.date IS 'The day concerned; NULL where the finding is not about one day.';
