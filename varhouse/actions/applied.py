@@ -237,7 +237,7 @@ def _are_one(old: Listing, new: Listing, day: np.datetime64) -> bool:
     closes = []
     for prices in map(TradedPrices.of, (old, new)):
         closes += prices.close[prices.dates == day].tolist()
-    return len(closes) == 2 and bool(np.isclose(*closes, rtol=SAME_PRICE, atol=0))
+    return len(closes) == 2 and bool(np.isclose(closes[0], closes[1], rtol=SAME_PRICE, atol=0))
 
 
 def _joined(old: Listing, new: Listing, date: dt.date) -> Listing:

@@ -8,6 +8,7 @@ import numpy as np
 
 from varhouse.actions.action import Action
 from varhouse.actions.prices import TradedPrices, distance
+from varhouse.arrays import Dates
 from varhouse.config.positions import Snapshot
 from varhouse.config.terms import Stock
 from varhouse.findings import Finding
@@ -25,7 +26,7 @@ def suspected_spin_offs(snapshots: Sequence[Snapshot], market: Market) -> Iterat
             continue
         known = {vars(position).get("symbol") for position in before.positions}
         arrived = {vars(position).get("symbol") for position in after.positions} - known
-        for child in sorted(symbol for symbol in arrived if symbol in market.listings):
+        for child in sorted(symbol for symbol in arrived if symbol and symbol in market.listings):
             young = market.listing(child).series.dates[: WHEN_ISSUED + 1]
             days = young[(young > np.datetime64(before.date)) & (young <= np.datetime64(after.date))]
             if len(days) and (fits := list(_explained(child, days, _shares(before), _shares(after), market))):
@@ -41,7 +42,7 @@ def _shares(snapshot: Snapshot) -> Counter[str]:
 
 
 def _explained(
-    child: str, days: np.ndarray, before: Counter[str], after: Counter[str], market: Market
+    child: str, days: Dates, before: Counter[str], after: Counter[str], market: Market
 ) -> Iterator[tuple[float, Finding]]:
     """Give each parent's fall that the child explains, after the share of that fall which it leaves over."""
     child_prices = TradedPrices.of(market.listing(child))

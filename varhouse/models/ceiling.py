@@ -52,11 +52,13 @@ def impossible_var_findings(
             book = history.book(period, row)
             ceiling = most_to_lose(book, forecast["horizon"])
             if forecast["var"] > ceiling + ROUNDING * book.scale:
-                symbol, date, *move = _largest_move(
+                symbol, date, move, is_implausible = _largest_move(
                     Lookback(history, period, models[forecast["model"]]), row, book
                 )
                 by_cause[symbol, date].append(
-                    Excess(forecast["as_of"], forecast["model"], forecast["var"], ceiling, *move)
+                    Excess(
+                        forecast["as_of"], forecast["model"], forecast["var"], ceiling, move, is_implausible
+                    )
                 )
     for (symbol, date), excesses in by_cause.items():
         yield _finding(symbol, date, excesses)
