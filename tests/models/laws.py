@@ -291,7 +291,8 @@ def breach_rates_are_right(trial):
     if not trial.is_fair:
         return None
     beyond, at_least = trial.breach_rates
-    assert beyond < 0.16 and at_least > 0.008, f"its 95% VaR is breached with probability {beyond:.3f}"
+    message = f"on a normal market ({trial}), its 95% VaR is breached with probability {beyond:.3f}"
+    assert beyond < 0.16 and at_least > 0.008, message
     return float(np.clip(1 - CONFIDENCE, beyond, at_least))
 
 

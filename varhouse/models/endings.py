@@ -20,6 +20,7 @@ from varhouse.models.routed import RoutedForecast
 from varhouse.scenarios.sample import DaySample
 
 STEP = 1e-6  # of a position's size, for its slope
+TINY = 1e-3  # positions with less than this share of a book's gross size cannot cost it its forecast
 
 
 class EndingsForecast:
@@ -28,11 +29,14 @@ class EndingsForecast:
     def __init__(self, model: Model, sample: DaySample, request: Request) -> None:
         [day], [horizon] = sample, request.horizons
         days_held, self._carry = day.book.days_held(horizon), Vectors(day.book.carries([horizon]))
+        self._is_tiny: dict[RoutedForecast, bool] = {}
 
         def forecast(held: Bools, *horizons: int) -> RoutedForecast:
             wanted = replace(request, horizons=tuple(sorted(set(horizons) - {0})))
             names = frozenset(compress(day.book.holdings.names, held))
-            return RoutedForecast(model, replace(sample, held=(names, horizon)), wanted)
+            made = RoutedForecast(model, replace(sample, held=(names, horizon)), wanted)
+            self._is_tiny[made] = bool(day.book.sizes[held].sum() < TINY * day.book.sizes.sum())
+            return made
 
         # A position that ends before the first day has no stretch, and only its carry counts.
         self._stretches = list(pairwise(np.union1d(0, days_held).tolist()))
@@ -86,6 +90,8 @@ class EndingsForecast:
 
         def over(forecast: RoutedForecast, days: int) -> Floats:
             figure = by_forecast[forecast]
+            if self._is_tiny[forecast]:  # its own fit may have failed
+                figure = np.nan_to_num(figure)
             return figure[..., [forecast.request.horizons.index(days)]] if days else 0 * figure[..., :1]
 
         total, apart = np.zeros(1), np.zeros(1)
