@@ -51,6 +51,11 @@ def test_sections_and_later_tables_of_a_daily_list(read, title):
     assert read(text) == [("AB", DAY, 2.5, 4), ("CD", DAY, 4.5, 6)]
 
 
+def test_a_volume_is_no_date_and_a_total_is_no_symbol(read):
+    text = "List of 2019-03-28\nLots,Code,Close\n1000,AB,1.5\n25000,CD,2.5\n26000,Total,4\n"
+    assert read(text) == [("AB", DAY, 1.5, 3), ("CD", DAY, 2.5, 4)]
+
+
 def test_joined_lists_keep_their_own_dates(read):
     text = "".join(f"List of 2019-03-{day}\nCode,Close\nAB,{day}.5\n" for day in (27, 28))
     assert read(text) == [("AB", DAY - dt.timedelta(1), 27.5, 3), ("AB", DAY, 28.5, 6)]

@@ -18,6 +18,7 @@ from varhouse.errors import DataError
 _HEADER_WITHIN = 1000  # lines, since tables of indices and totals may come first
 _TITLE_ROWS = 6  # above a header, which are searched for its date before all the others
 _WIDEST = 64  # columns of a text file, whose first rows may be narrower than its list
+_TOTALS = {"Total", "Totals", "Subtotal", "Grand Total", "合計", "總計", "合计"}  # TOTAL may be a ticker
 _DATE = re.compile(
     r"\d{2,4} ?[年년] ?\d\d? ?[月월] ?\d\d? ?[日일]|(?<![\d.,])(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|\d{8})(?!\d)"
     r"|\b\d\d?(?:st|nd|rd|th|\.)?[- ]?[^\W\d]{3,10}\.?[-, ]*\d{2,4}\b|[^\W\d]{3,10}\.? \d\d?\w{0,2},? \d{4}"
@@ -69,7 +70,7 @@ def daily_list(table: Table, source: Source, reader: DateReader) -> DailyList | 
             day = _date_above(rows[after_list:at], f"{table.name}, line {lines[at]}", reader) or day
         elif not is_missing(row[close]) and not any(map(is_number, row)) and any(map(is_listed, row)):
             day = None  # another table starts
-        elif day and not _is_title(row):
+        elif day and not _is_title(row) and _TOTALS.isdisjoint(row):
             days[at], after_list = day, at
     if not days:
         return None

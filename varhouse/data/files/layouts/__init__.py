@@ -8,7 +8,7 @@ from dataclasses import replace
 from varhouse.config.source import Source
 from varhouse.data.files.columns import Columns
 from varhouse.data.files.daily_list import daily_list
-from varhouse.data.files.dates import DateReader
+from varhouse.data.files.dates import DateReader, is_plain_number
 from varhouse.data.files.header import Header, find_header
 from varhouse.data.files.layouts import by_field, by_name, crsp, french
 from varhouse.data.files.layouts.layout import Layout
@@ -44,11 +44,25 @@ def find_layout(table: Table, source: Source, reader: DateReader) -> tuple[Colum
 def _header(table: Table, source: Source, reader: DateReader) -> Header | None:
     """Find the header above a column of dates, which a daily list first takes from its title."""
     try:
-        return find_header(table, reader, source.columns.date)
+        header = find_header(table, reader, source.columns.date)
     except NoTableError:
-        if not (dated := daily_list(table, source, reader)):
+        if not (header := _dated_by_title(table, source, reader)):
             raise
-    return Header(dated, start=1, dates=len(dated.head[0]) - 1, named=0)
+        return header
+    if header and header.named is None and _has_stray_dates(header, reader):
+        return _dated_by_title(table, source, reader) or header
+    return header
+
+
+def _dated_by_title(table: Table, source: Source, reader: DateReader) -> Header | None:
+    dated = daily_list(table, source, reader)
+    return Header(dated, start=1, dates=len(dated.head[0]) - 1, named=0) if dated else None
+
+
+def _has_stray_dates(header: Header, reader: DateReader) -> bool:
+    """Tell whether the column of dates holds volumes or codes, of which only some pass for Excel's days."""
+    numbers = [text for row in header.table.head if is_plain_number(text := cell(row, header.dates))]
+    return sum(map(reader.is_date, numbers)) < 0.9 * len(numbers)
 
 
 def _currency_column(columns: Columns, symbols: int | None) -> int | None:
