@@ -57,7 +57,7 @@ def refresh(project: Project, scope: Scope) -> Summary:
         issues = received.issues + loaded.issues + valued.issues + matched.issues
         issues += plan.issues + stored.issues + check_ceilings.after(stored)(plan, valued, draft)
         recorded = record_findings.after(stored)(issues, loaded, valued, run, draft)
-        unchecked = check_limits.after(recorded)(matched, valued, run, draft)
+        unchecked = check_limits.after(recorded)(matched, received, valued, run, draft)
         assessed = assess(stored, loaded, valued, run, draft)
 
         summary = publish.after(explained, assessed)(

@@ -1,11 +1,14 @@
 """Checks how each portfolio's snapshots have been arriving: on time, and without jumps."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
+from varhouse.arrays import Dates
 from varhouse.books.history import History
 from varhouse.books.holdings.continuity import Snapshots, book_jumps, last_before_delay
 from varhouse.findings import Finding
@@ -35,6 +38,26 @@ def check_arrivals(histories: Mapping[str, History], received: Received) -> Issu
         if name in histories and "net_assets" in keys.tables:
             issues.find(_late_net_assets(name, histories[name], received), portfolio=name)
     return issues
+
+
+def overdue_days(book: str, snapshots: Collection[dt.date], days: Dates, received: Received) -> list[dt.date]:
+    """Pick those of a portfolio's `days` on which a book that it rests on is older than its `max_age`.
+
+    `snapshots` has that book's dates, and any trade in its files counts as one more. The last of the days
+    is judged as of the run's day if its snapshot is still awaited.
+    """
+    keys = received.run.config.nodes[book]
+    if keys.max_age is None:
+        return []
+    traded = _in_force(book, "trades", received) if keys.trades else ()
+    dates = np.array(sorted({*snapshots, *traded}), "datetime64[D]")
+    if not len(dates):  # the age of an undated book is unknown
+        return list(days[-1:].tolist())
+    days = days[days >= np.datetime64(min(snapshots, default=dt.date.max))]
+    newest, due = dates[dates.searchsorted(days, side="right") - 1], days.copy()
+    if len(days) and dates[-1] < days[-1]:
+        due[-1] = max(days[-1], np.datetime64(received.run.day))
+    return list(days[np.busday_count(newest + 1, due + 1) > keys.max_age].tolist())
 
 
 def _in_force(name: str, key: str, received: Received) -> Snapshots:

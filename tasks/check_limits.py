@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from tasks.check_arrivals import overdue_days
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
 from tasks.run import Run
@@ -19,7 +20,8 @@ from warehouse.prices import last_close
 from warehouse.status import Rows
 from warehouse.store import Store
 
-MOST_NAMED = 3  # portfolios, in one note
+# A portfolio and a day on which none of its limits can be shown to be kept, and the reason.
+UnsoundDay = tuple[tuple[str, dt.date], str]
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,14 @@ def match_limits(loaded: Loaded, received: Received, run: Run) -> Matched:
 
 
 @step("check limits", "Checking limits")
-def check_limits(matched: Matched, valued: Valued, run: Run, draft: Store) -> list[str]:
+def check_limits(matched: Matched, received: Received, valued: Valued, run: Run, draft: Store) -> list[str]:
     """Store the limits and the incidents. Gives notes of the limits that are now unchecked."""
     limits.define_limits(draft, matched.placement.limits)
     names = sorted({limit.portfolio for limit in matched.placement.limits})
-    limits.replace_unsound_days(draft, dict(_unsound_days(names, valued, run, draft)) if names else {})
+    unsound = (
+        [*_late_days(names, received, valued), *_unpriced_days(names, valued, run, draft)] if names else []
+    )
+    limits.replace_unsound_days(draft, dict(unsound))
     record_incidents(draft)
     log(f"Checked the limits of {len(names):,} portfolios.")
     return _unchecked_notes(limits.latest_usage(draft, names))
@@ -55,22 +60,29 @@ def check_limits(matched: Matched, valued: Valued, run: Run, draft: Store) -> li
 
 def _unchecked_notes(usage: Rows) -> list[str]:
     """Give one note for each limit and reason, which names the first few of its portfolios."""
-    portfolios: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    portfolios: dict[tuple[str, str], list[str]] = defaultdict(list)
     for row in usage:
         if row["status"] == "unchecked":
-            portfolios[row["name"], row["reason"]][row["portfolio"]] = None
-    notes = []
-    for (name, reason), own in portfolios.items():
-        others = f" and {len(own) - MOST_NAMED:,} more" if len(own) > MOST_NAMED else ""
-        named = ", ".join(list(own)[:MOST_NAMED]) + others
-        notes.append(f"portfolios.{named}: the limit '{name}' is unchecked, since {reason}.")
-    return notes
+            portfolios[row["name"], row["reason"]].append(row["portfolio"])
+    return [
+        f"portfolios.{status.some_of(own)}: the limit '{name}' is unchecked, since {reason}."
+        for (name, reason), own in portfolios.items()
+    ]
 
 
-def _unsound_days(
-    names: list[str], valued: Valued, run: Run, draft: Store
-) -> Iterator[tuple[tuple[str, dt.date], str]]:
-    """Give each portfolio and day on which no limit can be shown to be kept, with the reason."""
+def _late_days(names: list[str], received: Received, valued: Valued) -> Iterator[UnsoundDay]:
+    """Give the days on which a portfolio rests on holdings that are older than their `max_age`."""
+    config = received.run.config
+    for name in (name for name in names if name in valued.histories):
+        for book in sorted(config.with_sources([name]) & config.books.keys()):
+            [snapshots] = valued.snapshot_dates[book]
+            reason = f"the holdings of '{config.split_of(book) or book}' are older than max_age allows"
+            for day in overdue_days(book, snapshots.values(), valued.histories[name].dates, received):
+                yield (name, day), reason
+
+
+def _unpriced_days(names: list[str], valued: Valued, run: Run, draft: Store) -> Iterator[UnsoundDay]:
+    """Give the days on which a portfolio could not be valued, or holds something with no fresh price."""
     last_days, newest = limits.last_valued_days(draft, names), last_close(draft)
 
     def missed(name: str) -> list[dt.date]:

@@ -10,11 +10,13 @@ import polars as pl
 
 from varhouse.arrays import Ints
 from varhouse.books.exposures import exposure_rows
+from varhouse.books.gaps import last_prices
 from varhouse.books.history import History
 from varhouse.books.stress import Stress, stress_results
 from varhouse.config.limits import FORECAST_MEASURES
 from varhouse.config.placed_limits import PlacedLimit, place_limits
 from varhouse.config.root import Config
+from varhouse.staleness import STALE
 
 COLUMNS = {
     **dict.fromkeys(["name", "portfolio", "label", "measure"], pl.String),
@@ -42,12 +44,14 @@ def limit_effects(
     day: dt.date,
     books: tuple[History, History],
     figures: tuple[Figures, Figures],
-    net_assets: Mapping[dt.date, float],
+    net_assets: Mapping[dt.date, float | None],
+    doubts: tuple[str | None, str | None],
 ) -> pl.DataFrame:
     """Give a row of COLUMNS for each limit and label of one portfolio at a close, as a run would check it.
 
     `books` and `figures` are its history and its forecasts, before the trades and after. `net_assets` has its
     amounts by the date from which each holds; with none, its value stands. `allowed` is after the trades.
+    `doubts` has what `doubt_about` says of each of the books.
     """
     stated = net_assets[max(dates)] if (dates := [date for date in net_assets if date <= day]) else None
     values, rows = [_value(history, day) for history in books], []
@@ -57,13 +61,24 @@ def limit_effects(
         ]
         for label in sorted({*amounts[0], *amounts[1]}, key=lambda label: label or ""):
             before, after = (
-                _usage(limit, by_label.get(label, 0.0), value, stated)
-                for by_label, value in zip(amounts, values, strict=True)
+                _usage(limit, by_label.get(label, 0.0), value, stated, is_sound=not doubt)
+                for by_label, value, doubt in zip(amounts, values, doubts, strict=True)
             )
             key = limit.entry.name, name, label, limit.entry.measure
             sizes = before.amount, after.amount, after.allowed, before.usage, after.usage
             rows.append((*key, *sizes, before.status, after.status))
     return pl.DataFrame(rows, COLUMNS, orient="row").fill_nan(None)
+
+
+def doubt_about(history: History, day: dt.date, last_unsound: tuple[dt.date, str] | None) -> str | None:
+    """Say why a book cannot show that a limit is kept at its last close, if it cannot.
+
+    `last_unsound` is the portfolio's last day for which a run found such a reason, and that reason.
+    """
+    if last_unsound and last_unsound[0] >= day:
+        return last_unsound[1]
+    latest = last_prices(history) if history.periods else {}
+    return next((f"{symbol} has gone stale" for symbol, last in latest.items() if day - last > STALE), None)
 
 
 def _day_numbers(history: History, day: dt.date) -> Ints:
@@ -95,14 +110,16 @@ def _amounts(
     return dict(zip(block["label"], np.abs(block[entry.measure]).tolist(), strict=True))
 
 
-def _usage(limit: PlacedLimit, amount: float, value: float, net_assets: float | None) -> _Usage:
+def _usage(
+    limit: PlacedLimit, amount: float, value: float, net_assets: float | None, is_sound: bool
+) -> _Usage:
     entry, base = limit.entry, value if net_assets is None else net_assets
     allowed = entry.max or ((entry.max_share or 0) * base if base > 0 else math.nan)
     usage = 0.0 if amount == 0 and value == 0 else amount / allowed
-    if math.isnan(usage):
-        status = "unchecked"
-    elif usage > 1 + ROUNDING:
+    if usage > 1 + ROUNDING:
         status = "broken"
+    elif entry.warn and usage >= entry.warn - ROUNDING:
+        status = "warning"
     else:
-        status = "warning" if entry.warn and usage >= entry.warn - ROUNDING else "within"
+        status = "within" if is_sound and not math.isnan(usage) else "unchecked"
     return _Usage(amount, allowed, usage, status)

@@ -13,6 +13,7 @@ from varhouse.books.holdings.split import Split
 from varhouse.books.sums import summed_history
 from varhouse.books.trades import booked, dealt_out
 from varhouse.config.loading import Project
+from varhouse.config.placed_limits import place_limits
 from varhouse.config.root import Config
 from varhouse.data.holdings.lines import Line
 from varhouse.errors import ConfigError, VarhouseError, did_you_mean
@@ -39,8 +40,8 @@ def traded_books(store: Store, project: Project, name: str, trades: Sequence[Lin
     It first tries the latest snapshots and the symbols that it expects to need, and then everything.
     """
     config = project.config
-    levels = [name, *config.above(name)]
-    market = _market(store, config, _expected_symbols(store, config, _with_sources(config, levels), trades))
+    levels = _levels(config, name)
+    market = _market(store, config, _expected_symbols(store, config, config.with_sources(levels), trades))
     counts_days = any(model.refit_every > 1 for level in levels for model in config.models_of(level).values())
     with suppress(VarhouseError):
         since = dt.date.min if counts_days else _recent_day(store, config, levels, market)
@@ -65,13 +66,25 @@ def traded_books(store: Store, project: Project, name: str, trades: Sequence[Lin
     return traded
 
 
+def _levels(config: Config, name: str) -> list[str]:
+    """List a portfolio, those above it, and any other whose limits bear on its trades.
+
+    Those others are the active books of all these; and for an active book, its fund and the levels above.
+    """
+    fund = name if name in config.nodes else config.sums[name].summands[0].portfolio
+    holders = [fund, *config.above(fund)]
+    limited = {limit.portfolio for limit in place_limits(config).limits}
+    others = [other for other in (*holders, *(f"{node}/active" for node in holders)) if other in limited]
+    return list(dict.fromkeys([name, *config.above(name), *others]))
+
+
 def stored_book(store: Store, project: Project, name: str, symbols: Collection[str]) -> History:
     """Give a history that ends with a portfolio's latest book, on a market that also has `symbols`.
 
     `project.config` must have the parts of its splits. Like `traded_books`, it tries the quick way first.
     """
     config = project.config
-    expected = _expected_symbols(store, config, _with_sources(config, [name]), ())
+    expected = _expected_symbols(store, config, config.with_sources([name]), ())
     market = _market(store, config, expected and {*expected, *symbols})
     with suppress(VarhouseError):
         since = _recent_day(store, config, [name], market)
@@ -89,7 +102,7 @@ def check_name(config: Config, name: str) -> None:
 
 def _recent_day(store: Store, config: Config, names: Iterable[str], market: Market) -> dt.date:
     """Give the day from which snapshots bear on the latest book. All do where futures lend their history."""
-    has_rolls = findings(store, "lent_history")["portfolio"].is_in(list(_with_sources(config, names))).any()
+    has_rolls = findings(store, "lent_history")["portfolio"].is_in(list(config.with_sources(names))).any()
     return dt.date.min if has_rolls else market.last_day - STALE
 
 
@@ -99,13 +112,6 @@ def _market(store: Store, config: Config, symbols: Collection[str] | None) -> Ma
     wanted = None if symbols is None else {*symbols, *tenors, *config.fx.values()}
     listings = listings_with_actions(store, config.sources, wanted)
     return Market(listings, config.fx, config.curves, later=tenors - listings.keys())
-
-
-def _with_sources(config: Config, names: Iterable[str]) -> set[str]:
-    """Give some portfolios, and all those that they are sums of."""
-    found = set(names)
-    sources = {source for name in found & config.sums.keys() for source in config.sums[name].sources}
-    return found | _with_sources(config, sources) if sources else found
 
 
 def _expected_symbols(
@@ -134,9 +140,7 @@ class _Books:
     ) -> None:
         config, forgotten = project.config, forgotten_parts(store)
         self._archive, self._project, self._market, self._since = Archive(store), project, market, since
-        owners = {
-            config.split_of(name) or name for name in _with_sources(config, levels) & config.nodes.keys()
-        }
+        owners = {config.split_of(name) or name for name in config.with_sources(levels) & config.nodes.keys()}
         self._splits = {
             name: Split(name, keys, self._archive.records(name), forgotten, since)
             for name in owners
@@ -189,7 +193,7 @@ class _Books:
 
     def _with_trades(self, name: str) -> History:
         keys = self._config.sums.get(name)
-        if keys is None or self._traded.keys().isdisjoint(_with_sources(self._config, [name])):
+        if keys is None or self._traded.keys().isdisjoint(self._config.with_sources([name])):
             return self._traded.get(name) or self._before(name)
         return summed_history(keys, {source: self._after(source) for source in keys.sources}, self._market)
 

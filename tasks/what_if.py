@@ -11,7 +11,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from tasks.limit_effects import COLUMNS as LIMIT_COLUMNS
-from tasks.limit_effects import limit_effects
+from tasks.limit_effects import doubt_about, limit_effects
 from tasks.traded_books import check_name, traded_books
 from tasks.value_portfolios import check_model
 from varhouse.books.history import History
@@ -24,7 +24,7 @@ from varhouse.errors import ConfigError, DataError, VarhouseError
 from varhouse.models.forecasting import forecasts
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import too_short, with_full_window
-from warehouse.limits import net_assets
+from warehouse.limits import last_unsound_days, net_assets
 from warehouse.parts import with_stored_parts
 from warehouse.store import published
 
@@ -74,17 +74,23 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
         config = with_stored_parts(store, config)
         check_name(config, name)
         traded = traded_books(store, replace(project, config=config), name, file.lines)
-        assets = net_assets(store)
+        assets, unsound = net_assets(store), last_unsound_days(store)
     notes = traded.notes + [f"{file.name}, {doubt.text}." for doubt in file.doubts]
     notes += [f"{file.name}, line {row.line} is passed over: {row.reason}." for row in file.passed_over]
     rows, limits = [], [pl.DataFrame(schema=LIMIT_COLUMNS)]
     scenarios: list[tuple[object, ...]] = []
     for level, books in traded.levels.items():
         day, remarks = books[0].periods[-1].dates[-1], list[str]()
+        before, after = (doubt_about(history, day.item(), unsound.get(level)) for history in books)
         with threadpool_limits(1, "blas"):  # as in a run, so that it rounds alike
             old, new = (_figures(history, day, config, level, remarks) for history in books)
-            limits.append(limit_effects(config, level, day.item(), books, (old, new), assets.get(level, {})))
+            stated = assets.get(level, {})
+            limits.append(
+                limit_effects(config, level, day.item(), books, (old, new), stated, (before, after))
+            )
             scenarios += [(level, *row) for row in _stress_rows(books, config, remarks)]
+        if after and len(limits[-1]):
+            remarks.append(f"no limit can be shown to be kept, since {after}.")
         for key in product(sorted(config.models_of(level)), config.confidence, config.horizons):
             (var_before, es_before), (var_after, es_after) = (
                 side.get(key, (None, None)) for side in (old, new)

@@ -37,6 +37,7 @@ def define(store: Store, config: Config, valued: Mapping[str, tuple[str | None, 
     _mark_active(store, config, active)
     _mark_official(store, {name: official_model(config, name) for name in active})
     _mark_parents(store, config)
+    _define_members(store, config)
     _define_funds(store, config, sums)
 
 
@@ -103,6 +104,17 @@ def _mark_parents(store: Store, config: Config) -> None:
     )
 
 
+def _define_members(store: Store, config: Config) -> None:
+    """Store whose lines the view `holdings` lists under each portfolio with the key `parts`."""
+
+    def members(name: str) -> list[str]:
+        return [member for part in config.nodes[name].parts for member in members(part)] or [name]
+
+    store.execute("DELETE FROM _store.members")
+    rows = [(name, member) for name, keys in config.nodes.items() if keys.parts for member in members(name)]
+    store.insert("members", pl.DataFrame(rows, {"holder": pl.String, "portfolio": pl.String}, orient="row"))
+
+
 def _define_funds(store: Store, config: Config, sums: list[str]) -> None:
     """As with `limit`, the rules now in the config apply to the whole history."""
     store.execute("DELETE FROM _store.fund_rules")
@@ -116,7 +128,7 @@ def _define_funds(store: Store, config: Config, sums: list[str]) -> None:
             )
 
 
-def define_net_assets(store: Store, amounts: Mapping[str, Mapping[dt.date, float]]) -> None:
+def define_net_assets(store: Store, amounts: Mapping[str, Mapping[dt.date, float | None]]) -> None:
     """Replace the net assets of all portfolios. Each has its amounts by the date from which they hold."""
     store.execute("DELETE FROM _store.net_assets")
     rows = [(name, *row) for name, by_date in amounts.items() for row in by_date.items()]

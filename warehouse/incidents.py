@@ -24,8 +24,12 @@ def _same_limit(left: str, right: str) -> str:
 
 # Each day of each limit and label that is or was broken, from the first such day on. A label that has no row
 # on a day is not held, so it is within its limit, unless that day's figures are missing or unsound.
+# A warning from unsound figures does not show that the limit is kept either.
 _DAYS = f"""
-    WITH usage AS MATERIALIZED (FROM _store.limit_checks),
+    WITH usage AS MATERIALIZED (
+        SELECT * REPLACE (if(status = 'warning' AND reason IS NOT NULL, 'unchecked', status) AS status)
+        FROM _store.limit_checks
+    ),
     watched AS (
         SELECT {KEY}, min(as_of) AS since
         FROM (
@@ -35,7 +39,7 @@ _DAYS = f"""
         GROUP BY ALL
     ),
     limit_days AS (
-        SELECT name, portfolio, as_of, bool_and(status = 'unchecked') AS is_blind FROM usage GROUP BY ALL
+        SELECT name, portfolio, as_of, bool_and(reason IS NOT NULL) AS is_blind FROM usage GROUP BY ALL
     )
     SELECT
         w.name, w.portfolio, w.label, d.as_of, u.usage,

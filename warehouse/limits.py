@@ -47,6 +47,14 @@ def replace_unsound_days(store: Store, days: Mapping[tuple[str, dt.date], str]) 
     store.insert("unsound_days", pl.DataFrame(rows, ["portfolio", "as_of", "reason"], orient="row"))
 
 
+def last_unsound_days(store: Store) -> dict[str, tuple[dt.date, str]]:
+    """Give each portfolio's last day on which no limit could be shown to be kept, with the reason."""
+    rows = store.rows(
+        "FROM _store.unsound_days QUALIFY row_number() OVER (PARTITION BY portfolio ORDER BY as_of DESC) = 1"
+    )
+    return {row["portfolio"]: (row["as_of"], row["reason"]) for row in rows}
+
+
 def last_valued_days(store: Store, names: Sequence[str]) -> dict[str, dt.date]:
     """Give the last close at which each of some portfolios has been valued, if it ever has."""
     rows = store.rows(f"""
@@ -56,9 +64,9 @@ def last_valued_days(store: Store, names: Sequence[str]) -> dict[str, dt.date]:
     return {row["portfolio"]: row["as_of"] for row in rows}
 
 
-def net_assets(store: Store) -> dict[str, dict[dt.date, float]]:
+def net_assets(store: Store) -> dict[str, dict[dt.date, float | None]]:
     """Give the net assets of each portfolio that states them, by the date from which each amount holds."""
-    amounts: dict[str, dict[dt.date, float]] = {}
+    amounts: dict[str, dict[dt.date, float | None]] = {}
     for row in store.rows("FROM _store.net_assets ORDER BY date"):
         amounts.setdefault(row["portfolio"], {})[row["date"]] = row["net_assets"]
     return amounts

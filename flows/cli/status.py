@@ -170,7 +170,10 @@ def _print_alerts(store: Store, portfolios: Rows) -> None:
     stale = [row for row in status.findings_of(store, [STALE_RULE]) if row["portfolio"] in names]
     print_list("Stale: ", [f"{row['portfolio']}, {row['symbol']}: {row['detail']}" for row in stale])
     others = [rule for rule in SERIOUS if rule != STALE_RULE]
-    doubts = [row for row in status.findings_of(store, others) if row["portfolio"] in names]
-    print_list("In doubt: ", [f"{row['portfolio']}, {row['detail']}" for row in doubts])
+    doubted: dict[str, list[str]] = {}  # a late file casts one doubt on every level of the tree
+    for row in status.findings_of(store, others):
+        if row["portfolio"] in names:
+            doubted.setdefault(row["detail"], []).append(row["portfolio"])
+    print_list("In doubt: ", [f"{status.some_of(own)}, {detail}" for detail, own in doubted.items()])
     counts = ", ".join(f"{row['findings']:,} {row['rule']}" for row in status.findings_by_rule(store))
     print(f"In data_issues: {counts or 'nothing'}.")

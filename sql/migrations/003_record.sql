@@ -174,6 +174,12 @@ CREATE TABLE _store.fixed_volatility (portfolio VARCHAR NOT NULL, first_date DAT
 -- The tree of portfolios. `owner` is a portfolio with `split_by`, under whose name its statements are stored.
 ALTER TABLE _store.portfolios ADD COLUMN parent VARCHAR;
 
+-- One row per portfolio with the key `parts`, and portfolio at any depth below it whose lines are its own too.
+CREATE TABLE _store.members (holder VARCHAR NOT NULL, portfolio VARCHAR NOT NULL);
+
+-- A parent has no net assets from the day on which one of its parts has none.
+ALTER TABLE _store.net_assets ALTER COLUMN net_assets DROP NOT NULL;
+
 -- One row per owner and security: the part that its labels name, and all the levels from the owner down to that.
 CREATE TABLE _store.part_securities (
     owner VARCHAR NOT NULL,

@@ -120,6 +120,7 @@ def test_each_level_has_its_lines_in_holdings(firm):
         firm.sql(f"SELECT portfolio, count(*) FROM holdings WHERE date = '{FIRST}' GROUP BY 1").rows()
     )
     assert [counts[name] for name in ("funds", "funds/EQ", "funds/EQ/Value")] == [6, 4, 2]
+    assert counts["firm"] == 6 + counts["treasury"]
 
 
 def test_one_file_gives_each_fund_its_net_assets(firm):
@@ -156,7 +157,7 @@ def test_a_part_that_is_missing_late_or_failed_is_never_left_out_in_silence(tmp_
 
     refresh(project, scope_of(project, "funds/New", DAYS[41]))
     assert firm.sql("SELECT DISTINCT portfolio FROM holdings_revisions ORDER BY 1").to_series().to_list() == [
-        *("funds", "funds/New", "funds/New/Macro")
+        *("firm", "funds", "funds/New", "funds/New/Macro")
     ]
     assert firm.findings("portfolio_failed") == []
 

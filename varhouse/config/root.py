@@ -159,6 +159,12 @@ class Config(Section):
         """List all the nodes that hold a portfolio, each before those that hold it in turn."""
         return [node for node in self.nodes if name in self.below(node)]
 
+    def with_sources(self, names: Iterable[str]) -> set[str]:
+        """Give some portfolios, and all those that they are sums of, benchmarks included."""
+        found = set(names)
+        sources = {source for name in found & self.sums.keys() for source in self.sums[name].sources}
+        return found | self.with_sources(sources) if sources else found
+
     def split_of(self, name: str) -> str | None:
         """Name the portfolio whose `split_by` makes this one, if any."""
         return split_of(name, self.portfolios)

@@ -11,7 +11,7 @@ from varhouse.books.holdings.intake import IN_CONFIG, Arrivals, DoubtedFile, Int
 from varhouse.books.holdings.record import Record, Statement, latest
 from varhouse.data.delivery import Delivery
 from varhouse.data.files.paths import are_versions
-from varhouse.data.holdings.lines import HoldingsFile, Line, doubt_about, owners_in
+from varhouse.data.holdings.lines import HoldingsFile, Line, doubt_about
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.data.receipts import Receipt
 from varhouse.errors import ConfigError, DataError
@@ -74,7 +74,7 @@ def _holding(line: Line) -> tuple[object, ...]:
     """Say what a line holds and for whom, apart from its size and from anything that a resend may restamp."""
     security = line.security
     name = security.id or security.label or repr((security.currency, security.terms))
-    return security.type, name, *owners_in(security.tags).values()
+    return security.type, name, *security.owners.values()
 
 
 def _described(line: Line) -> tuple[object, ...]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 from varhouse.data.files.paths import are_versions
-from varhouse.data.holdings.lines import Line, owners_in
+from varhouse.data.holdings.lines import Line
 from varhouse.findings import Finding
 
 
@@ -134,7 +134,7 @@ def _security(line: Line) -> Hashable:
     """Say what a line trades and for whom."""
     security = line.security
     name = security.id or security.label or repr((security.currency, security.terms))
-    return name, repr(sorted(security.terms.items())), *sorted(owners_in(security.tags).values())
+    return name, repr(sorted(security.terms.items())), *sorted(security.owners.values())
 
 
 def _likeness(line: Line) -> Hashable:

@@ -93,9 +93,12 @@ class Intake:
         """Read a delivery with the portfolio's keys."""
         name = PurePosixPath(delivery.name).name if isinstance(delivery.content, Path) else delivery.name
         try:
-            return reader(delivery.content, HoldingsKeys.of(self.portfolio), name)
+            file = reader(delivery.content, HoldingsKeys.of(self.portfolio), name)
         except DataError as error:
             raise (error if self.key == "net_assets" else pointing_to_inspect(error)) from None
+        if self.portfolio.split_by:
+            _mark_split_tags(file, self.portfolio.split_by)
+        return file
 
     def no_file(self) -> ConfigError:
         """Give the error for a key that matches no file."""
@@ -146,6 +149,16 @@ class Intake:
         """Tell whether no sound file has come after a delivery."""
         receipts = self.record.receipts.by_name
         return all(each.refused or each.arrival < receipts[name].arrival for each in receipts.values())
+
+
+def _mark_split_tags(file: HoldingsFile, columns: Sequence[str]) -> None:
+    """Note on each security which of its tags are `columns`, so that no part's line repeats another's."""
+    marked = {
+        security: replace(security, split_tags=tuple(filter(None, security.tags_called(columns))))
+        for security in {line.security for line in file.lines}
+    }
+    for line in file.lines:
+        line.security = marked[line.security]
 
 
 def doubts_of(file: HoldingsFile, delivery: Delivery) -> list[Finding]:

@@ -238,4 +238,6 @@ def from_json(text: str) -> Security:
 
     facts = json.loads(text)
     terms = {key: restored(term) for key, term in facts["terms"].items()}
-    return Security(**facts | {"terms": terms, "aliases": tuple(facts["aliases"])})
+    return Security(
+        **facts | {"terms": terms} | {key: tuple(facts[key]) for key in ("aliases", "split_tags")}
+    )

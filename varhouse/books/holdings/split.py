@@ -9,7 +9,6 @@ from itertools import chain
 from varhouse.books.holdings.listed import Listed, Records, listed_in
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.tree import BLANK, levels_of, part_name
-from varhouse.data.files.matching import Headers
 from varhouse.data.files.where import as_label
 from varhouse.data.holdings.lines import Line, Security
 from varhouse.errors import DataError
@@ -20,8 +19,7 @@ Forgotten = Mapping[str, Collection[int]]  # by part, the statements in which it
 
 def labels_in(security: Security, columns: Sequence[str]) -> list[str]:
     """Give a line's label under each of some headers, and "" where it has none."""
-    tags, labels = Headers(list(security.tags)), list(security.tags.values())
-    return [labels[found[0]] if (found := tags.called(column.lower())) else "" for column in columns]
+    return [security.tags.get(tag, "") for tag in security.tags_called(columns)]
 
 
 class Split:
@@ -62,9 +60,9 @@ class Split:
         """Give a part's lines. One that has none is empty if the book has no date, and else has not begun."""
         return self.parts.get(part) or Listed({} if self.is_dated else {None: []}, self._whole.currency)
 
-    def holds(self, node: str, date: dt.date) -> bool:
-        """Tell whether a node has begun by a date, and its latest snapshot has lines."""
-        return next((held for start, held in reversed(self._spells.get(node, ())) if start <= date), False)
+    def spells(self, node: str) -> dict[dt.date, bool]:
+        """Give each date on which a node starts (True) or ceases (False) to hold anything, in order."""
+        return dict(self._spells.get(node, ()))
 
     def findings(self, node: str) -> Iterator[Finding]:
         """Say when a node below this one has vanished, and that it has no label if so."""

@@ -2,10 +2,11 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from varhouse.data.files.matching import Headers
 from varhouse.findings import Finding
 
 DOLLAR = "$"  # stands for a currency where a file says only that it is some dollar
@@ -38,6 +39,18 @@ class Security:
     terms: Mapping[str, Any] = field(default_factory=dict)  # other keys of its type of position
     tags: Mapping[str, str] = field(default_factory=dict)
     own_keys: bool = False  # the terms are written in our own keys, and are taken at their word
+    split_tags: tuple[str, ...] = ()  # those of its tags that the portfolio's `split_by` names
+
+    @property
+    def owners(self) -> dict[str, str]:
+        """The tags that say whose it is: those of `split_by`, and any such as its account."""
+        return owners_in(self.tags) | {tag: self.tags[tag] for tag in self.split_tags}
+
+    def tags_called(self, headers: Sequence[str]) -> list[str]:
+        """Name its tag under each of some headers, or give "" where it has none."""
+        names = list(self.tags)
+        called = Headers(names).called
+        return [names[found[0]] if (found := called(header.lower())) else "" for header in headers]
 
 
 @dataclass(slots=True)
