@@ -63,7 +63,12 @@ def value_portfolios(
     config, market, faults = run.config, adjusted.market, _Faults(run, loaded)
     received.archive.note_last_close(last_close(draft))
     valued = Valued({}, {}, {}, faults.issues)
+    lacking = _check_drivers(run, market, faults.issues)
     for name, scenario in config.scenarios.items() if config.portfolios else ():
+        if shocked := sorted(lacking.intersection(scenario.shocks or ())):
+            message = f"scenarios.{name}: it has no result, as the driver '{shocked[0]}' has no prices."
+            faults.issues.fail("scenario_failed", f"{message} Load them, or shock another symbol.")
+            continue
         with faults.caught("scenario_failed", f"scenarios.{name}"):
             valued.stresses[name] = Stress.of(scenario, market, config.start)
     # Daily snapshots make millions of lasting objects, and scanning them would take a third of the time.
@@ -74,6 +79,22 @@ def value_portfolios(
     return replace(
         valued, issues=adjusted.issues + valued.issues + check_arrivals(valued.histories, received)
     )
+
+
+def _check_drivers(run: Run, market: Market, issues: Issues) -> set[str]:
+    """Reports and gives the drivers that have no prices. A forecast needs none, so they stop no run."""
+    lacking = set()
+    for name in sorted({name for keys in run.config.portfolios.values() for name in keys.drivers or ()}):
+        symbol = market.pairs.get(name, name)
+        if symbol not in market.listings and symbol not in market.later:
+            lacking.add(name)
+            hint = did_you_mean(symbol, market.listings)
+            message = (
+                f"drivers: no source gives the symbol '{symbol}', so the figures are made without that "
+                f"driver. Load its prices, or take it out of 'drivers'. {hint}"
+            )
+            issues.fail("driver_failed", message, symbol=symbol)
+    return lacking
 
 
 class _Valuation:

@@ -15,7 +15,6 @@ from varhouse.books.stress import Stress, stress_results
 from varhouse.config.market import Scenario
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Snapshot
-from varhouse.errors import ConfigError
 from varhouse.market.market import Market
 
 LAST, LISTED = 400, 250
@@ -113,11 +112,6 @@ def test_drivers_change_nothing_where_histories_are_whole():
     )
     assert set(found["model"]) == set(MODELS)
     assert_frame_equal(found, without, check_exact=True)
-
-
-def test_an_unknown_driver_is_named():
-    with pytest.raises(ConfigError, match="drivers: no source gives the symbol 'GEARD'"):
-        history(CLOSES, weights=["A"], drivers=["GEARD"])
 
 
 def test_nightly_runs_follow_what_the_regression_reads(tmp_path):

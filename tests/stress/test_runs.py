@@ -1,6 +1,7 @@
 """Scenarios in whole runs, and the commands that ask about them."""
 
 import json
+import re
 
 import numpy as np
 import polars as pl
@@ -177,3 +178,15 @@ def test_what_if_shows_each_scenario_before_and_after(folder, ask, tmp_path):
         more = latest(folder, "fund/short", row["scenario"])["pnl"]
         if row["portfolio"] != "fund/active":
             assert row["pnl_after"] == pytest.approx(row["pnl_before"] + more)
+
+
+def test_a_config_from_init_publishes_forecasts_without_its_driver(tmp_path):
+    (tmp_path / "book.csv").write_text("symbol,quantity\nA,10\nB,5\n")
+    assert main(["init", str(tmp_path), "--holdings", str(tmp_path / "book.csv")]) == 0
+    folder = Folder(tmp_path, prices=random_prices(["A", "B"], 255))
+    written = folder.config.read_text().replace('yahoo = "held"', 'file = "prices.csv"')
+    folder.configure(re.sub(r"(?m)^(start = \S+\n(?!end)|(fhs|gjr_evt\w*) = .*\n)", "", written))
+    driver, scenario = folder.backfill().failures
+    assert "no source gives the symbol 'SPY'" in driver and "take it out of 'drivers'" in driver
+    assert scenario.startswith("scenarios.crash: it has no result")
+    assert set(folder.sql("FROM latest_var")["model"]) == {"hs", "riskmetrics"}

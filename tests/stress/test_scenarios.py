@@ -1,11 +1,13 @@
 """Predicted moves, risk classes and bands, against known betas and statsmodels."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from pydantic import ValidationError
 
-from tests.models.worlds import bond, date_of, future, history, option, random_closes, stock
+from tests.models.worlds import bond, date_of, future, history, market_of, option, random_closes, stock
 from varhouse.blocks import frame_of
 from varhouse.books.stress import Stress, stress_digests, stress_results
 from varhouse.books.stress_details import stress_details
@@ -57,6 +59,43 @@ def test_each_move_is_that_of_a_weighted_regression_and_compounds():
     assert result["pnl"] == pytest.approx((moves["HIGH"] + moves["LOW"]) / 2)
     assert result["low"] < (0.8**1.5 + 0.8**0.5) / 2 - 1 < result["high"] < result["low"] + 0.1
     assert result["unmoved"] == 0
+
+
+@pytest.mark.parametrize("step", [1, 5, 21])
+def test_a_shocked_series_with_gaps_is_regressed_between_its_own_closes(step):
+    rows = np.arange(0, DAYS - 3, step)
+    rows = rows[(rows < 400) | (rows > 470)]
+    sparse = np.where(np.isin(np.arange(DAYS + 1), rows), CLOSES["IDX"], np.nan)
+    _, moves, _ = stressed(CRASH, CLOSES | {"IDX": sparse}, weights=["TRACKER", "HIGH"])
+    high, index = (np.diff(np.log(CLOSES[symbol][rows])) for symbol in ("HIGH", "IDX"))
+    fit = sm.WLS(high, index, 0.995 ** np.arange(len(index))[::-1]).fit()
+    assert [moves["TRACKER"], moves["HIGH"]] == pytest.approx([-0.2, 0.8 ** fit.params[0] - 1])
+
+
+def test_a_late_price_that_repeats_the_last_changes_the_digest():
+    def digests(close):
+        prices = CLOSES["IDX"].copy()
+        prices[-2] = close
+        book = history(CLOSES | {"IDX": prices}, weights=["HIGH"])
+        return stress_digests(book, book.periods[-1], {"s": Stress.of(Scenario(**CRASH), book.market)})
+
+    assert np.flatnonzero(digests(np.nan) != digests(CLOSES["IDX"][-3])).tolist() == [DAYS - 1, DAYS]
+
+
+@pytest.mark.parametrize(("currency", "euro"), [("USD", 0.9), ("EUR", 1 / 0.9)])
+def test_foreign_currencies_fall_whichever_way_their_pair_is_quoted(currency, euro):
+    prices, fall = CLOSES | {"EURUSD": CLOSES["IDX"] / 90}, {"classes": {"fx": -0.1}}
+    _, moves, _ = stressed(fall, prices, currency=currency, positions=[future("EURUSD", 1)])
+    assert moves["EURUSD"] == pytest.approx(euro - 1)
+    keys = {"currency": currency, "weights": ["TRACKER"], "drivers": ["EURUSD"]}
+    result, _, _ = stressed(fall | {"others": "predicted"}, prices, **keys)
+    assert result["pnl"] == pytest.approx(euro - 1)
+
+
+def test_a_pair_and_its_symbol_take_one_shock():
+    market = replace(market_of(CLOSES), pairs={"EURUSD": "A"})
+    with pytest.raises(ConfigError, match="'EURUSD' and 'A' are one exchange rate"):
+        Stress.of(Scenario(shocks={"EURUSD": -0.1, "A": 0.05}), market)
 
 
 def test_the_band_holds_nine_days_in_ten():

@@ -12,7 +12,7 @@ from varhouse.books.book import LARGEST_RISE, Book
 from varhouse.books.history import History, HoldingPeriod
 from varhouse.digests import Digests
 from varhouse.market.panel import Panel
-from varhouse.market.prediction import WEIGHTS, WINDOW, fit_to_shocks
+from varhouse.market.prediction import WEIGHTS, WINDOW, between_closes, fit_to_shocks
 from varhouse.market.series import Factor
 from varhouse.market.short_history import FAMILIES, LARGEST_STILL, SMALLEST_PEER
 
@@ -45,6 +45,8 @@ class Predictor:
         self._start = max(int(rows[0]) + self._earlier + 1 - WINDOW, 1)  # rows of the long calendar
         self._stop = int(rows[-1]) + self._earlier + 1
         self._mean_moves: dict[tuple[Factor, ...], Floats] = {}
+        self._quoted: dict[tuple[Factor, ...], Bools] = {}
+        self._closes = period.long_calendar[self._start - 1 : self._stop]  # before and after each move
 
     def predict(
         self, book: Book, row: int, shocks: Sequence[Shock], given: Floats | None = None
@@ -52,13 +54,18 @@ class Predictor:
         """Give the result of `shocks` for the `book` of one row; None if they have too short a history.
 
         `given` has a move for each of the book's factors, and NaN for those to predict: by default, all.
+        Moves run between the closes on which each shock has a price, so that a holiday, a gap or a weekly
+        series is never read as days without a move, which would flatten every beta.
         """
         window = self._window(row)
-        shocked = np.column_stack([self._mean_move(shock.factors)[window] for shock in shocks])
+        series = [shock.factors for shock in shocks]
+        is_close = self._is_close(series)[window.start : window.stop + 1]
+        shocked = np.column_stack([self._mean_move(factors)[window] for factors in series])
         sizes = np.array(
             [AdditiveScale(shock.factors[:1]).added(np.array([shock.size]))[0] for shock in shocks]
         )
-        if (fit := fit_to_shocks(self._moves[window], shocked, sizes)) is None:
+        own, shocked = between_closes(self._moves[window], is_close), between_closes(shocked, is_close)
+        if (fit := fit_to_shocks(own, shocked, sizes)) is None:
             return None
         given = np.full(len(book.levels), np.nan) if given is None else given
         is_open = np.isnan(given)
@@ -76,16 +83,20 @@ class Predictor:
 
     def covariance(self, row: int, factors: Sequence[Factor]) -> Floats:
         """Give the covariance of some factors' daily moves, on the scale that adds, weighted by age."""
-        moves = np.column_stack([self._mean_move((factor,))[self._window(row)] for factor in factors])
-        moves = moves[~np.isnan(moves).any(axis=1)]
+        window, series = self._window(row), [(factor,) for factor in factors]
+        is_close = self._is_close(series)[window.start : window.stop + 1]
+        moves = between_closes(np.column_stack([self._mean_move(own)[window] for own in series]), is_close)
         weights = WEIGHTS[-len(moves) :]
-        return (moves.T * weights) @ moves / weights.sum()
+        return (moves.T * weights) @ moves / (weights @ np.diff(np.flatnonzero(is_close)))
 
-    def digests(self, shocked: Sequence[Factor]) -> Digests:
-        """Give a digest for each row, of all the moves that a prediction from these factors reads."""
+    def digests(self, series: Sequence[tuple[Factor, ...]]) -> Digests:
+        """Give a digest for each row, of all that a prediction reads from shocks to these sets of factors."""
         todays = self._rows + self._earlier
         origins = np.maximum(todays - WINDOW, 0)
-        return digests.chain(self._own_digests, self._panel(shocked).digest_of_shocks(origins, todays))
+        shocked = self._panel([factor for factors in series for factor in factors])
+        running = np.append(np.uint64(0), digests.of_dates(self._closes) * self._is_close(series)).cumsum()
+        closes = running[todays + 2 - self._start] - running[origins + 1 - self._start]
+        return digests.chain(self._own_digests, shocked.digest_of_shocks(origins, todays), closes)
 
     @cached_property
     def _own_digests(self) -> Digests:
@@ -123,6 +134,16 @@ class Predictor:
             mean = shocks.sum(axis=1, where=is_known) / np.where(counts, counts, np.nan)
             self._mean_moves[factors] = AdditiveScale(factors[:1]).added(mean[:, None])[:, 0]
         return self._mean_moves[factors]
+
+    def _is_close(self, series: Sequence[tuple[Factor, ...]]) -> Bools:
+        """Mark the closes on which each of these sets has a factor with a price of that very date."""
+        is_close = np.ones(len(self._closes), bool)
+        for factors in series:
+            if factors not in self._quoted:
+                latest = [self._history.market.series(factor).latest(self._closes) for factor in factors]
+                self._quoted[factors] = (latest == self._closes).any(axis=0)
+            is_close &= self._quoted[factors]
+        return is_close
 
     def _follow_peers(self, moves: Floats, is_young: Bools, book: Book, shocks: Sequence[Shock]) -> None:
         """Give young factors, in place, the mean move of the book's others of their kind, by exposure.

@@ -55,6 +55,10 @@ class Stress:
             else:
                 symbols = [market.pairs.get(name, name)]
                 kind = market.factor(symbols[0]).kind
+                if symbols[0] != name and symbols[0] in shocks:
+                    raise ConfigError(
+                        f"'{name}' and '{symbols[0]}' are one exchange rate. Give it one shock."
+                    )
             named[tuple(symbols)] = _checked(name, shock, kind)
         classes = {
             name: _checked(name, shock, KIND_OF_CLASS.get(name, "price"))
@@ -179,7 +183,7 @@ class StressedDays:
         found = own * applies
         if stress.predicts and np.isnan(recorded).any():
             shocks = self._shocks(stress)
-            read = self._predictor.digests([factor for shock, _ in shocks for factor in shock.factors])
+            read = self._predictor.digests([shock.factors for shock, _ in shocks])
             return digests.chain(found, digests.of_text(shocks), read) * applies
         if gap := self._gap(stress):
             read = gap.filler.digests(np.full(len(gap.refits), gap.origin), gap.refits)
@@ -191,6 +195,9 @@ class StressedDays:
     def _given(self, stress: Stress) -> Floats:
         """The `recorded` moves as one row, or as one for each day if a class holds an absolute price."""
         moves = stress.recorded(self._factors, self._market)[None]
+        for place, factor in enumerate(self._factors if "fx" in stress.classes else ()):
+            if stress.class_of(factor, self._market) == "fx" and (power := self._foreign_power(factor)) != 1:
+                moves[0, place] = (1 + moves[0, place]) ** power - 1
         of_level = [
             factor.kind == "absolute_price" and bool(stress.class_of(factor, self._market))
             for factor in self._factors
@@ -198,6 +205,21 @@ class StressedDays:
         if any(of_level):
             return moves * np.where(of_level, np.abs([book.levels for book in self.books]), 1)
         return moves
+
+    def _foreign_power(self, factor: Factor) -> int:
+        """How a rate follows the foreign currencies. For a dollar book: EURUSD 1, USDJPY -1, EURJPY 0."""
+        pair, home = self._market.pair_of(factor), self._history.currency
+        return (pair[:3] != home) - (pair[3:] != home) if pair and home else 1
+
+    def _foreign_prices(self, rates: Sequence[Factor]) -> list[Factor]:
+        """Turn exchange rates into prices of foreign currencies. One between two of those is left out."""
+        prices = []
+        for rate in rates:
+            if (power := self._foreign_power(rate)) == 1:
+                prices.append(rate)
+            elif power and (pair := self._market.pair_of(rate)):
+                prices.append(Factor("fx", pair[3:] + pair[:3]))
+        return prices
 
     def _revalued(self, moves: Floats) -> Floats:
         books = self.books
@@ -245,8 +267,8 @@ class StressedDays:
     def _shocks(self, stress: Stress) -> list[tuple[Shock, bool]]:
         """What a prediction goes by, each with whether its size is a share of an absolute price's level.
 
-        A class moves as its drivers have, or with none, as the book's own members have. The book's exchange
-        rates come before the drivers', which may be quoted either way round.
+        A class moves as its drivers have, or with none, as the book's own members have. The book's own
+        currencies come before the drivers'.
         """
         market, shocks = self._market, []
         for symbols, size in stress.named.items():
@@ -257,7 +279,10 @@ class StressedDays:
                 [factor for factor in dict.fromkeys(factors) if stress.class_of(factor, market) == name]
                 for factors in (self._history.drivers, self._factors)
             )
-            members = (held or drivers) if name == "fx" else (drivers or held)
+            if name == "fx":
+                members = self._foreign_prices(held) or self._foreign_prices(drivers)
+            else:
+                members = drivers or held
             shocks += [(Shock((own,), size), True) for own in members if own.kind == "absolute_price"]
             if others := tuple(factor for factor in members if factor.kind != "absolute_price"):
                 shocks.append((Shock(others, size), False))

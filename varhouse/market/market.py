@@ -104,12 +104,12 @@ class Market:
     def drivers(self, names: Iterable[str]) -> list[Factor]:
         """Give the factors of a config's `drivers`: symbols, or currency pairs under `[fx]`.
 
-        One whose prices all come after the last day that is loaded is left out.
+        One with no prices up to the last day that is loaded is left out: a book is valued without it.
         """
         pair_of = {symbol: pair for pair, symbol in self.pairs.items()} | {pair: pair for pair in self.pairs}
         factors = set()
         for name in names:
-            if self._is_to_come(self.pairs.get(name, name)):
+            if self.pairs.get(name, name) not in self.listings:
                 continue
             try:
                 pair = pair_of.get(name)
@@ -123,6 +123,12 @@ class Market:
         """The currency that its source states; else, for a symbol under `[fx]`, the second of its pair."""
         seconds = (pair[3:] for pair, one in self.pairs.items() if one == symbol)
         return self.listing(symbol).currency or next(seconds, None)
+
+    def pair_of(self, factor: Factor) -> str | None:
+        """Give the currency pair that a factor prices: an exchange rate's, or a symbol's under `[fx]`."""
+        if factor.kind == "fx":
+            return factor.name
+        return next((pair for pair, symbol in self.pairs.items() if symbol == factor.name), None)
 
     def spread(self, symbol: str) -> Factor:
         """The factor of a series of credit spreads, which is loaded like a yield."""

@@ -55,6 +55,20 @@ class ShockRegression:
         return BAND * np.sqrt(variance) * direction
 
 
+def between_closes(moves: Floats, is_close: Bools) -> Floats:
+    """Add up days × series of moves from each marked close to the next.
+
+    `is_close` begins with the close before the first move. Days outside the marked closes are left out.
+    """
+    if is_close.all():
+        return moves
+    closes = np.flatnonzero(is_close)
+    joined = moves[closes[:-1]]
+    for place in np.flatnonzero(np.diff(closes) > 1):
+        joined[place] = moves[closes[place] : closes[place + 1]].sum(axis=0)
+    return joined
+
+
 def fit_to_shocks(moves: Floats, shocked: Floats, shocks: Floats) -> ShockRegression | None:
     """Regress `moves`, days × factors, on `shocked`, days × series, which are to move by `shocks`.
 
