@@ -16,7 +16,14 @@ CONFIG = f"""
 confidence = [0.99]
 horizons = [1, 20]
 sources = [{{ file = "prices.csv" }}]
-scenarios.crash.shocks = {{ A = -0.2 }}
+drivers = ["A"]
+scenarios.crash = {{ shocks = {{ A = -0.2 }}, others = "predicted" }}
+limits = [{{ name = "size", portfolio = "held/*", measure = "gross_exposure", max = 1 }}]
+
+[portfolios.held]
+positions = "held.csv"
+split_by = ["Fund"]
+models = ["hs"]
 
 [portfolios.fund]
 weights = ["A", "B"]
@@ -70,6 +77,12 @@ def desk():
     )
 
 
+def held(quantity=20):
+    """The file of the portfolio whose snapshots are stored."""
+    lines = [(DAYS[-20], "X", "A", 10), (DAYS[-20], "Y", "B", quantity)]
+    return pl.DataFrame(lines, ["date", "Fund", "symbol", "quantity"], orient="row")
+
+
 def public_rows(folder):
     """Each view's count of rows, and each column's count of values and their sum or their range."""
     views = folder.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'")
@@ -95,8 +108,10 @@ def main():
         prices = random_prices("AB", DAYS).filter((pl.col("symbol") == "A") | (pl.col("date") != DAYS[99]))
         folder = Folder(path, CONFIG, prices)
         folder.write(desk(), "desk.csv")
+        folder.write(held(21), "held.csv")
         folder.backfill(end=DAYS[-3])
         folder.write(prices.with_columns(pl.col("close") * pl.when(date=DAYS[-10]).then(0.97).otherwise(1)))
+        folder.write(held(), "held.csv")
         folder.nightly()
         fixture.write_bytes(lzma.compress(folder.warehouse.read_bytes()))
         (HERE / f"{FORMAT_VERSION}.json").write_text(json.dumps(public_rows(folder), indent=0) + "\n")

@@ -7,7 +7,7 @@ import duckdb
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests.formats.make import HERE, desk, public_rows
+from tests.formats.make import HERE, desk, held, public_rows
 from tests.projects import Folder
 from warehouse.draft import drafting
 from warehouse.report import write_report
@@ -24,6 +24,7 @@ def folder(tmp_path, version):
     folder = Folder(tmp_path)
     folder.warehouse.write_bytes(lzma.decompress((HERE / f"{version}.duckdb.xz").read_bytes()))
     folder.write(desk(), "desk.csv")
+    folder.write(held(), "held.csv")
     return folder
 
 
@@ -48,10 +49,9 @@ def test_its_latest_figures_stay_on_record(folder):
     with duckdb.connect(folder.warehouse, read_only=True) as connection:
         latest = connection.sql(f"SELECT {columns} FROM latest_var ORDER BY ALL").pl()
     assert len(latest)
-    last_run = "run_id = (SELECT max(run_id) FROM runs)"
-    assert_frame_equal(
-        folder.sql(f"SELECT {columns} FROM published_var WHERE {last_run} ORDER BY ALL"), latest
-    )
+    newest = "run_id = max(run_id) OVER (PARTITION BY portfolio, model, confidence, horizon)"
+    published = folder.sql(f"SELECT {columns} FROM published_var QUALIFY {newest} ORDER BY ALL")
+    assert_frame_equal(published, latest)
 
 
 def test_its_own_config_runs_on_it_and_restates_nothing(folder):
@@ -84,6 +84,7 @@ def test_its_backtests_become_those_of_a_fresh_backfill(folder, tmp_path):
     results = []
     for one in Folder(folder.path, config, prices), Folder(tmp_path / "fresh", config, prices):
         one.write(desk(), "desk.csv")
+        one.write(held(), "held.csv")
         one.nightly()
         results.append(one.sql("FROM backtest_results ORDER BY portfolio, model, horizon, test"))
     assert_frame_equal(*results, rel_tol=1e-9)
