@@ -141,15 +141,30 @@ def splitting_a_line_changes_nothing(trial):
 
 
 def one_exposure_entered_two_ways_gives_one_figure(trial):
-    ways = [entered_otherwise(terms, trial.closes, trial.day, trial.currency) for terms in trial.positions]
+    ways = [
+        [terms]
+        if _pays_abroad(trial, terms)
+        else entered_otherwise(terms, trial.closes, trial.day, trial.currency)
+        for terms in trial.positions
+    ]
     lines = [line for way in ways for line in way]
     tolerance = 5e-3 if trial.time_passes else 1e-3  # a strip that matures cuts the horizon into stretches
-    if trial.time_passes and trial.currency == "EUR" and any("coupon" in terms for terms in trial.positions):
-        tolerance = 0.03  # a foreign coupon is converted at the horizon, and a strip when it matures
     is_abroad = trial.currency == "USD" and any(terms.get("symbol") == "ABROAD" for terms in trial.positions)
     if trial.model.filters and trial.is_curved and is_abroad:
         tolerance = 0.1  # the currency of an option's underlying is filtered with it, and a balance is not
     _assert_same_at_another_size(trial, lines, tolerance)
+
+
+def _pays_abroad(trial, terms):
+    """Whether a bond pays a foreign coupon within the horizon, and so differs from its strips.
+
+    The coupon stays in its currency until the horizon's end, whereas a strip is converted as it matures.
+    """
+    if not (trial.time_passes and trial.currency == "EUR" and "coupon" in terms):
+        return False
+    return any(
+        date_of(trial.day) < date <= date_of(trial.day + trial.horizon) for date in payment_dates(terms)
+    )
 
 
 def _assert_same_at_another_size(trial, lines, tolerance):
