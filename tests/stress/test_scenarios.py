@@ -72,6 +72,14 @@ def test_a_shocked_series_with_gaps_is_regressed_between_its_own_closes(step):
     assert [moves["TRACKER"], moves["HIGH"]] == pytest.approx([-0.2, 0.8 ** fit.params[0] - 1])
 
 
+@pytest.mark.parametrize("step", [5, 21])
+def test_a_fund_that_is_seldom_priced_follows_its_index_in_full(step):
+    fund = CLOSES["IDX"][np.arange(DAYS + 1) // step * step]
+    result, moves, _ = stressed(CRASH, CLOSES | {"FUND": fund}, weights=["FUND", "TRACKER"])
+    assert [moves["FUND"], result["pnl"]] == pytest.approx([-0.2, -0.2])
+    assert result["low"] < result["pnl"] < result["high"]
+
+
 def test_a_late_price_that_repeats_the_last_changes_the_digest():
     def digests(close):
         prices = CLOSES["IDX"].copy()

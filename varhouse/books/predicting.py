@@ -14,7 +14,7 @@ from varhouse.digests import Digests
 from varhouse.market.panel import Panel
 from varhouse.market.prediction import WEIGHTS, WINDOW, between_closes, fit_to_shocks
 from varhouse.market.series import Factor
-from varhouse.market.short_history import FAMILIES, LARGEST_STILL, SMALLEST_PEER
+from varhouse.market.short_history import FAMILIES, FEWEST_OWN_SHOCKS, LARGEST_STILL, SMALLEST_PEER
 
 LEAST_LEFT = 1e-6  # of a price after a move, so that its logarithm is finite
 
@@ -46,6 +46,7 @@ class Predictor:
         self._stop = int(rows[-1]) + self._earlier + 1
         self._mean_moves: dict[tuple[Factor, ...], Floats] = {}
         self._quoted: dict[tuple[Factor, ...], Bools] = {}
+        self._lumps: dict[int, dict[int, Floats]] = {}
         self._closes = period.long_calendar[self._start - 1 : self._stop]  # before and after each move
 
     def predict(
@@ -60,16 +61,23 @@ class Predictor:
         window = self._window(row)
         series = [shock.factors for shock in shocks]
         is_close = self._is_close(series)[window.start : window.stop + 1]
-        shocked = np.column_stack([self._mean_move(factors)[window] for factors in series])
+        daily = np.column_stack([self._mean_move(factors)[window] for factors in series])
         sizes = np.array(
             [AdditiveScale(shock.factors[:1]).added(np.array([shock.size]))[0] for shock in shocks]
         )
-        own, shocked = between_closes(self._moves[window], is_close), between_closes(shocked, is_close)
+        own, shocked = between_closes(self._moves[window], is_close), between_closes(daily, is_close)
         if (fit := fit_to_shocks(own, shocked, sizes)) is None:
             return None
+        expected = fit.expected.copy()
+        for place, lumps in self._lumpy(row).items():
+            has_price = is_close & np.append(False, np.abs(lumps[:, 0]) > 0)
+            if alone := fit_to_shocks(
+                between_closes(lumps, has_price), between_closes(daily, has_price), sizes
+            ):
+                expected[place] = alone.expected[0]
         given = np.full(len(book.levels), np.nan) if given is None else given
         is_open = np.isnan(given)
-        moves = np.where(is_open, self._scale.shocks(fit.expected), given)
+        moves = np.where(is_open, self._scale.shocks(expected), given)
         if (is_assumed := is_open & ~fit.is_fitted).any():
             self._follow_peers(moves, is_assumed, book, shocks)
         if np.isnan(moves).any():
@@ -77,7 +85,7 @@ class Predictor:
 
         is_fitted = is_open & fit.is_fitted
         band = fit.band(self._deltas_after(moves, book, row) * is_fitted)
-        ends = np.where(is_fitted, self._scale.shocks(fit.expected + np.array([-band, band])), moves)
+        ends = np.where(is_fitted, self._scale.shocks(expected + np.array([-band, band])), moves)
         pnl = book.scale * book.revalue(np.vstack([moves, ends]))
         return Prediction(moves, is_assumed, float(pnl[0]), float(pnl.min()), float(pnl.max()))
 
@@ -144,6 +152,22 @@ class Predictor:
                 self._quoted[factors] = (latest == self._closes).any(axis=0)
             is_close &= self._quoted[factors]
         return is_close
+
+    def _lumpy(self, row: int) -> dict[int, Floats]:
+        """Give, by place, the moves (days × 1) of each factor that is still on most of the window's days.
+
+        A fund that is priced weekly is one. It follows the market only from one of its prices to the next.
+        """
+        if row not in self._lumps:
+            window, factors = self._window(row), self._period.holdings.factors
+            moves = self._moves[window]
+            still = (moves == 0).sum(axis=0)
+            self._lumps[row] = {
+                place: self._mean_move((factors[place],))[window, None]
+                for place in np.flatnonzero(still >= FEWEST_OWN_SHOCKS).tolist()
+                if 2 * still[place] > np.isfinite(moves[:, place]).sum()
+            }
+        return self._lumps[row]
 
     def _follow_peers(self, moves: Floats, is_young: Bools, book: Book, shocks: Sequence[Shock]) -> None:
         """Give young factors, in place, the mean move of the book's others of their kind, by exposure.
