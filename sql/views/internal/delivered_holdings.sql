@@ -18,7 +18,9 @@ WITH by_level AS (
 
 -- Each portfolio holds its own lines, and one with the key `parts` those of its members.
 holders AS (
-    SELECT portfolio, list(holder) AS parents FROM _store.members GROUP BY portfolio
+    SELECT portfolio, list(holder) AS parents
+    FROM _store.members
+    GROUP BY portfolio
 ),
 
 by_holder AS (
