@@ -149,7 +149,7 @@ class Predictor:
         for factors in series:
             if factors not in self._quoted:
                 latest = [self._history.market.series(factor).latest(self._closes) for factor in factors]
-                self._quoted[factors] = (latest == self._closes).any(axis=0)
+                self._quoted[factors] = (np.array(latest) == self._closes).any(axis=0)
             is_close &= self._quoted[factors]
         return is_close
 
