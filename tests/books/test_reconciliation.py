@@ -10,6 +10,7 @@ import pytest
 from flows.cli.holdings_config import config_for
 from tests.books.held import DAY, DAYS, Held, through
 from tests.projects import Folder
+from varhouse.books.calibration import calibrated
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.errors import ConfigError, DataError
 
@@ -120,6 +121,91 @@ def test_a_trifle_or_an_earlier_snapshot_fails_nothing(hold):
         assert (held.checked.failure, list(held.mismatches)) == (None, ["B"])
 
 
+def test_a_future_takes_the_multiplier_that_its_mismatch_asks_for(hold):
+    text = (
+        f"{AS_OF}Ticker,Asset Class,Quantity,Price,Notional Value,Multiplier\nESM4,Futures,2,5000,50000,50\n"
+    )
+    remedy = offered(hold(text, {"ESM4": 5000}).checked.failure.text).replace("...", "5")
+    held = hold(text, {"ESM4": 5000}, keys=remedy)
+    book = held.book(DAY)
+    assert (book.delta().sum() * book.scale, held.checked.findings) == (pytest.approx(50_000), [])
+
+
+@pytest.mark.parametrize(
+    ("key", "table"),
+    [
+        ('kind = "price"', "Ticker,Quantity,Currency\nA,1000,GBX"),
+        ('currency = "GBP"', "Ticker,Shares,Value\nA,1000,3900"),
+    ],
+)
+def test_closes_that_may_be_pence_ask_for_their_sources_currency(tmp_path, key, table):
+    config = """
+        sources = [{{ file = "prices.csv", {} }}]
+        models.hs = {{ method = "historical", window = 20 }}
+        portfolios.p = {{ positions = "book.csv", currency = "GBP" }}
+    """
+    folder = Folder(tmp_path, config.format(key), through({"A": 390}))
+    (tmp_path / "book.csv").write_text(f"{AS_OF}{table}\n")
+    [failure] = folder.backfill(end=DAY).failures
+    folder.configure(config.format(re.search(r'currency = "\w+"', failure)[0]))
+    assert folder.nightly(DAY).failures == []
+    assert folder.sql("SELECT value FROM latest_var")["value"][0] == pytest.approx(3900)
+
+
+def test_a_short_value_beside_a_long_quantity_asks_for_the_side(hold):
+    arguments = f"{AS_OF}Ticker,Shares,Value,Way\nA,30,3000,Long\nB,10,-1000,Short\n", {"A": 100, "B": 100}
+    assert "columns.side" in hold(*arguments).checked.failure.remedy
+    held = hold(*arguments, keys='columns.side = "Way"')
+    assert (held.book(DAY).value, held.checked.findings) == (pytest.approx(2000), [])
+
+
+@pytest.mark.parametrize(
+    ("key", "headers", "cells"),
+    [
+        ("weights", "Weight,Price", "50%,{}"),
+        ("weights", "Weight,Shares,Value", "50%,1,{}"),
+        ("positions", "Value,Price", "500,{}"),
+    ],
+)
+def test_a_stock_held_by_weight_or_value_is_checked_by_its_price(tmp_path, key, headers, cells):
+    text = f"{AS_OF}Ticker,Name,{headers}\nA,Acme,{cells.format(50)}\nE,Elm,{cells.format(50)}\n"
+    prices = through({"A": 5000, "E": 100, "E2": 50})  # pence give the right returns
+    keys = f'{key} = "book.csv"\n'
+    failure = Held(tmp_path, text, prices, keys).checked.failure
+    assert "50.0% of the book does not reconcile. 'E' (book.csv, line 4)" in failure.text
+    assert Held(tmp_path, text, prices, keys + 'symbols.E = "E2"').checked.findings == []
+
+
+def test_a_weight_in_a_ticker_that_is_also_listed_abroad_names_the_other(tmp_path):
+    arguments = tmp_path, "Symbol,Currency,Weight\nZQ,EUR,1\n", through({"ZQ": 60, "ZQ.PA": 20})
+    keys = 'weights = "book.csv"\n'
+    held = Held(*arguments, keys + offered(Held(*arguments, keys).checked.failure.text))
+    assert ([weight.symbol for weight in held.positions.values()], held.checked.failure) == (["ZQ.PA"], None)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Ticker,Qty,Price,Value\nA,10,100,1000",
+        "Ticker,Asset Class,Qty,Price,Notional Value\nA,Futures,1,100,1000",
+        "Ticker,Qty,Price,Value\nA241220C00100000,1,8,800",
+        "Ticker,Qty,Price\nA241220C00100000,1,8",
+    ],
+)
+def test_prices_that_are_a_day_old_fail_nothing(tmp_path, table):
+    before = through({"A": 100}).with_columns(close=100.0)
+    after = before.with_columns(close=pl.when(pl.col("date") < DAY).then(100.0).otherwise(130.0))
+    truth, held = (Held(tmp_path, f"{AS_OF}{table}\n", prices) for prices in (before, after))
+    [finding] = held.checked.findings
+    assert (held.checked.failure, "the day before" in finding.remedy) == (None, True)
+    if "C001" in table:  # an option keeps the volatility that its price implied on its own day
+        options = [
+            calibrated(each.holdings.snapshots[0], each.holdings.stated[0].close.market, None)[0]
+            for each in (truth, held)
+        ]
+        assert options[1].volatility == pytest.approx(options[0].volatility)
+
+
 def test_a_ticker_that_is_also_listed_abroad_names_the_other(hold):
     arguments = f"{AS_OF}Symbol,Currency,Quantity\nZQ,EUR,100\n", {"ZQ": 60, "ZQ.PA": 20}, "EUR"
     held = hold(*arguments, offered(hold(*arguments).checked.failure.text))
@@ -151,6 +237,15 @@ def test_a_floater_is_named_and_its_reset_gives_its_duration(hold, name, stated)
     assert held.checked.findings == []
     with pytest.raises(DataError, match="has passed"):
         hold(text, {"A": 1}, keys=offered(message).replace("...", "2024-02-15"))
+
+
+def test_a_fund_stands_in_for_a_floater_at_its_value(hold):
+    text = f"{BONDS}BANK FRN,Fixed Income,1022000,1000000,100.10,0.12,5.8,2029-05-15\n"
+    assert "stand in under 'symbols'" in hold(text, {"FUND": 50}).checked.failure.remedy
+    held = hold(text, {"FUND": 50}, keys='symbols."BANK FRN" = "FUND"')
+    [stand_in] = held.positions.values()
+    assert (stand_in.symbol, stand_in.quantity) == ("FUND", pytest.approx(1_022_000 / 50))
+    assert (held.book(DAY).value, held.checked.findings) == (pytest.approx(1_022_000), [])
 
 
 def test_a_bond_whose_duration_agrees_is_plain_whatever_its_name(hold):
@@ -287,3 +382,21 @@ def test_a_run_is_partial_on_each_night_until_the_line_is_accepted(tmp_path):
     assert folder.nightly(DAY + dt.timedelta(1)).failures == []
     rules = folder.sql("SELECT rule FROM data_issues WHERE portfolio = 'p'")["rule"]
     assert sorted(rules) == ["chosen_reading", "value_mismatch"]
+
+
+def test_trades_and_snapshots_follow_a_change_of_ticker(tmp_path):
+    config = """
+        actions = "actions.csv"
+        sources = [{ file = "prices.csv" }]
+        models.hs = { method = "historical", window = 20 }
+        portfolios.p = { positions = "book.csv", trades = "trades.csv", currency = "USD" }
+    """
+    ticker = pl.when(pl.col("date") < dt.date(2024, 3, 20)).then(pl.lit("OLD")).otherwise(pl.lit("NEW"))
+    folder = Folder(tmp_path, config, through({"A": 50}).with_columns(symbol=ticker))
+    (tmp_path / "actions.csv").write_text("date,symbol,action,value\n2024-03-20,OLD,rename,NEW\n")
+    (tmp_path / "book.csv").write_text("date,symbol,quantity\n2024-03-01,OLD,100\n2024-03-25,NEW,60\n")
+    (tmp_path / "trades.csv").write_text("Date,Symbol,Side,Quantity\n2024-03-21,NEW,Sell,40\n")
+    folder.backfill(end=dt.date(2024, 3, 22))
+    assert folder.sql("SELECT DISTINCT quantity FROM positions ORDER BY 1")["quantity"][0] == 60
+    folder.nightly(DAY)
+    assert folder.sql("FROM data_issues WHERE rule = 'trades_mismatch'").is_empty()

@@ -66,11 +66,15 @@ class Options(Instrument[Option]):
 
     @classmethod
     def calibrated(cls, positions: Sequence[Option], market: Market, date: np.datetime64) -> list[Option]:
+        """Imply each volatility at the date's close; if the price is too low there, at the close before."""
         symbols = [option.underlying for option in positions]
-        spots = np.array([market.level(market.factor(symbol), date) for symbol in symbols])
-        spots /= [market.shares(symbol, date.astype(dt.date)) for symbol in symbols]
+        spots, spots_before = np.array(
+            [_last_two_closes(symbol, market, date) for symbol in symbols]
+        ).T.copy()
         contracts, prices = _contracts(positions, 1.0), np.array([option.price for option in positions])
         implied, lowest, highest = contracts.implied_volatilities(prices, spots, date)
+        if (is_old := np.isnan(implied) & (prices < lowest)).any():
+            implied = np.where(is_old, contracts.implied_volatilities(prices, spots_before, date)[0], implied)
         for place in np.flatnonzero(np.isnan(implied)).tolist():
             raise refusal(
                 positions[place],
@@ -150,3 +154,11 @@ def _contracts(options: Sequence[Option], per_share: Floats | float) -> "Contrac
         yields,
         np.array([one.style == "american" for one in options]),
     )
+
+
+def _last_two_closes(symbol: str, market: Market, date: np.datetime64) -> Floats:
+    """Give the last close up to a date and the one before it, both for a share as it was on that date."""
+    series = market.series(market.factor(symbol))
+    if (row := series.rows(np.array([date]))[0]) < 0:
+        return np.full(2, np.nan)
+    return series.level[[row, max(row - 1, 0)]] / market.shares(symbol, date.astype(dt.date))

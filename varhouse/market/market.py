@@ -72,6 +72,14 @@ class Market:
         """The last day on which anything has a price. With no prices at all, no day lies beyond it."""
         return max((one.series.dates[-1].item() for one in self.listings.values()), default=dt.date.max)
 
+    @cached_property
+    def renamed(self) -> dict[str, str]:
+        """For each symbol that shares its listing with others after a rename, one that stands for all."""
+        tickers: dict[int, list[str]] = {}
+        for symbol in sorted(self.listings):
+            tickers.setdefault(id(self.listings[symbol]), []).append(symbol)
+        return {symbol: first for first, *others in tickers.values() for symbol in others}
+
     def listing(self, symbol: str) -> Listing:
         if symbol not in self.listings:
             hint = did_you_mean(symbol, self.listings)

@@ -42,6 +42,10 @@ class Close:
             return 1.0
         return self._level(self.market.conversion(currency, self.currency))
 
+    def can_convert(self, *currencies: str | None) -> bool:
+        """Tell whether `rate` makes amounts in these currencies comparable. None is the portfolio's."""
+        return {*currencies} <= {*self.currencies, None} if self.currency else len({*currencies}) == 1
+
     def value_currency(self, line: Line) -> str | None:
         """Give the currency of a line's market value, if its file tells it."""
         return self.dollar if line.value_currency == DOLLAR else line.value_currency

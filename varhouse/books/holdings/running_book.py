@@ -118,7 +118,7 @@ class RunningBook:
         """
         if self.date and trade.ends and trade.ends <= self.date:
             return
-        contract, term = _contract_of(trade), size_term(trade)
+        contract, term = _contract_of(trade, self._market), size_term(trade)
         lots = self._lots.setdefault(contract, [])
         self._learn_names(trade, contract, name)
         if term is None:
@@ -141,7 +141,7 @@ class RunningBook:
         self._lots: dict[Hashable, list[Position]] = {}  # by contract
         self._contracts: dict[str, Hashable] = {}  # by each name that a trade may use
         for position in positions:
-            self._lots.setdefault(contract := _contract_of(position), []).append(position)
+            self._lots.setdefault(contract := _contract_of(position, self._market), []).append(position)
             self._learn_names(position, contract)
 
     def _learn_names(self, position: Position, contract: Hashable, *more: str) -> None:
@@ -159,11 +159,12 @@ class RunningBook:
 
     def _resolved(self, line: Line) -> list[Position]:
         """Make positions of a line, as of a snapshot's. A stock is in the currency in which it is held."""
-        security = line.security
+        security, listings = line.security, self._market.listings
+        listing = listings.get(security.ticker)  # which its earlier tickers share
         alike = (
             lot
             for lot in self.positions
-            if vars(lot).get("symbol") == security.ticker and lot.pricing == "own"
+            if listing and listings.get(vars(lot).get("symbol", "")) is listing and lot.pricing == "own"
         )
         if not security.currency and (
             currency := next((lot.currency for lot in alike if lot.currency), None)
@@ -184,7 +185,7 @@ class RunningBook:
         held = self.named_by(line.security)
         if held is None or held.pricing == "own" or not line.quantity:
             return line
-        label, contract = _unnumbered(held.id), _contract_of(held)
+        label, contract = _unnumbered(held.id), _contract_of(held, self._market)
         units = self._units.get(label, 0)
         if units * line.quantity >= 0:
             return line
@@ -200,22 +201,24 @@ class RunningBook:
         return replace(line, quantity=units * kept, market_value=value)
 
 
-def quantities_of(positions: Sequence[Position]) -> Counter[str]:
+def quantities_of(positions: Sequence[Position], market: Market) -> Counter[str]:
     """Sum the quantity or face of each security, by its label. Cash and proxies are left out."""
     sums = Counter[str]()
     for position in positions:
         if (term := size_term(position)) and position.pricing == "own" and position.type != "fx":
-            sums[position.label] += vars(position)[term]
+            sums[market.renamed.get(position.label, position.label)] += vars(position)[term]
     return sums
 
 
-def _contract_of(position: Position) -> Hashable:
-    """Say what a position is an amount of, whatever its size and its quotes."""
+def _contract_of(position: Position, market: Market) -> Hashable:
+    """Say what a position is an amount of, whatever its size, its quotes and its ticker of the day."""
     if position.pricing != "own":
         return "proxy", _unnumbered(position.id)
     size = size_term(position)
-    terms = (item for item in vars(position).items() if item[0] not in (size, *_NOT_OF_THE_CONTRACT))
-    return position.currency if position.type == "fx" else None, *terms
+    terms = {key: term for key, term in vars(position).items() if key not in (size, *_NOT_OF_THE_CONTRACT)}
+    if (symbol := terms.get(position.symbol_term)) in market.renamed:
+        terms[position.symbol_term] = market.renamed[symbol]
+    return position.currency if position.type == "fx" else None, *terms.items()
 
 
 def _may_net(trade: Position, lot: Position) -> bool:

@@ -123,13 +123,8 @@ class _Resolver:
                 raise DataError(f"{line.place}: {fault}{'' if fault[-1] in '.?' else '.'}") from None
         book = named([one for _, one in made], [_label(line, one) for line, one in made])
         by_line = [(line, one) for (line, _), one in zip(made, book, strict=True)]
-        if not self._as_weights:
-            own = [
-                (line, one)
-                for line, one in by_line
-                if one.pricing == "own" and one.type == line.security.type
-            ]
-            self._result.stated.append(StatedSnapshot(close, self._symbols, own))
+        own = [(line, one) for line, one in by_line if (one.pricing, one.type) == ("own", line.security.type)]
+        self._result.stated.append(StatedSnapshot(close, self._symbols, own))
         places = {one.id: line.place for line, one in by_line if line.number and one.type != "stock"}
         return Snapshot(close.date, book, backcast, places)
 

@@ -17,7 +17,7 @@ from varhouse.books.holdings import unclear, unmodelled
 from varhouse.books.holdings.amended import key_for
 from varhouse.books.holdings.readings import best_fit, gap
 from varhouse.books.holdings.snapshots import ResolvedHoldings, StatedSnapshot
-from varhouse.config.positions import Position
+from varhouse.config.positions import Position, Weight
 from varhouse.config.section import HUNDREDTHS
 from varhouse.config.terms import Bond, Future, Option, Stock
 from varhouse.data.holdings.lines import DOLLAR, Line, Security
@@ -31,6 +31,7 @@ MATERIAL = 0.01  # of the book's gross size: if the lines in doubt are more, the
 WEIGHT_ROUNDING = 0.0005  # weights may be written to a tenth of a percent
 UNDATED_DAYS = 500  # the latest closes, any of which may be those of a file with no date
 _NAMED = 5  # lines in the one message
+_A_DAY_OLD = "That fits the close of the day before. If the file's prices are of that day, do nothing"
 
 
 class Discrepancy(NamedTuple):
@@ -108,29 +109,72 @@ class _SnapshotCheck:
     def of_values(self) -> Iterator[Discrepancy]:
         """Find the positions whose value is far from one that their line states."""
         for line, held in self._made:
-            for witness, stated, rounding in self._stated_values(line, held):
-                values, scale, is_timely = self._book
-                ours, limit = values.get(held.id, stated), FAR_OFF if is_timely else FAR_OFF_ON_ANOTHER_DAY
-                if 1 / limit <= ours / stated <= limit or abs(ours - stated) < NEGLIGIBLE * scale + rounding:
-                    continue
-                detail = (
-                    f"{witness} at {stated:,.2f} and we at {ours:,.2f}, {ours / stated:.3g} times as much"
-                )
-                finding = Finding("value_mismatch", detail, remedy=self._remedy(line, held, ours / stated))
-                is_excused = self._fits_another_day(held, stated / (ours or 1), limit)
-                yield self._about(line, held, finding, 0 if is_excused else max(abs(ours), abs(stated)))
-                break
+            is_counted = line.quantity and not isinstance(held, Weight)
+            found = self._wrong_value(line, held) if is_counted else self._wrong_price(line, held)
+            if found:
+                yield found
+
+    def _wrong_value(self, line: Line, held: Position) -> Discrepancy | None:
+        """Compare a position that is held by its quantity."""
+        for witness, stated, rounding in self._stated_values(line, held):
+            ours = self._book.values.get(held.id, stated)
+            if self._is_far(ours / stated) and abs(ours - stated) >= NEGLIGIBLE * self._book.scale + rounding:
+                return self._mismatch(line, held, witness, stated, ours, max(abs(ours), abs(stated)))
+        return None
+
+    def _wrong_price(self, line: Line, held: Position) -> Discrepancy | None:
+        """Compare one share of a stock that is held by its weight or value, and so takes only its returns.
+
+        Closes in pence give the right returns, and those that `symbols` names may be a stand-in's.
+        """
+        security, close = line.security, self._close
+        if security.type != "stock" or not unclear.has_price(line) or self._snapshot.symbols.given(security):
+            return None
+        symbol = vars(held)["symbol"]
+        local = close.market.quoted_in(symbol) or held.currency
+        if not close.can_convert(local, close.value_currency(line)):
+            return None
+        if line.quantity and line.market_value:
+            prices = [abs(line.market_value / line.quantity) * close.rate(line.value_currency)]
+        else:
+            prices = [(line.price or 0) * close.rate(code) for code in (local, line.value_currency)]
+        whole = close.price(symbol, held.currency)
+        stated = best_fit({price: price for price in prices}, whole)
+        ours = best_fit({price: price for price in (whole, whole / 100, whole * 100)}, stated, within=0.4)
+        if not self._is_far(ours / stated):
+            return None
+        return self._mismatch(line, held, "the file prices a share", stated, ours, self._size(held))
+
+    @property
+    def _limit(self) -> float:
+        return FAR_OFF if self._book.is_timely else FAR_OFF_ON_ANOTHER_DAY
+
+    def _is_far(self, ratio: float) -> bool:
+        return not 1 / self._limit <= ratio <= self._limit
+
+    def _mismatch(
+        self, line: Line, held: Position, witness: str, stated: float, ours: float, size: float
+    ) -> Discrepancy:
+        """Word a difference. It puts `size` of the book in doubt, unless the file's figure is merely old."""
+        detail = f"{witness} at {stated:,.2f} and we at {ours:,.2f}, {ours / stated:.3g} times as much"
+        is_old = self._fits_another_day(held, stated, ours)
+        remedy = _A_DAY_OLD if is_old and self._close.date else self._remedy(line, held, ours / stated)
+        return self._about(
+            line, held, Finding("value_mismatch", detail, remedy=remedy), 0 if is_old else size
+        )
 
     def _stated_values(self, line: Line, held: Position) -> Iterator[tuple[str, float, float]]:
         """Give each value that a line states: how it does so, the value, and its rounding."""
         close, security = self._close, line.security
-        if not line.quantity or security.type == "fx_forward":
+        if security.type == "fx_forward":
             return
         if line.market_value or line.notional:
             if stated := close.exposure(line) if security.type == "future" else close.value(line):
                 yield "the file values it", stated, 0
         elif line.price and isinstance(held, Stock) and not security.own_keys:
             yield "the file's price values it", self._at_its_price(line, held), 0
+        elif isinstance(held, Option) and held.price:
+            yield "the file's price values it", self._at_its_premium(held), 0
         if line.weight and security.type == "stock" and self._net_assets:
             yield "its weight values it", line.weight * self._net_assets, WEIGHT_ROUNDING * self._net_assets
 
@@ -153,22 +197,34 @@ class _SnapshotCheck:
         gaps = [gap(value, weight * total) for weight, value in stocks if weight and total]
         return total if sum(each < 0.03 for each in gaps) >= max(3, 0.6 * len(gaps)) else None
 
-    def _fits_another_day(self, held: Position, ratio: float, limit: float) -> bool:
-        """Tell whether a stock was worth `ratio` times our value on a day that the file could well be of."""
-        if not isinstance(held, Stock):
+    def _at_its_premium(self, option: Option) -> float:
+        """Value an option at its line's price."""
+        rate = self._close.rate(self._close.market.quoted_in(option.underlying) or option.currency)
+        return option.quantity * option.multiplier * (option.price or 0) * rate
+
+    def _fits_another_day(self, held: Position, stated: float, ours: float) -> bool:
+        """Tell whether a position was worth what is `stated` on a day that the file could well be of."""
+        if isinstance(held, Option):  # we depart from its price only if that is of the day before
+            return not self._is_far(self._at_its_premium(held) / stated)
+        if not isinstance(held, Stock | Future | Weight):
             return False
-        series = self._close.market.listing(held.symbol).series
+        series = self._close.market.listing(vars(held)["symbol"]).series
         end = max(int(series.rows(np.array([self._day]))[0]), 0) + 1
         levels = series.level[max(end - (2 if self._close.date else UNDATED_DAYS), 0) : end]
-        return bool(levels.min() / limit <= ratio * levels[-1] <= levels.max() * limit)
+        implied = levels[-1] * stated / (ours or 1)
+        return bool(levels.min() / self._limit <= implied <= levels.max() * self._limit)
 
     def _remedy(self, line: Line, held: Position, ratio: float) -> str:
         """Say which key would mend a position that we value at `ratio` times what its line states."""
         key = key_for(line.security)
+        if ratio < 0 and not isinstance(held, Future):
+            return (
+                "If it is short, make its quantity negative, or give the column that says so as columns.side"
+            )
         if isinstance(held, Future | Option):
             return f"Check its symbol, or give its multiplier as terms.{key} = {{ multiplier = ... }}"
-        if isinstance(held, Stock):
-            if others := set(self._snapshot.symbols.listed_abroad(line.security)) - {held.symbol}:
+        if held.type == "stock":
+            if others := set(self._snapshot.symbols.listed_abroad(line.security)) - {vars(held)["symbol"]}:
                 return f'If it is {min(others)}, set symbols.{key} = "{min(others)}"'
             if gap(ratio, 100) < 0.35:
                 return """If its closes are in pence, give them a source with currency = "GBp\""""
@@ -188,8 +244,11 @@ class _SnapshotCheck:
 
     def _doubt(self, line: Line, held: Position) -> Finding | None:
         match held:
-            case Stock():
-                return unclear.namesake(line, held, self._snapshot)
+            case Stock(symbol=symbol):
+                namesake = unclear.namesake(line, symbol, self._snapshot)
+                return namesake or unclear.unknown_unit(line, symbol, self._snapshot)
+            case Weight(symbol=str(symbol)):
+                return unclear.namesake(line, symbol, self._snapshot)
             case Future() if line.weight is not None:
                 return unclear.uncounted_contracts(line, held, self._snapshot, self._book.values)
             case Bond():

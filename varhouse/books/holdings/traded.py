@@ -58,7 +58,7 @@ def with_trades(
         findings += book.findings
         book.findings.clear()
         if date in stated:
-            findings += _disagreement(stated[date], book.positions)
+            findings += _disagreement(stated[date], book.positions, market)
             snapshots.append(stated[date])
             book = None
         else:
@@ -101,12 +101,12 @@ def _refuse_unpriced(trades: Lines, portfolio: Portfolio, market: Market, curren
     raise DataError(f"{first.place}: no source has the prices that '{first.security.label}' needs. Add one.")
 
 
-def _disagreement(snapshot: Snapshot, expected: Sequence[Position]) -> Iterator[Finding]:
+def _disagreement(snapshot: Snapshot, expected: Sequence[Position], market: Market) -> Iterator[Finding]:
     """Compare quantities. Cash is not compared, since deposits, dividends and fees move it too."""
     live = [
         position for position in snapshot.positions if not (position.ends and position.ends <= snapshot.start)
     ]
-    stated, booked = quantities_of(live), quantities_of(expected)
+    stated, booked = quantities_of(live, market), quantities_of(expected, market)
     off = [
         f"'{label}' is {stated[label]:,.10g} and not {booked[label]:,.10g}"
         for label in sorted(stated.keys() | booked.keys())

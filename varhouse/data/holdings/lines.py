@@ -40,6 +40,7 @@ class Security:
     tags: Mapping[str, str] = field(default_factory=dict)
     own_keys: bool = False  # the terms are written in our own keys, and are taken at their word
     split_tags: tuple[str, ...] = ()  # those of its tags that the portfolio's `split_by` names
+    in_hundredths: bool = False  # its currency is written as pence or cents, such as GBX
 
     @property
     def owners(self) -> dict[str, str]:

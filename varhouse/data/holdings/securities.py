@@ -68,9 +68,13 @@ class Description:
         self.codes = [code for code in codes if code]
         self.written = written
 
+    @property
+    def written_currency(self) -> str | None:
+        return self.texts.get("local_currency") or self.texts.get("currency")
+
     @cached_property
     def currency(self) -> str | None:
-        code = self.texts.get("local_currency") or self.texts.get("currency")
+        code = self.written_currency
         if self.own_keys or not code:
             return code
         return HUNDREDTHS.get(code, code.upper()) if re.fullmatch("[A-Za-z]{3}", code) else None
@@ -134,7 +138,7 @@ def identify(line: Description) -> Security:
     aliases = tuple(filter(None, (*line.codes, line.written, line.name)))
     return Security(
         kind, line.texts.get("id", ""), label, ticker, symbol, aliases,
-        currency, terms, line.tags, line.own_keys,
+        currency, terms, line.tags, line.own_keys, in_hundredths=line.written_currency in HUNDREDTHS,
     )  # fmt: skip
 
 
