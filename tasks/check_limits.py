@@ -10,10 +10,11 @@ from tasks.issues import Issues
 from tasks.receive_holdings import Received
 from tasks.run import Run
 from tasks.step import log, step
-from tasks.store_prices import Loaded
+from tasks.store_prices import LateSource, Loaded
 from tasks.value_portfolios import Valued
+from varhouse.books.gaps import last_prices
 from varhouse.config.placed_limits import Placement, place_limits
-from varhouse.staleness import STALE
+from varhouse.staleness import STALE, overdue
 from warehouse import limits, status
 from warehouse.incidents import record_incidents
 from warehouse.prices import last_close
@@ -27,6 +28,7 @@ UnsoundDay = tuple[tuple[str, dt.date], str]
 @dataclass(frozen=True)
 class Matched:
     placement: Placement
+    late_sources: list[LateSource]
     issues: Issues
 
 
@@ -41,7 +43,7 @@ def match_limits(loaded: Loaded, received: Received, run: Run) -> Matched:
         if run.config_is_new and not (loaded.issues.failures or received.faults):
             raise run.project.error(fault)
         issues.fail("limit_failed", fault)
-    return Matched(placement, issues)
+    return Matched(placement, loaded.late, issues)
 
 
 @step("check limits", "Checking limits")
@@ -50,7 +52,13 @@ def check_limits(matched: Matched, received: Received, valued: Valued, run: Run,
     limits.define_limits(draft, matched.placement.limits)
     names = sorted({limit.portfolio for limit in matched.placement.limits})
     unsound = (
-        [*_late_days(names, received, valued), *_unpriced_days(names, valued, run, draft)] if names else []
+        [
+            *_late_days(names, received, valued),
+            *_days_on_late_prices(names, matched.late_sources, valued),
+            *_unpriced_days(names, valued, run, draft),
+        ]
+        if names
+        else []
     )
     limits.replace_unsound_days(draft, dict(unsound))
     record_incidents(draft)
@@ -79,6 +87,18 @@ def _late_days(names: list[str], received: Received, valued: Valued) -> Iterator
             reason = f"the holdings of '{config.split_of(book) or book}' are older than max_age allows"
             for day in overdue_days(book, snapshots.values(), valued.histories[name].dates, received):
                 yield (name, day), reason
+
+
+def _days_on_late_prices(names: list[str], sources: list[LateSource], valued: Valued) -> Iterator[UnsoundDay]:
+    """Give the days on which a portfolio holds something whose source is older than its `max_age`."""
+    for source in sources:
+        reason = f"the prices of {source.name} are older than max_age allows"
+        for name in names:
+            history = valued.histories.get(name)
+            if history and not source.symbols.isdisjoint(last_prices(history)):
+                later = history.dates[history.dates > source.newest].tolist()
+                late = (day for day in later if overdue("price", source.newest, source.max_age, day))
+                yield from (((name, day), reason) for day in late)
 
 
 def _unpriced_days(names: list[str], valued: Valued, run: Run, draft: Store) -> Iterator[UnsoundDay]:

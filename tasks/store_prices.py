@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 
@@ -20,6 +21,15 @@ from warehouse.actions import note_repairs
 from warehouse.store import Store
 
 
+class LateSource(NamedTuple):
+    """A source whose newest price is older than its `max_age` allows."""
+
+    name: str
+    symbols: set[str]
+    newest: dt.date
+    max_age: int
+
+
 @dataclass
 class Loaded:
     sources: list[PriceSource]
@@ -29,6 +39,7 @@ class Loaded:
     revised: int = 0
     symbols: set[str] = field(default_factory=set)  # whose prices changed
     spans: list[tuple[str, pl.DataFrame]] = field(default_factory=list)  # of each source that was read
+    late: list[LateSource] = field(default_factory=list)
 
 
 @step("store prices", "Storing prices")
@@ -69,6 +80,8 @@ def _check_ages(loaded: Loaded, run: Run, draft: Store) -> None:
         if source.name in newest and (detail := overdue("price", newest[source.name], max_age, day)):
             message = f"{source.name}: {detail}. Check the delivery."
             loaded.issues.fail("late_delivery", message, source=source.name)
+            symbols = set(ranges.filter(source=source.name)["symbol"])
+            loaded.late.append(LateSource(source.name, symbols, newest[source.name], max_age))
 
 
 def _merge(

@@ -6,7 +6,7 @@ import pytest
 from flows.cli import status
 from tasks.what_if import what_if
 from tests.firm.custody import DAYS, US, Firm
-from tests.projects import random_prices
+from tests.projects import Folder, random_prices
 from varhouse.config.loading import load
 
 CONFIG = """
@@ -95,3 +95,20 @@ def test_what_if_has_the_active_books_limit_and_doubts_late_holdings_and_stale_p
 def test_status_gives_a_doubt_once_for_all_the_levels(firm, capsys):
     status.run(str(firm.config), [])
     assert capsys.readouterr().out.count("it rests on the holdings of 'funds'") == 1
+
+
+def test_limits_are_unchecked_while_a_held_source_is_past_its_max_age(tmp_path):
+    config = """
+        sources = [{ file = "prices.csv" }, { file = "slow.csv", max_age = 1 }]
+        models.hs = { method = "historical", window = 20 }
+        portfolios = { both.weights = ["A", "SLOW"], other.weights = ["A"] }
+        limits = [{ name = "size", portfolio = "*", measure = "gross_exposure", max = 2 }]
+    """
+    folder, slow = Folder(tmp_path, config, random_prices("A", DAYS)), random_prices(["SLOW"], DAYS)
+    unchecked = "SELECT portfolio, as_of FROM limit_usage WHERE status != 'within' ORDER BY as_of"
+    folder.write(slow[:-3], "slow.csv")
+    folder.nightly(DAYS[-1])
+    assert folder.sql(unchecked).rows() == [("both", day) for day in DAYS[-2:]]
+    folder.write(slow, "slow.csv")
+    folder.nightly(DAYS[-1])
+    assert folder.sql(unchecked).is_empty()
