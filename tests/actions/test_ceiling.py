@@ -17,8 +17,8 @@ CALL = {"type": "option", "underlying": "A", "right": "call", "strike": 100, "vo
 CALL |= {"expiry": dt.date(2025, 1, 17), "multiplier": 1, "quantity": 10}
 
 
-def book_of(*positions):
-    portfolio = Portfolio(positions=positions)
+def book_of(*positions, **keys):
+    portfolio = Portfolio(positions=positions, **keys)
     history = history_of(portfolio, [Snapshot(None, portfolio.positions)], Market(listings_of(PRICES, {})))
     return history.book(history.periods[-1], len(DAYS) - 1)
 
@@ -27,6 +27,13 @@ def book_of(*positions):
 def test_a_long_book_can_lose_its_value(positions):
     book = book_of(*positions)
     assert most_to_lose(book) == pytest.approx(book.value)
+
+
+def test_a_stock_can_lose_its_value_once_its_put_has_expired():
+    put = CALL | {"right": "put", "strike": TRUE[-1], "expiry": DAYS[-1] + dt.timedelta(days=7)}
+    book = book_of(STOCK, put, time_passes=True)
+    assert most_to_lose(book, 1) < 0.1 * book.value
+    assert most_to_lose(book, 20) == pytest.approx(book.value, rel=0.02)
 
 
 def test_a_future_can_lose_its_notional_a_short_nine_times_that_and_a_hedge_nothing():

@@ -69,6 +69,7 @@ def most_to_lose(book: Book, horizon: int = 1) -> float:
 
     For stocks, futures and balances that is their loss when each long price falls to zero. Any other book has
     the lesser of two bounds: that loss plus the worth of its other positions, and the sum of each one's own.
+    Only the second holds if a position ends within the horizon, since it may have hedged the rest.
     """
     holdings, sizes = book.holdings, book.sizes * book.scale
     spot, worst = is_spot(holdings), max(book.worst_loss(), 0) * book.scale
@@ -78,7 +79,9 @@ def most_to_lose(book: Book, horizon: int = 1) -> float:
         is_paid_for = np.array([position.type in ("option", "bond") for position in holdings.positions])
         others = np.where(is_paid_for & (book.values > 0), book.values, LARGEST_RISE * sizes)
         worth = np.where(is_option(holdings) & is_paid_for, np.abs(book.values), sizes)
-        worst = min(worst + worth[~spot].sum(), np.where(spot, alone, others).sum())
+        all_last = (book.days_held(horizon) == horizon).all()
+        together = worst + worth[~spot].sum() if all_last else np.inf
+        worst = min(together, np.where(spot, alone, others).sum())
     return float(worst + book.scale * max(-book.carries([horizon]).sum(), 0))
 
 
