@@ -57,6 +57,17 @@ def test_a_hedge_between_two_young_stocks_holds_before_either(with_residuals):
     assert filled[:, 3] == pytest.approx(filled[:, 2], abs=1e-12)
 
 
+@pytest.mark.parametrize("with_residuals", [True, False])
+@pytest.mark.parametrize("young", [0, 1])
+def test_a_young_listing_abroad_follows_its_home_listing_and_the_exchange_rate(young, with_residuals):
+    home, euro = np.random.default_rng(0).normal(0, [0.012, 0.006], (250, 2)).T
+    whole = np.column_stack([home, (1 + home) * (1 + euro) - 1, euro])
+    shocks = whole.copy()
+    shocks[:130, young] = np.nan
+    filled = fill(shocks, [*PRICES[:2], Factor("fx", "EURUSD")], with_residuals=with_residuals)
+    assert filled == pytest.approx(whole, abs=1e-3)
+
+
 @pytest.mark.parametrize("own", [0, 5, 15, 100])
 @pytest.mark.parametrize("tiny_days", [0, 8, 50, 200, 250])
 def test_a_tiny_holding_of_any_age_changes_no_other(own, tiny_days):

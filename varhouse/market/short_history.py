@@ -94,6 +94,10 @@ class _Gaps:
         young_peers = self._largest(young[has_enough], smallest)
         witnesses = self._witnesses(family, young[has_enough], smallest)
         all_peers = np.append(peers, young_peers)
+        if mean_move.any():
+            # Old factors of other kinds may join them: a listing abroad also follows an exchange rate.
+            other_kinds = np.setdiff1d(np.flatnonzero(self.missing == 0), family)
+            all_peers = np.append(all_peers, self._largest(other_kinds, smallest))
         regressed = self._fill_by_regression(young, has_enough, mean_move, all_peers, witnesses)
 
         # Small holdings take the last turns, so that they do not change which days the others take.
