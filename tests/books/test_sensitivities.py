@@ -84,8 +84,8 @@ def test_inline_positions_import_nothing_slow():
     """`varhouse status` and `varhouse sql` read the config, and must answer at once."""
     program = f"import sys, varhouse.config.terms as p; list(map(p.position, {TERMS})); print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "varhouse.instruments.options" in imported
-    assert not {"polars", "pandas", "numba", "scipy"} & set(imported)
+    assert "varhouse.config.terms" in imported
+    assert not {"polars", "pandas", "numba", "scipy", "varhouse.instruments"} & set(imported)
 
 
 def test_foreign_weights():
