@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from tasks.check_arrivals import overdue_days
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
@@ -96,7 +98,7 @@ def _days_on_late_prices(names: list[str], sources: list[LateSource], valued: Va
         for name in names:
             history = valued.histories.get(name)
             if history and not source.symbols.isdisjoint(last_prices(history)):
-                later = history.dates[history.dates > source.newest].tolist()
+                later = history.dates[history.dates > np.datetime64(source.newest)].tolist()
                 late = (day for day in later if overdue("price", source.newest, source.max_age, day))
                 yield from (((name, day), reason) for day in late)
 
