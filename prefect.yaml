@@ -1,5 +1,5 @@
 # Deploys both flows to a process worker. Put this file beside your varhouse.toml, and there run
-# `prefect deploy --all`. See docs/operations.md.
+# `prefect deploy --all`. See docs/tasks/run-unattended.md.
 name: varhouse
 
 # A worker starts each run in a temporary folder, so the config's path must be absolute.

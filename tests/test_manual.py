@@ -26,7 +26,7 @@ from varhouse.config.terms import TYPES, all_terms
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
-    page.name: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    page.name: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 }
 
 
@@ -67,7 +67,7 @@ def test_the_demo_has_desks_risk_classes_and_a_trade_to_show(demo):
 @pytest.mark.parametrize("query", blocks("sql"))
 def test_each_query_runs_on_the_demo(demo, query, request):
     rows = demo.sql(re.sub(r"(?m)^(ATTACH|USE|DETACH) .*$", "", query))
-    if "cookbook" in request.node.name and "_revisions" not in query:
+    if "ask-in-sql" in request.node.name and "_revisions" not in query:
         assert len(rows)
 
 
@@ -113,7 +113,7 @@ def test_the_config_page_has_every_key_and_no_other():
 
 def test_the_page_on_reported_portfolios_has_their_keys():
     sections = reported.Reported, reported.PnlHeaders, reported.ReportedForecast
-    assert {key for section in sections for key in section.model_fields} <= quoted("reported.md")
+    assert {key for section in sections for key in section.model_fields} <= quoted("validate-a-banks-var.md")
 
 
 def test_every_key_of_a_position_and_every_public_name_is_described():
@@ -128,7 +128,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-LINKING = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/*.md")]
+LINKING = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/**/*.md")]
 
 
 @pytest.mark.parametrize("page", sorted(LINKING), ids=lambda page: page.relative_to(ROOT).as_posix())
@@ -142,10 +142,9 @@ def test_links_and_paths_lead_somewhere(page):
         assert (ROOT / path).exists(), path
 
 
-def test_the_readme_lists_every_page():
-    assert {f"docs/{page}" for page in PAGES if page != "README.md"} <= set(
-        re.findall(r"docs/[\w.-]+md", PAGES["README.md"])
-    )
+def test_the_index_lists_every_page():
+    listed = {Path(link).name for link in re.findall(r"\]\(([\w/-]+\.md)\)", PAGES["index.md"])}
+    assert set(PAGES) - listed == {"README.md", "index.md"}
 
 
 def test_no_two_classes_have_one_name():

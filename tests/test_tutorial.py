@@ -55,7 +55,7 @@ class Reader:
 def test_the_tutorial_prints_what_it_shows(tmp_path, server):
     shutil.copytree(ROOT / "examples/fund", tmp_path / "examples/fund")
     reader = Reader(tmp_path, server)
-    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/start/tutorial.md").read_text(encoding="utf-8")
     for kind, block in re.findall(r"^```(sh|text|toml|csv)\n(.*?)^```", page, re.M | re.S):
         getattr(reader, kind)(block)
     assert reader.printed.startswith("Running nightly at '30 20 * * 1-5' (America/New_York)")

@@ -1,4 +1,4 @@
-"""Daily prices from Yahoo Finance, through yfinance. See docs/data-quality.md."""
+"""Daily prices from Yahoo Finance, through yfinance. See docs/concepts/data-quality.md."""
 
 import datetime as dt
 import logging

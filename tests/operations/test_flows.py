@@ -158,7 +158,9 @@ def run_to_the_end(*command, environment, cwd):
 def create_the_runbooks_automation(folder, environment, url):
     save = f"from prefect.blocks.webhook import Webhook; print(Webhook(url={url!r}).save('room'))"
     block, _ = run_to_the_end(sys.executable, "-c", save, environment=environment, cwd=folder.path)
-    [example] = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.DOTALL)
+    [example] = re.findall(
+        r"```yaml\n(.*?)```", (ROOT / "docs/tasks/run-unattended.md").read_text(), re.DOTALL
+    )
     (folder.path / "notify.yaml").write_text(example.replace("BLOCK-ID", block.strip()))
     command = PREFECT, "automation", "create", "--from-file", "notify.yaml"
     run_to_the_end(*command, environment=environment, cwd=folder.path)

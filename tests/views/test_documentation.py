@@ -27,7 +27,7 @@ def test_the_glossary_has_no_unused_entry(store):
 
 
 def test_the_reference_lists_every_view_with_its_columns(store):
-    page = (DOCS / "views.md").read_text(encoding="utf-8").replace("*key*", KEY)
+    page = (DOCS / "reference/views.md").read_text(encoding="utf-8").replace("*key*", KEY)
     documented = {}
     for name, cell in re.findall(
         r"^\| `(\w+)(?:\([\w, ]+\))?` \|[^|]+\|([^|]*`[^|]*)\|$", page, re.MULTILINE

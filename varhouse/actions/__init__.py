@@ -1,4 +1,6 @@
-"""Corporate actions: splits, distributions, changes of ticker and breaks. See docs/corporate-actions.md.
+"""Corporate actions: splits, distributions, changes of ticker and breaks.
+
+See docs/concepts/corporate-actions.md.
 
 They are laid over the stored prices by every run, and never written into them. So a line that is edited or
 removed takes effect whether or not the prices can be read again.

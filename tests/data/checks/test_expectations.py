@@ -150,7 +150,7 @@ def test_a_file_that_is_no_suite(tmp_path, text, message):
 def test_the_manual_lists_every_rule_with_its_action_and_every_repair():
     source = "".join(file.read_text("utf-8") for file in (ROOT / "varhouse/data/checks").glob("*.py"))
     rules = set(re.findall(r'Rule\(\s*"(\w+)",\s*"(\w+)"', source))
-    manual = (ROOT / "docs" / "data-quality.md").read_text("utf-8")
+    manual = (ROOT / "docs/concepts/data-quality.md").read_text("utf-8")
     assert rules <= set(re.findall(r"^\| `(\w+)` \|.*\| `(\w+)` \|", manual, re.MULTILINE))
     assert all(f"`{name}`" in manual.split("## Overruling")[1].split("\n## ")[0] for name in REPAIRS)
     assert {name for name, action in rules if action == "rescaled"} <= set(REPAIRS)

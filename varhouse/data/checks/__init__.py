@@ -1,4 +1,4 @@
-"""Validation: quotes as a source gave them in, prices and findings out. See docs/data-quality.md."""
+"""Validation: quotes as a source gave them in, prices and findings out. See docs/concepts/data-quality.md."""
 
 import datetime as dt
 from collections.abc import Sequence

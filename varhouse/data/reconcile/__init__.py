@@ -1,4 +1,4 @@
-"""What a source's batch changes in the stored prices. See docs/data-quality.md."""
+"""What a source's batch changes in the stored prices. See docs/concepts/data-quality.md."""
 
 from collections.abc import Collection, Mapping
 
