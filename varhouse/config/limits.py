@@ -24,20 +24,49 @@ Positive = Annotated[Number, Field(gt=0)]
 
 
 class LimitEntry(Section):
-    """One table of `[[limits]]`. Entries of one name give that limit's amounts over time."""
+    """A limit on one measure of risk, for one portfolio or for many. Each is a table `[[limits]]`.
+
+    ```toml
+    [[limits]]
+    name = "fund VaR"
+    portfolio = "funds/*"
+    measure = "var"
+    max_share = 0.02
+    warn = 0.8
+    ```
+
+    Of two entries with one name and date, the pattern with fewer stars wins.
+    """
 
     name: Text
-    portfolio: Text  # a name, in which a star stands for any text within one level
+    """The limit's name. Entries of one name give its amounts over time. Each is written in full, with the
+    same `measure` and `each`."""
+    portfolio: Text
+    """A portfolio's name, in which `*` stands for any text within one level, though not for `active`. A
+    pattern that matches no portfolio is an error."""
     measure: Annotated[str, one_of(MEASURES)]
+    """What is limited."""
     max: Positive | None = None
-    max_share: Positive | None = None  # of net assets
-    warn: Annotated[Positive, fraction(1)] | None = None  # as a share of the limit
+    """The most that is allowed, in the portfolio's currency. Give this or `max_share`."""
+    max_share: Positive | None = None
+    """The most that is allowed, as a fraction of the portfolio's `net_assets`. Where none are given for a
+    day, its value stands in."""
+    warn: Annotated[Positive, fraction(1)] | None = None
+    """The fraction of the limit from which its status is `warning`."""
     first_date: Day = Field(dt.date.min, alias="from")
+    """The first close at which the entry holds; by default it always has. It lasts until the next entry of
+    that name."""
     model: str | None = None
+    """For `var` and `es`, the model. By default it is the official one, or the portfolio's only one."""
     confidence: Confidence = 0.99
+    """For `var` and `es`, the confidence level."""
     horizon: Horizon = 1
+    """For `var` and `es`, the horizon in trading days."""
     scenario: str | None = None
+    """For `stress_loss`, the name of one of the config's `scenarios`."""
     each: Text | None = None
+    """For an exposure or `dv01`, a tag, or `type`, `currency` or `symbol`. The limit then holds for each of
+    its labels, and for the positions that lack it, whose `label` is NULL."""
 
     @classmethod
     def of_portfolio(cls, name: str, limit: Limit) -> Self:

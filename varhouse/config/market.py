@@ -36,19 +36,51 @@ RiskClass = Annotated[str, one_of(RISK_CLASSES)]
 
 
 class Curve(Section):
+    """A yield curve, which gives the zero rates that discount bonds, swaps and forwards.
+
+    ```toml
+    [curves.ust]
+    currency = "USD"
+    tenors = { 3M = "DGS3MO", 2Y = "DGS2", 10Y = "DGS10" }
+    ```
+    """
+
     currency: WholeCurrency | None = None
+    """The currency of its rates. A forward's leg, or a file's bond, takes the only curve in its currency."""
     quotes: Annotated[str, one_of(("par", "zero"))] = "par"
+    """What the yields are: semi-annual par yields, which are bootstrapped, or continuously compounded zero
+    rates."""
     tenors: Annotated[dict[str, Symbol], Field(min_length=1), AfterValidator(_in_order)]
+    """The symbol that quotes each tenor, such as `1W`, `3M` or `10Y`, from a source of `kind = "yield"`."""
 
 
 class Scenario(Section):
-    """A past period to replay, or else moves that are given by symbol and by risk class."""
+    """A stress test: a past period to replay, or else moves that are given by symbol and by risk class.
+
+    ```toml
+    [scenarios.lehman]
+    start = 2008-09-12
+    end = 2008-10-10
+
+    [scenarios.crash]
+    shocks = { SPX = -0.2, DGS10 = 0.01 }
+    others = "predicted"
+    ```
+    """
 
     start: Day | None = None
+    """The close at which the replayed move begins."""
     end: Day | None = None
+    """The close at which the replayed move ends. Earlier days have no result."""
     shocks: Annotated[dict[Symbol, Number], Field(min_length=1)] | None = None
+    """The move of each symbol, currency pair or curve, held or not. That of a price or a volatility is
+    relative. That of a yield, a spread or a price that moves by differences is added: 0.01 is 100 basis
+    points of a yield."""
     classes: Annotated[dict[RiskClass, Number], Field(min_length=1)] | None = None
+    """The move of every factor in a risk class, as in `{ equity = -0.2 }`. `shocks` overrules it."""
     others: Annotated[str, one_of(("still", "predicted"))] = "still"
+    """What the factors that `shocks` and `classes` leave out do: stand still, or move as a regression on the
+    shocked series predicts."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

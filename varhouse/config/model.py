@@ -55,27 +55,72 @@ Lags = Annotated[int, Field(strict=True, ge=0, le=30)]
 
 
 class Model(Section):
+    """A model of VaR and ES: a method, a volatility estimator and a distribution.
+
+    ```toml
+    [models]
+    hs = { method = "historical" }
+    garch_t = { method = "parametric", volatility = "garch", distribution = "t" }
+    stressed = { method = "historical", window = { start = 2008-01-01, end = 2008-12-31 } }
+    ```
+
+    The *GARCH family* is `garch`, `igarch`, `gjr` and `egarch`.
+    """
+
     method: Annotated[str, one_of(METHODS)]
+    """How VaR and ES are found: from past days, from a covariance, by simulation, or from a Pareto tail
+    (extreme value theory)."""
     window: Annotated[int | Literal["expanding", "stressed"] | Period, BeforeValidator(_window)] | None = None
+    """The past days that the model reads: a count, all so far (`"expanding"`), or for stressed VaR a period
+    or the worst 250 days so far (`"stressed"`). The default is 250, or 1000 with the GARCH family. A GARCH or
+    EVT window holds at least 50 days."""
     min_history: Annotated[Count, Field(ge=2)] = 250
+    """The fewest days from which an expanding window forecasts."""
     volatility: Annotated[str, one_of(VOLATILITIES)] | None = None
+    """The estimator of volatility. `parametric` and `monte_carlo` take `sma` by default. `historical` and
+    `evt` have none by default, and use one as a filter."""
     decay: Decay = 0.94
+    """For `ewma`, each day's weight relative to the next day's."""
     buckets: Annotated[tuple[tuple[Count, Number], ...], AfterValidator(_buckets)] = ()
+    """For `wma`, pairs of days and weight, newest first, such as `[[10, 0.5], [20, 0.5]]`. They set the
+    window, except in a filter."""
     order: tuple[Annotated[Lags, Field(ge=1)], Lags] = (1, 1)
+    """For the GARCH family, the lags of shocks and of variances. `[q, 0]` is ARCH(q)."""
     refit_every: Count = 1
+    """For the GARCH family, the days from one fit to the next."""
     distribution: Annotated[str, one_of(DISTRIBUTIONS)] = "normal"
+    """The shape of the shocks, for `parametric` and `monte_carlo`. A GARCH filter takes any but
+    `cornish_fisher`."""
     df: Annotated[Number, Field(gt=2)] | None = None
+    """The degrees of freedom of `t` and `skew_t`. By default they are estimated."""
     mean: Annotated[str, one_of(("zero", "constant"))] | None = None
+    """For `parametric` and `monte_carlo`, `"zero"` gives relative VaR and `"constant"` absolute VaR. The
+    default is zero, but constant with the GARCH family."""
     quantile: Annotated[str, one_of(QUANTILES)] = "linear"
+    """For `historical`, the method of `numpy.quantile` by which VaR is read off the scenarios."""
     age_decay: Decay | None = None
+    """For `historical`, each day's weight relative to the next day's. By default all weigh the same."""
     approximation: Annotated[str, one_of(("delta", "delta_gamma", "delta_gamma_delta"))] = "delta"
+    """For `parametric` without GARCH, how the curvature of options enters VaR. `"delta"` leaves it out."""
     mapping: Annotated[str, one_of(("key_rate", "variance"))] = "key_rate"
+    """For `parametric`, how cash flows reach a curve's tenors: by key-rate deltas, or so as to keep each
+    flow's variance."""
     factors: Annotated[tuple[Symbol, ...], listed] = ()
+    """For `parametric` without GARCH, the indices that drive the holdings. One gives the diagonal model, and
+    more the multi-factor one."""
     draws: Annotated[Count, Field(ge=100, le=1_000_000)] = 5000
+    """For `monte_carlo`, the number of scenarios."""
     shocks: Annotated[str, one_of(("joint", "independent"))] = "joint"
+    """For `monte_carlo` with `t` and without GARCH, whether the factors' extremes come together."""
     rates: Annotated[str, one_of(("covariance", "vasicek", "vasicek_short"))] = "covariance"
+    """For `monte_carlo` without GARCH, how rates move: like other factors, by Vasicek's model at each tenor,
+    or by that of the shortest tenor alone, which understates the risk of long bonds."""
     filter: Annotated[str, one_of(("portfolio", "factor", "both"))] = "portfolio"
+    """Whose volatility rescales the past days: the book's, each factor's, or each in turn, for the mean of
+    the two figures. It is for `historical` and `evt` with a `volatility`, and for any GARCH model."""
     scaling: Annotated[str, one_of(("root", "autocorrelation", "overlapping"))] = "root"
+    """How one day's shocks become a horizon's: by √h, by √h corrected for autocorrelation, or as overlapping
+    moves over h days. `monte_carlo` takes none."""
 
     @property
     def replays(self) -> bool:

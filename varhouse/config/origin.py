@@ -38,6 +38,7 @@ class Remote(Section):
     """
 
     url: Url
+    """The address, which starts with `https://` or `http://`."""
 
     def __str__(self) -> str:
         """Give the address as it is written, less any user and password."""

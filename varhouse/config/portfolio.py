@@ -155,10 +155,16 @@ Names = Annotated[tuple[str, ...], listed, AfterValidator(_none_empty)]
 
 
 class Limit(Section):
+    """A short way to write one limit on a portfolio's VaR. Its name in `limit_usage` is `limit`."""
+
     model: str
+    """The model whose VaR is limited."""
     confidence: Confidence
+    """The confidence level of that VaR."""
     horizon: Horizon = 1
+    """The horizon of that VaR, in trading days."""
     var: Annotated[Number, Field(gt=0)]
+    """The largest VaR allowed, in the unit of P&L."""
 
 
 # The keys that only a portfolio with lines of its own can use.
@@ -169,39 +175,98 @@ _OF_OWN_LINES = {
 
 
 class Portfolio(Section):
+    """A portfolio holds `weights`, or quantities (`positions`, `trades` or both), or other portfolios.
+
+    ```toml
+    [portfolios.model]
+    weights = { AAPL = 0.6, MSFT = 0.4 }
+    value = 1_000_000
+
+    [portfolios.funds]
+    positions = "custody/*.csv"
+    split_by = ["Fund"]
+
+    [portfolios."funds/EQ"]
+    benchmark = "model"
+    ```
+    """
+
     weights: Annotated[dict[str, float] | str | Remote | None, BeforeValidator(_file_or_weights)] = None
+    """What it holds, rebalanced daily: a list of symbols in equal weights, a table of fractions of `value`,
+    which are never rescaled, or a file, glob or url of holdings."""
     value: Annotated[Number, Field(gt=0)] = 1.0
+    """What a portfolio of weights is worth. At 1, VaR and P&L read as returns."""
     returns: Annotated[str, one_of(("simple", "log"))] = "simple"
+    """For weights, `"log"` makes the P&L `value` × ln(1 + return)."""
     positions: Annotated[Positions | str | Remote | None, BeforeValidator(_unless_listed)] = None
+    """What it holds in quantities: a list of positions, or a file, glob or url of holdings."""
     trades: Origin | None = None
+    """A file, glob or url of trades. They are added to the last snapshot of `positions`, or to nothing."""
     split_by: Names = ()
+    """Headers in its files. Each label under them becomes a portfolio, as in `funds/EQ`, which may have a
+    table of its own."""
     parts: Names = ()
+    """The portfolios that it is the sum of."""
     same_date: SameDate | None = None
+    """With `"latest"`, the later of two files for one date replaces the earlier."""
     max_age: MaxAge | None = None
+    """The weekdays by which its newest snapshot may lag the run's day. Beyond that the run is partial."""
     max_change: Annotated[Number, Field(gt=0), fraction(5)] | None = None
+    """The fraction by which a snapshot's gross exposure may differ from the one before, market moves aside.
+    Beyond that the run is partial."""
     date: Day | None = None
+    """The date of holdings that have none. A file that has another date is an error."""
     date_format: str | None = None
+    """The format of the dates in its files, such as `"%d/%m/%Y"`, if it cannot be detected."""
     where: Where = {}
+    """The label or labels of the rows to take from its files, by header: `{ Fund = "EQ" }`."""
     columns: Annotated[dict[str, Labels], BeforeValidator(_known_roles)] = {}
+    """The headers in its files that are not detected: `{ symbol = "Code", quantity = "Nominal" }`."""
     backcast: Annotated[bool, Field(strict=True)] = False
+    """Whether the first dated book is also held on all earlier days. If not, it has no forecast before its
+    date."""
     symbols: Annotated[dict[str, Symbol], BeforeValidator(_undotted)] = {}
-    terms: dict[str, StatedTerms] = {}  # by the name of a holding
-    accept: Annotated[tuple[str, ...], listed] = ()  # patterns for holdings that need not reconcile
+    """The source's symbol for a holding that is not matched by itself, by the holding's ticker, ISIN, CUSIP,
+    SEDOL, name or id: `{ "BRKB" = "BRK-B" }`."""
+    terms: dict[str, StatedTerms] = {}
+    """Terms that overrule its file, by the holding's id, symbol, code or name, or an option's root."""
+    accept: Annotated[tuple[str, ...], listed] = ()
+    """The positions that need not reconcile with their file. `*` stands for any text. Their findings stay,
+    and the run completes."""
     proxy: Symbol | None = None
+    """A symbol that stands in, at the same value, for stocks and futures with no prices."""
     curve: str | None = None
+    """The curve of bonds that name none. Without it, a file's bond takes the only curve in its currency."""
     volatility: Annotated[dict[Symbol, Symbol], BeforeValidator(_series_by_underlying)] = {}
+    """For each underlying, the series that its options' volatilities move with: `{ SPX = "VIX" }`."""
     currency: WholeCurrency | None = None
+    """The currency that it reports in. It may be left out if all holdings share one and none is a cash
+    balance."""
     calendar: Annotated[str, one_of(("weekdays", "all"))] | None = None
+    """Whether Saturdays and Sundays are dropped or kept. By default one counts if 99% of the book trades on
+    that day of the week."""
     time_passes: Annotated[bool, Field(strict=True)] = False
-    drivers: Annotated[tuple[Symbol, ...], listed] | None = None  # the config's, unless it names its own
+    """Whether the book ages over the horizon, so that decay, carry and expiry count."""
+    drivers: Annotated[tuple[Symbol, ...], listed] | None = None
+    """Its own drivers in place of the top level's, or `[]` for none."""
     models: Annotated[tuple[str, ...], listed] | None = None
+    """The names of the models to run. By default all run."""
     contributions: Annotated[str, one_of(("latest", "all"))] = "latest"
+    """The days for which positions and their shares of risk are kept. Every day takes much more space."""
     official: str | None = None
+    """Its own official model, in place of the top level's."""
     limit: Limit | None = None
+    """One limit on its VaR, as in `{ model = "fhs", confidence = 0.99, var = 60_000 }`."""
     benchmark: str | None = None
+    """Another portfolio to compare it with. This adds `NAME/active`, which is this one less the benchmark.
+    With `rules`, it also makes the limit relative."""
     rules: Annotated[str, one_of(RULES)] | None = None
+    """The fund regulation whose limit on VaR the view `fund_limits` checks."""
     net_assets: GivenNetAssets = None
+    """The base of `max_share` and of `rules`: an amount, a table of amounts by date, or a file, glob or url.
+    By default it is the portfolio's value."""
     closed_end: Annotated[bool, Field(strict=True)] = False
+    """With `"sec_18f4"`, whether it has the higher limits of a closed-end fund with preferred stock."""
 
     @property
     def definition(self) -> str:

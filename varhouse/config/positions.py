@@ -43,13 +43,31 @@ def _as_in_a_file(tags: dict[str, str]) -> dict[str, str]:
 
 
 class Position(Section):
-    """The terms of one line of a book. A subclass's fields are its keys in the config and its columns."""
+    """One line of a book. Its keys are the same in the config and as the columns of a file of your own.
+
+    ```toml
+    [portfolios.bank]
+    currency = "USD"
+    positions = [
+      { id = "apple", symbol = "AAPL", quantity = 1000, tags = { desk = "equities" } },
+      { type = "bond", curve = "ust", face = 1e6, coupon = 0.04, maturity = 2030-05-15 },
+    ]
+    ```
+
+    A position has left the book by the close of its `maturity` or `expiry`, and its proceeds are not added to
+    any balance. Every type takes the keys below, and has more of its own.
+    """
 
     id: Annotated[str, BeforeValidator(str)] = ""
+    """The position's name in the views. By default it is made from the symbol or the terms."""
     type: str = "stock"
+    """The kind of instrument, which decides the other keys."""
     currency: WholeCurrency | None = None
+    """The currency that it is quoted in, where its source or its curve states none."""
     tags: Annotated[dict[str, Annotated[str, BeforeValidator(_tag)]], AfterValidator(_as_in_a_file)] = {}
-    pricing: Literal["own", "proxy"] = "own"  # whether its prices are its own, or another symbol stands in
+    """Labels to slice its risk by, such as `{ desk = "rates" }`."""
+    pricing: Literal["own", "proxy"] = "own"
+    """Whether its prices are its own, or another symbol's stand in for them."""
 
     is_currency: ClassVar[bool] = False  # money has no risk until the portfolio names a currency to report in
     # The terms that the view `positions` shows as its symbol and its quantity.

@@ -21,8 +21,17 @@ from varhouse.errors import did_you_mean
 
 
 class Schedule(Section):
+    """When `varhouse serve` runs the nightly flow. Restart it after a change.
+
+    ```toml
+    schedule = { cron = "30 20 * * 1-5", timezone = "America/New_York" }
+    ```
+    """
+
     cron: str
+    """Five cron fields: minute, hour, day of the month, month and day of the week."""
     timezone: str = "UTC"
+    """The IANA time zone in which `cron` is read."""
 
     @field_validator("cron")
     @classmethod
@@ -42,8 +51,17 @@ class Schedule(Section):
 
 
 class Compute(Section):
+    """Where the forecasts are computed.
+
+    ```toml
+    compute = { engine = "dask", address = "tcp://scheduler:8786" }
+    ```
+    """
+
     engine: Annotated[str, one_of(("local", "dask"))] = "local"
+    """What runs the work: this machine's own processes, or Dask, which needs the extra `varhouse[dask]`."""
     address: str | None = None
+    """The address of a Dask scheduler of your own. With none, the run starts a local cluster."""
 
     @model_validator(mode="after")
     def _address_is_for_dask(self) -> Self:
@@ -81,26 +99,66 @@ Name = Annotated[str, Field(min_length=1)]
 
 
 class Config(Section):
+    """The keys of `varhouse.toml`, the file that says where your prices are and what you hold.
+
+    With `sp500.csv` and `nasdaq.csv` in a folder `prices` beside it, this is a whole config. A top-level key
+    must stand above the first table.
+
+    ```toml
+    confidence = [0.975, 0.99]
+
+    [[sources]]
+    file = "prices/*.csv"
+
+    [portfolios.mine]
+    weights = { sp500 = 0.7, nasdaq = 0.3 }
+    ```
+    """
+
     warehouse: Name = "risk.duckdb"
+    """The DuckDB file that holds the prices, the books and the results."""
     confidence: Annotated[tuple[Confidence, ...], listed, AfterValidator(_ascending)] = (0.95, 0.99)
+    """Up to 20 levels of VaR and ES. Basel's test of a desk needs both 0.975 and 0.99."""
     horizons: Annotated[tuple[Horizon, ...], listed, AfterValidator(_ascending)] = (1,)
+    """Up to 20 holding periods, in trading days. Traffic lights and capital need the horizon 1."""
     start: Day | None = None
+    """The first close from which to forecast. By default it is the first with a full window. Moving it later
+    deletes nothing."""
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    """The seed of Monte Carlo draws and of simulated p-values."""
     schedule: Schedule | None = None
+    """When `varhouse serve` runs the nightly flow."""
     report: Name | None = None
+    """An HTML report to write after each run."""
     compute: Compute = Field(default_factory=Compute)
+    """Where the forecasts are computed. By default that is on this machine."""
     sources: Annotated[tuple[Source, ...], listed] = ()
+    """Where the prices come from. If two sources give one symbol, the first wins."""
     # One table of the file has both kinds. Reported portfolios have no holdings, and need no prices.
     portfolios: Annotated[dict[Name, Portfolio], _only(reported=False)] = {}
+    """What you hold, by the portfolio's name."""
     reported: Annotated[dict[Name, Reported], _only(reported=True)] = Field({}, validation_alias="portfolios")
+    """The portfolios whose VaR another system made. They are written under `portfolios` too."""
     actions: Origin | None = None
+    """A file, glob or url of corporate actions: splits, distributions, changes of ticker and breaks."""
     fx: dict[Pair, Symbol] = {}
+    """The symbol of each exchange rate: `EURUSD = "DEXUSEU"` prices one EUR in USD. Inverses and crosses are
+    derived."""
     curves: dict[Name, Curve] = {}
+    """The yield curves that discount bonds, swaps and forwards, by name."""
     drivers: Annotated[tuple[Symbol, ...], listed] = ()
+    """The markets that explain the rest, such as `["SPX", "DGS10", "EURUSD"]`: symbols, or pairs under `fx`.
+    They give factor exposures and backtests of stress, and help to fill short histories. They need not be
+    held."""
     scenarios: dict[Name, Scenario] = {}
+    """The stress tests, by name."""
     official: Name | None = None
+    """The model behind every headline and alert, whatever the ranking says. With none, every model raises
+    alerts."""
     limits: Annotated[tuple[LimitEntry, ...], listed] = ()
+    """The limits that each run checks."""
     models: Annotated[dict[Name, Model], Field(min_length=1)] = Field(default_factory=_default_models)
+    """The models of VaR and ES, by name. With none, `hs`, `riskmetrics`, `fhs` and `gjr_evt` run."""
 
     def with_parts(self, found: Iterable[str]) -> Self:
         """Give this config with the parts that were found in the files of its splits, such as "funds/EQ".

@@ -96,8 +96,12 @@ Count = Annotated[int, Field(strict=True, ge=1)]
 
 
 class Period(Section):
+    """A span of past days, as in `{ start = 2008-01-01, end = 2008-12-31 }`."""
+
     start: Day
+    """The first day."""
     end: Day
+    """The last day."""
 
     @model_validator(mode="after")
     def _forwards(self) -> Self:

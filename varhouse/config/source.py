@@ -30,20 +30,31 @@ RISK_CLASSES = "equity", "commodity", "interest_rate", "credit", "fx", "volatili
 
 
 class PriceHeaders(Section):
-    """Headers, for a file in which detection cannot tell."""
+    """The headers of a price file, where detection cannot tell. A column's number, as in
+    `"5"`, will do too."""
 
     date: str | None = None
+    """The header of the dates."""
     symbol: str | None = None
+    """The header of the symbols, in a file with a row for each symbol and day."""
     close: str | None = None
+    """The header of the closes as they were traded."""
     adj_close: str | None = None
+    """The header of the closes that are adjusted for splits and dividends."""
 
 
 class Overrule(Section):
-    """An automatic repair that is not to be made: at all, or for one symbol, or on one day."""
+    """An automatic repair that is not to be made: at all, or for one symbol, or on one day.
+
+    A rule's name alone forbids it for the whole source, as in `overrule = ["padded_weekend"]`.
+    """
 
     rule: Annotated[str, one_of(REPAIRS)]
+    """The repair, as its finding names it."""
     symbol: Symbol | None = None
+    """The one symbol to leave as it is. By default it is all of them."""
     date: Day | None = None
+    """The one day to leave as it is. `shifted_dates` and `unit_mismatch` take no date."""
 
     @property
     def as_toml(self) -> str:
@@ -66,28 +77,72 @@ class Overrule(Section):
 
 
 class Source(Section):
+    """A source of prices. Each `[[sources]]` has just one of the keys that say where they come from.
+
+    ```toml
+    [[sources]]
+    file = "prices/*.csv"
+
+    [[sources]]
+    file = "treasuries.csv"
+    kind = "yield"
+    max_age = 2
+    ```
+
+    To see what symbols your files give, run a config with no portfolios, and then `varhouse sql "SELECT
+    DISTINCT symbol FROM prices"`.
+    """
+
     yahoo: Annotated[tuple[Symbol, ...], listed, Field(min_length=1)] | None = None
+    """The symbols to download from Yahoo. `"held"` stands for the portfolios' holdings, `drivers` and shocked
+    symbols that no other source gives."""
     file: str | None = Field(None, min_length=1)
+    """A price file, or a glob such as `"prices/*.csv"`."""
     url: Url | None = None
+    """A file to download on each run. `${NAME}` in it comes from the environment."""
     start: Day | None = None
+    """The first date to load. Prices that are already stored stay."""
     end: Day | None = None
+    """The last date to load. Prices that are already stored stay."""
     kind: Kind = "price"
+    """What the values are. It also picks a column headed Yield, Volatility or Return as the one to read."""
     unit: Unit | None = None
+    """The unit of yields and volatilities, which is percent unless stated. That of returns is detected."""
     moves: Literal["ratios", "differences"] = "ratios"
+    """How prices move. Choose `"differences"` for those that may be zero or negative."""
     risk_class: Annotated[str, one_of(RISK_CLASSES)] | None = None
+    """The risk class of its symbols, such as `"commodity"` for gold. By default it follows from `kind`,
+    `moves` and how the symbol is used."""
     currency: Currency | None = None
+    """The currency of its prices, which is otherwise detected. `"GBp"`, `"ZAc"`, `"ILA"` and `"USX"` are
+    divided by 100, and `"KWF"` by 1,000."""
     exchange: str | None = None
+    """An exchange's code (MIC), such as `"XNYS"`, whose calendar is used to warn of missing days. Yahoo
+    states its own."""
     overrule: Annotated[tuple[Overrule, ...], listed] = ()
+    """The automatic repairs that are not to be made."""
     expectations: str | None = Field(default=None, min_length=1)
+    """The JSON file of a Great Expectations suite. Rows that fail it are set aside."""
     symbol: Symbol | None = None
+    """The symbol of a file of one series. By default it is what the file calls it, or else
+    the file's name."""
     columns: PriceHeaders = PriceHeaders()
+    """Which column is which, as in `{ date = "Datum", close = "Settle" }`. By default it is detected."""
     date_format: str | None = None
+    """The dates' format in `strptime`'s codes, such as `"%d/%m/%Y"`, if it cannot be detected. `"roc"` is
+    Taiwan's calendar, and `"%s"` is a Unix time, dated in UTC."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, if it cannot be detected."""
     encoding: str | None = None
+    """The code page, such as `"big5"`, if it cannot be detected. A byte-order mark overrides it."""
     sheet: str | None = None
+    """The sheet of a workbook, if several hold prices."""
     where: Where = {}
+    """The label or labels of the rows to take, by header and in any case: `{ Venue = "London" }`."""
     same_date: SameDate | None = None
+    """With `"latest"`, the later of two files with a price for one symbol and date counts."""
     max_age: MaxAge | None = None
+    """The weekdays by which its newest price may lag the run's day. Beyond that the run is partial."""
 
     @property
     def origin_key(self) -> str:

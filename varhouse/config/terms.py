@@ -52,10 +52,12 @@ def check_frequency(frequency: int) -> int:
 
 
 class Stock(Position):
-    """`quantity` shares of `symbol`. A negative quantity is short."""
+    """Shares of a stock, a fund or an index. They are worth the quantity × the close."""
 
     symbol: Symbol
+    """The symbol of its prices."""
     quantity: Number
+    """The number of shares. It is negative for a short position."""
 
     @property
     def label(self) -> str:
@@ -78,10 +80,12 @@ class StockInHundredths(Stock):
 
 
 class Cash(Position):
-    """`quantity` units of `currency`. A negative quantity is a debt."""
+    """A balance in one currency, which is converted into the portfolio's."""
 
     currency: WholeCurrency
+    """The currency of the balance."""
     quantity: Number
+    """The amount. It is negative for a debt."""
 
     is_currency = True
 
@@ -101,19 +105,23 @@ class HomeCash(Position):
 
 
 class Bond(Position):
-    """Pays `face` × `coupon` a year in `frequency` parts, and `face` at `maturity`.
-
-    `spread` is a number, or a symbol that is then a risk factor. A clean `price` per 100 implies the
-    spread; beside a symbol, it implies how far the bond's spread lies above that series.
-    """
+    """A bond with a fixed coupon. It is worth its flows to come, discounted, which is the dirty price."""
 
     curve: str
+    """The name of the curve that discounts it. The portfolio's `curve` may give it instead."""
     face: Number
+    """The amount repaid at maturity. It is negative for a short position."""
     coupon: Annotated[Number, fraction(0.3)] = 0.0
+    """The yearly coupon, as a fraction of the face."""
     frequency: int = 2
+    """The number of coupons a year."""
     maturity: Day
+    """The day of repayment, from which the coupon dates count back."""
     spread: Annotated[Number | str, number_or_name(Annotated[Number, fraction(0.5)])] = 0.0
+    """The credit spread over every zero rate: a fraction, or a symbol that is then a risk factor."""
     price: Annotated[Number, Field(gt=0)] | None = None
+    """A clean price per 100 at the snapshot, which implies the spread. Beside a symbol as `spread`, it
+    implies how far the bond's spread lies above that series."""
 
     quantity_term = "face"
 
@@ -146,24 +154,36 @@ class Bond(Position):
 
 
 class Option(Position):
-    """`quantity` calls or puts, each on `multiplier` units of `underlying`.
-
-    `volatility` is a number, or a symbol that is then a risk factor; or a `price` for one unit implies it.
-    An OCC `symbol` gives the terms that are not stated.
-    """
+    """Calls or puts. They are worth the quantity × the multiplier × the Black-Scholes-Merton price."""
 
     underlying: Symbol
+    """The symbol of the underlying's prices."""
     right: Annotated[str, AfterValidator(str.lower), one_of(("call", "put"))]
+    """Whether it is a right to buy or to sell."""
     strike: Positive
+    """The strike price. For a stock that is quoted in pence, write it in pounds."""
     expiry: Day
+    """The day on which it expires."""
     volatility: Annotated[Number | str, number_or_name(Annotated[Positive, fraction(3)])] | None = None
+    """The yearly implied volatility: a fraction, or a symbol that is then a risk factor. Give this or
+    `price`."""
     rate: Annotated[Number, fraction(0.5)] = 0.0
+    """The constant interest rate, continuously compounded. At zero, an American put is never
+    exercised early."""
     dividend_yield: Annotated[Number, fraction(0.5)] = 0.0
+    """The underlying's constant dividend yield, continuously compounded."""
     quantity: Number
+    """The number of contracts. It is negative for options that were written."""
     style: Annotated[str, AfterValidator(str.lower), one_of(("european", "american"))] = "european"
+    """Whether it may be exercised only at expiry, or on any day."""
     multiplier: Positive = 1.0
+    """The units of the underlying in one contract."""
     price: Positive | None = None
-    symbol: None = None  # replaced by the terms that it spells
+    """The quoted price for one unit of the underlying at the snapshot, which implies the volatility."""
+    symbol: None = None
+    """An OCC symbol, such as `"AAPL240119C00150000"`, in place of `underlying`, `right`, `strike` and
+    `expiry`. It makes the multiplier 100 and the style American, or European for an index, unless those are
+    stated."""
 
     symbol_term = "underlying"
 
@@ -223,11 +243,14 @@ class Option(Position):
 
 
 class Future(Position):
-    """`quantity` contracts, each of which gains `multiplier` when the price of `symbol` rises by 1."""
+    """Futures contracts. They are settled daily, and so are worth zero."""
 
     symbol: Symbol
+    """The symbol of the contract's prices."""
     quantity: Number
+    """The number of contracts. It is negative for a short position."""
     multiplier: Annotated[Number, Field(gt=0)] = 1.0
+    """What one contract gains when its price rises by 1."""
 
     @property
     def label(self) -> str:
@@ -245,19 +268,24 @@ CurveOrRate = Annotated[Number | str, number_or_name(Annotated[Number, fraction(
 
 
 class Forward(Position):
-    """Receives `buy_amount` of `buy` and pays `sell_amount` of `sell` at `maturity`.
-
-    A leg is discounted on the one curve in its currency, unless `buy_curve` or `sell_curve` gives a
-    curve's name or a flat rate.
-    """
+    """A currency forward. It is worth its two legs, each discounted and converted."""
 
     buy: WholeCurrency
+    """The currency that is received."""
     buy_amount: Amount
+    """The amount received, with no sign."""
     sell: WholeCurrency
+    """The currency that is paid."""
     sell_amount: Amount
+    """The amount paid, with no sign."""
     maturity: Day
+    """The day on which the two are exchanged."""
     buy_curve: CurveOrRate | None = None
+    """A curve's name or a flat rate, to discount the leg received. By default it is the only curve in that
+    currency."""
     sell_curve: CurveOrRate | None = None
+    """A curve's name or a flat rate, to discount the leg paid. By default it is the only curve in that
+    currency."""
 
     is_currency = True
     quantity_term = "buy_amount"
@@ -279,20 +307,25 @@ class Forward(Position):
 
 
 class Swap(Position):
-    """Exchanges `fixed_rate` for the curve's floating rate on `notional`, `frequency` times a year.
-
-    The floating rate of each period is read off the curve of the day on which it begins. `fixing` takes
-    its place for the period that is running at the snapshot.
-    """
+    """An interest-rate swap of fixed for floating. It is worth the leg received less the leg paid."""
 
     curve: str
+    """The name of the curve that both projects the floating rate and discounts."""
     notional: Number
+    """The amount on which interest is paid, with no sign."""
     fixed_rate: Annotated[Number, fraction(0.3)]
+    """The yearly rate of the fixed leg, as a fraction."""
     pay: Annotated[str, AfterValidator(str.lower), one_of(("fixed", "floating"))]
+    """The leg that the portfolio pays."""
     start: Day
+    """The day on which the first period begins."""
     maturity: Day
+    """The day of the last payment, from which the other dates count back."""
     frequency: Annotated[int, AfterValidator(check_frequency)] = 2
+    """The number of payments a year, on both legs."""
     fixing: Annotated[Number, fraction(0.3)] | None = None
+    """The yearly floating rate of the period that is running at the snapshot. By default each period's is
+    read off the curve of the day on which it begins."""
 
     quantity_term = "notional"
 
@@ -310,14 +343,16 @@ class Swap(Position):
 
 
 class Exposure(Position):
-    """Worth zero. The shock of `factor` is its return, or its change as a fraction if it is a yield.
-
-    `delta` and `gamma` are in the position's `currency`, or else in the portfolio's.
-    """
+    """Anything else, by its sensitivities. It is worth zero, and its P&L is delta × shock + ½
+    gamma × shock²."""
 
     factor: Symbol
+    """The symbol that moves it. The shock is its relative move, or the change in a yield (as a fraction) or
+    in a price that moves by differences."""
     delta: Number
+    """The P&L for a shock of 1, to first order, in the position's `currency` or else the portfolio's."""
     gamma: Number = 0.0
+    """The second derivative of the P&L by the shock."""
 
     symbol_term = "factor"
 
