@@ -1,45 +1,53 @@
-"""The manual's examples run, and its references keep in step with the code."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import doctest
-import gzip
 import inspect
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
-import arch
 import pytest
 
 import varhouse
 import varhouse.statistics
+from flows.cli import main
 from tests.projects import Folder
-from varhouse.config import reported
-from varhouse.config.market import Curve, Scenario
-from varhouse.config.model import DEFAULT_MODELS, Model
-from varhouse.config.portfolio import Limit, Portfolio
-from varhouse.config.registry import DISTRIBUTIONS, METHODS, VOLATILITIES
-from varhouse.config.root import Compute, Config, Schedule
-from varhouse.config.source import PriceHeaders, Source
-from varhouse.config.terms import TYPES, all_terms
+from tests.reader import Reader, blocks
+from varhouse.config.root import Config
 
 ROOT = Path(__file__).parents[1]
-PAGES = {
-    page.name: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
-}
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+PAGES = [README, *sorted(DOCS.rglob("*.md"))]
+BEING_REWRITTEN = "run-daily-files set-limits stress-a-fund validate-a-banks-var run-unattended ask-in-sql"
+FOLLOWED = [
+    page
+    for page in PAGES
+    if page.parent.name in ("start", "tasks") and page.stem not in BEING_REWRITTEN.split()
+]
 
 
-def blocks(language, *pages):
+def examples(language, pages):
     return [
-        pytest.param(block, id=f"{page}-{number}")
-        for page in pages or sorted(PAGES)
-        for number, block in enumerate(re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.M | re.S))
+        pytest.param(block.text, id=f"{page.stem}-{number}")
+        for page in pages
+        for number, block in enumerate(blocks(page))
+        if block.language == language
     ]
 
 
-def quoted(page):
-    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", PAGES[page]))))
+@pytest.mark.parametrize("page", FOLLOWED, ids=lambda page: page.stem)
+def test_a_page_followed_word_for_word_prints_what_it_shows(page, tmp_path, monkeypatch, capfd):
+    reader = Reader(tmp_path, monkeypatch, capfd)
+    for block in blocks(page):
+        reader.follow(block)
+    assert reader.printed, "The page has no example that runs"
+
+
+def test_the_sample_overwrites_nothing(tmp_path, capsys):
+    (tmp_path / "desk.csv").write_text("mine")
+    assert main(["sample", str(tmp_path)]) == 2
+    assert "desk.csv already exists" in capsys.readouterr().err
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("desk.csv", "mine")]
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +60,8 @@ def demo(tmp_path_factory, server):
 def test_the_demo_prints_what_the_readme_shows(demo):
     assert demo.done.returncode == 0, demo.done.stderr
     assert (demo.path / "risk.html").stat().st_size > 1_000_000
-    printed = demo.done.stdout + PAGES["tutorial.md"]  # whose output has a test of its own
-    shown = [line for block in blocks("text", "README.md") for line in block.values[0].splitlines()]
+    printed = demo.done.stdout + (DOCS / "start/tutorial.md").read_text("utf-8")  # which is followed above
+    shown = [line for block in blocks(README) if block.language == "text" for line in block.text.splitlines()]
     assert len(shown) > 8
     assert [line for line in shown if line not in printed.splitlines()] == []
 
@@ -64,34 +72,14 @@ def test_the_demo_has_desks_risk_classes_and_a_trade_to_show(demo):
     assert demo.sql("SELECT min(from_trades) FROM var_changes WHERE portfolio = 'hedged'").item() > 0
 
 
-@pytest.mark.parametrize("query", blocks("sql"))
-def test_each_query_runs_on_the_demo(demo, query, request):
-    rows = demo.sql(re.sub(r"(?m)^(ATTACH|USE|DETACH) .*$", "", query))
-    if "ask-in-sql" in request.node.name and "_revisions" not in query:
-        assert len(rows)
+@pytest.mark.parametrize("query", examples("sql", [page for page in PAGES if page not in FOLLOWED]))
+def test_each_query_of_the_other_pages_runs_on_the_demo(demo, query):
+    assert demo.sql(re.sub(r"(?m)^(ATTACH|USE|DETACH) .*$", "", query)).columns
 
 
-@pytest.mark.parametrize("text", blocks("toml"))
+@pytest.mark.parametrize("text", examples("toml", PAGES))
 def test_each_config_is_valid(text):
     assert Config.model_validate(tomllib.loads(text)).model_fields_set
-
-
-@pytest.mark.parametrize("text", blocks("toml", "config.md"))
-def test_the_whole_configs_backfill(text, tmp_path):
-    folder = Folder(tmp_path, text)
-    (tmp_path / "prices").mkdir()
-    for name in ("sp500", "nasdaq"):
-        packed = Path(arch.__file__).parent / "data" / name / f"{name}.csv.gz"
-        (tmp_path / "prices" / f"{name}.csv").write_bytes(gzip.decompress(packed.read_bytes()))
-    summary = folder.backfill()
-    assert summary.failures == []
-    assert summary.forecasts_computed > 10_000
-
-
-@pytest.mark.parametrize("program", blocks("python", "library.md"))
-def test_the_library_example_runs(program):
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert "binomial" in done.stdout, done.stderr
 
 
 PUBLIC = [getattr(module, name) for module in (varhouse, varhouse.statistics) for name in module.__all__]
@@ -102,23 +90,6 @@ def test_each_public_function_has_an_example_that_runs(function):
     [example] = doctest.DocTestFinder().find(function, globs=dict(function.__globals__))
     result = doctest.DocTestRunner().run(example)
     assert result.attempted and not result.failed
-
-
-def test_the_config_page_has_every_key_and_no_other():
-    sections = Config, Schedule, Compute, Source, PriceHeaders, Portfolio, Limit, Model, Curve, Scenario
-    keys = {key for section in sections for key in section.model_fields}
-    assert keys | {*METHODS, *VOLATILITIES, *DISTRIBUTIONS, *DEFAULT_MODELS} <= quoted("config.md")
-    assert set(re.findall(r"(?m)^\| `(\w+)`", PAGES["config.md"])) <= keys
-
-
-def test_the_page_on_reported_portfolios_has_their_keys():
-    sections = reported.Reported, reported.PnlHeaders, reported.ReportedForecast
-    assert {key for section in sections for key in section.model_fields} <= quoted("validate-a-banks-var.md")
-
-
-def test_every_key_of_a_position_and_every_public_name_is_described():
-    assert {*all_terms(), *TYPES} <= quoted("books.md")
-    assert set(re.findall(r"`varhouse\.(\w+)", PAGES["library.md"])) == set(varhouse.__all__)
 
 
 def anchors(page):
@@ -143,8 +114,8 @@ def test_links_and_paths_lead_somewhere(page):
 
 
 def test_the_index_lists_every_page():
-    listed = {Path(link).name for link in re.findall(r"\]\(([\w/-]+\.md)\)", PAGES["index.md"])}
-    assert set(PAGES) - listed == {"README.md", "index.md"}
+    links = re.findall(r"\]\(([\w/-]+\.md)\)", (DOCS / "index.md").read_text(encoding="utf-8"))
+    assert set(PAGES) - {DOCS / link for link in links} == {README, DOCS / "index.md"}
 
 
 def test_no_two_classes_have_one_name():

@@ -96,6 +96,7 @@ def _parser() -> argparse.ArgumentParser:
         return one
 
     command("demo", "backfill a sample warehouse from real prices, offline", folder="varhouse-demo")
+    command("sample", "write the invented files on which the manual's examples run", folder="varhouse-sample")
     init = command("init", "write a commented varhouse.toml", folder=".")
     init.add_argument(
         "--holdings", type=Path, metavar="FILE", help="for the book in this file, priced by Yahoo"
