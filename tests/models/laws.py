@@ -124,8 +124,7 @@ def a_tiny_position_changes_nothing(trial):
     tiny = random_position(generator, trial.closes, trial.day - generator.choice([0, 5]), size)
     if generator.random() < 0.3:
         tiny = {"symbol": "NEW", "quantity": size}
-    # Where factors are simulated, another factor takes other draws.
-    trial.assert_same([*trial.positions, tiny], 0.25 if trial.model.simulates else 1e-3)
+    trial.assert_same([*trial.positions, tiny], 1e-3)
 
 
 def splitting_a_line_changes_nothing(trial):

@@ -120,11 +120,9 @@ BOOKS = {
 @pytest.mark.parametrize("time_passes", [False, True])
 @pytest.mark.parametrize("book", BOOKS)
 def test_a_negligible_position_of_any_type_changes_nothing(book, time_passes):
-    # Where factors are simulated, another factor takes other draws.
-    models = {name: keys for name, keys in MODELS.items() if book != "protected" or "draws" not in keys}
-    without = figures(BOOKS[book], models, time_passes=time_passes)
+    without = figures(BOOKS[book], MODELS, time_passes=time_passes)
     for name, tiny in TINY.items():
-        found = figures([*BOOKS[book], tiny], models, time_passes=time_passes)
+        found = figures([*BOOKS[book], tiny], MODELS, time_passes=time_passes)
         assert_allclose(found, without, rtol=1e-4, err_msg=name)
 
 

@@ -4,7 +4,8 @@ Drawing afresh would be most of the cost of a simulation, so each day reads its 
 large pool that is drawn once.
 """
 
-from functools import lru_cache
+from copy import copy
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -22,7 +23,14 @@ class Draws:
     def __init__(self, seed: int, date: np.datetime64, count: int) -> None:
         day = int(date.astype(np.int64)) % 2**32
         self.generator = np.random.Generator(np.random.SFC64((seed << 32) + day))
-        self._seed, self.count = seed, count
+        self._seed, self._day, self.count = seed, day, count
+
+    @cached_property
+    def spare(self) -> "Draws":
+        """More draws of the same day, independent of these. Taking them leaves these as they were."""
+        spare = copy(self)
+        spare.generator = np.random.Generator(np.random.SFC64([self._seed, self._day, 1]))
+        return spare
 
     def normals(self) -> Floats:
         """Standard normals whose quantiles are nearly exact."""

@@ -5,6 +5,7 @@ position never changes how the rest of the book is treated.
 """
 
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from varhouse.instruments.registry import INSTRUMENTS
 # Positions count for nothing while their risk is below the first share of the book's, and in full from the
 # second. The slope between is such that they change a figure by about as much as their own risk.
 NEGLIGIBLE, MATERIAL = 0.002, 0.1
+TRIFLING = 1e-4  # a position below this share of a book's size and risk leaves its random draws alone
 # A book's risk over what its legs would have if they were unrelated. For two equal legs that is √(1 − ρ),
 # so a hedge starts to count as tight at a correlation of 0.91, and does so in full at 0.98.
 TIGHT, LOOSE = 0.15, 0.3
@@ -89,6 +91,30 @@ class RiskMix:
         tied = ~self._options * (1 - np.maximum(covered, least) * (1 - self.tightness))
         gross = self._gross(np.ones(len(tied))) + self._curvatures
         return 1 - self._gross(tied) / np.where(gross > 0, gross, 1)
+
+    @cached_property
+    def trifling_factors(self) -> Bools:
+        """For each factor, whether only positions with next to no size and risk hold it."""
+        holdings = self._book.holdings
+        held = {factor for own in compress(holdings.factors_of, ~self._trifles) for factor in own}
+        return np.array([factor not in held for factor in holdings.factors], bool)
+
+    @property
+    def holds_options(self) -> bool:
+        """Whether the book has an option that is more than a trifle."""
+        return bool(self._options.any() and (self._options & ~self._trifles).any())
+
+    @cached_property
+    def _trifles(self) -> Bools:
+        """For each position, whether its size and its risk are both a trifling share of the book's."""
+        sizes, deviations = self._book.sizes, self._deviations
+        if not (is_small := sizes <= TRIFLING * sizes.sum()).any():
+            return is_small
+        risks = np.zeros(len(sizes))
+        for entries, weight in ((self._book.deltas(), 1.0), (self._book.gammas(), LARGE_MOVE / 2)):
+            moves = np.abs(entries.value) * deviations[entries.factors].prod(axis=0)
+            risks += weight * np.bincount(entries.position, moves, len(sizes))
+        return is_small & (risks <= TRIFLING * self._total)
 
     def _weight_of(self, positions: Bools) -> float:
         if positions.all() or not positions.any():

@@ -14,7 +14,7 @@ from varhouse.books.history import History
 from varhouse.config.model import STRESS_DAYS, Model
 from varhouse.market.series import Factor
 from varhouse.scenarios.lookback import Lookback
-from varhouse.scenarios.risk_mix import RiskMix, is_option
+from varhouse.scenarios.risk_mix import RiskMix
 from varhouse.scenarios.stressed import worst_so_far
 from varhouse.windows import Windows
 
@@ -54,7 +54,7 @@ class ForecastDay:
     def direction(self) -> Floats:
         """The exposure to each factor: the delta, enlarged by the gamma if the book holds options."""
         delta = self.book.delta()
-        return self.with_gamma(delta) if is_option(self.book.holdings).any() else delta
+        return self.with_gamma(delta) if self.mix.holds_options else delta
 
     def with_gamma(self, delta: Floats, held: Floats | None = None) -> Floats:
         """A delta, enlarged by the gamma of the `held` positions over a typical move.

@@ -2,9 +2,12 @@
 
 Shocks are draws × the Cholesky factor. Their component in the direction in which the book is most
 exposed is stratified, which removes nearly all the sampling error of a nearly linear book.
+
+Factors that only trifling positions hold come last, and take spare draws. The other factors then move as
+they would without them, so a trifle does not change a book's figures even by a sampling error.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate
 from math import sqrt
@@ -18,7 +21,6 @@ from varhouse.scenarios.distributions import of_row
 from varhouse.scenarios.distributions.student import Student
 from varhouse.scenarios.draws import Draws, unit_t
 from varhouse.scenarios.joint import Joint, cholesky
-from varhouse.scenarios.risk_mix import is_option
 from varhouse.scenarios.sample import ForecastDay
 from varhouse.scenarios.vasicek import Vasicek
 from varhouse.scenarios.volatility.garch import Conditional
@@ -89,7 +91,8 @@ class Simulation:
 
     def _linear_day(self) -> Floats:
         """A linear book's P&L is the stratified component alone, in each draw that needs no floor."""
-        along, scale, across = self._next_draws()
+        along, scale = self._joint.distribution.draw(self._row, self._draws)
+        across = self._draws.matrix(self._width)
         drift, deviation, safe = self._linear_terms
         pnl = self._book.holdings.compounding.of_return(drift + deviation * along)
         longest = self._width + 2 * sqrt(30 * self._width) + 60  # a χ² exceeds this with probability e^-30
@@ -109,21 +112,25 @@ class Simulation:
         safe = (1 + self._mean.min(initial=0)) ** 2 / largest
         return float(self._mean @ self._direction), sqrt(loadings @ loadings), safe
 
-    def _next_draws(self) -> tuple[Floats, Floats | float, Floats]:
-        along, scale = self._joint.distribution.draw(self._row, self._draws)
-        return along, scale, self._draws.matrix(self._width)
-
     def _centred_shocks(self) -> Floats:
         if self._model.shocks == "independent":
-            return self._independent_draws() @ self._cholesky
-        return self._correlated(*self._next_draws())
+            return self._with_spares(self._independent_draws) @ self._cholesky
+        along, scale = self._joint.distribution.draw(self._row, self._draws)
+        return self._correlated(along, scale, self._with_spares(Draws.matrix))
 
-    def _independent_draws(self) -> Floats:
+    def _with_spares(self, draw: Callable[[Draws, int], Floats]) -> Floats:
+        """Gives a column of draws for each row of the Cholesky factor, with spare ones for the trifles."""
+        width = min(self._width, int((~self._day.mix.trifling_factors).sum()))
+        if width == self._width:
+            return draw(self._draws, width)
+        return np.hstack([draw(self._draws, width), draw(self._draws.spare, self._width - width)])
+
+    def _independent_draws(self, draws: Draws, width: int) -> Floats:
         if self._model.df:
-            return self._draws.matrix(self._width, self._model.df)
+            return draws.matrix(width, self._model.df)
         student = self._joint.distribution
         assert isinstance(student, Student)  # the config allows independent shocks with no other
-        return unit_t(self._draws.generator, of_row(student.nu, self._row), (self._draws.count, self._width))
+        return unit_t(draws.generator, of_row(student.nu, self._row), (draws.count, width))
 
     def _correlated(self, along: Floats, scale: Floats | float, across: Floats) -> Floats:
         exposed, others = self._split_cholesky
@@ -139,7 +146,7 @@ class Simulation:
 
     @cached_property
     def _direction(self) -> Floats:
-        return self._day.direction if is_option(self._book.holdings).any() else self._book.delta(self._root)
+        return self._day.direction if self._day.mix.holds_options else self._book.delta(self._root)
 
     @cached_property
     def _split_cholesky(self) -> tuple[Floats, Floats]:
@@ -151,4 +158,5 @@ class Simulation:
 
     @cached_property
     def _cholesky(self) -> Floats:
-        return cholesky(self._root)
+        order = np.argsort(self._day.mix.trifling_factors, kind="stable")
+        return cholesky(self._root[:, order])[:, np.argsort(order)]
