@@ -25,7 +25,8 @@ def through(levels):
 
 
 def market_of(prices, config, facts=None):
-    prices = prices.with_columns(adj_close="close", split=float("nan")).sort("symbol", "date")
+    split = "split" if "split" in prices.columns else float("nan")
+    prices = prices.with_columns(adj_close="close", split=split).sort("symbol", "date")
     return Market(listings_of(prices, facts or {}), config.fx, config.curves)
 
 

@@ -82,6 +82,19 @@ def test_a_dollar_sign_is_the_dollar_that_fits(hold, currency, value):
     assert held.checked.findings == []
 
 
+@pytest.mark.parametrize(("other", "currency"), [("B.TO", "CAD"), ("B", "USD")])
+def test_a_dollar_sign_is_that_of_the_exchange_where_no_source_says(tmp_path, other, currency):
+    text = f"{AS_OF}Ticker,Shares,Value\nA.TO,10,$1000\n{other},10,$1000\n"
+    assert Held(tmp_path, text, through({"A.TO": 100, other: 100})).holdings.currency == currency
+
+
+def test_a_line_in_the_shares_before_that_days_split_is_told_so(tmp_path):
+    prices = through({"A": 25}).with_columns(split=pl.when(date=DAY).then(4.0).otherwise(float("nan")))
+    failure = Held(tmp_path, f"{AS_OF}Ticker,Shares,Value\nA,10,1000\n", prices).checked.failure
+    assert "Multiply its quantity by 4" in failure.text
+    assert Held(tmp_path, f"{AS_OF}Ticker,Shares,Value\nA,40,1000\n", prices).checked.findings == []
+
+
 @pytest.mark.parametrize(
     ("header", "right", "wrong"), [("Value", 1000, 500), ("Price", 100, 50), ("Weight", "22.2%", "11.1%")]
 )

@@ -300,6 +300,24 @@ def test_a_held_symbol_that_yahoo_does_not_know_is_asked_for_last(yahoo, tmp_pat
         assert list(dict.fromkeys(symbol for symbol, _ in yahoo.asked)) == ["B", "AA"]
 
 
+def test_a_held_symbol_that_is_renamed_is_fetched_under_its_new_ticker(yahoo, tmp_path):
+    (tmp_path / "actions.csv").write_text(f"date,symbol,action,value\n{DAYS[50]},OLD,rename,B\n")
+    config = """
+        actions = "actions.csv"
+        sources = [{ yahoo = "held" }]
+        portfolios.p.positions = [{ symbol = "OLD", quantity = 10 }]
+        models.hs = { method = "historical", window = 20 }
+        scenarios.still.shocks = { B = -0.5 }
+        scenarios.predicted = { shocks = { B = -0.5 }, others = "predicted" }
+    """
+    folder = Folder(tmp_path, config)
+    for run in (folder.backfill, folder.nightly):
+        assert run().failures == []
+    value = 10 * yahoo.listings["B"].closes[DAYS[100]]
+    stressed = folder.sql(f"SELECT pnl FROM stress_results WHERE as_of = '{DAYS[100]}'")
+    assert stressed["pnl"].to_list() == pytest.approx([-value / 2] * 2)
+
+
 def test_a_hedge_waits_for_a_null_close_and_a_null_withdraws_nothing(yahoo, tmp_path):
     closes = yahoo.listings["A"].closes
     closes |= {day: 0.8 * closes[day] for day in DAYS[101:]}

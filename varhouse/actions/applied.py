@@ -82,7 +82,7 @@ class AdjustedListings:
                 self._rename_reused(action, old, new, new_symbol)
                 return
         if joined := _joined(old, new, action.date) if old and new else old or new:
-            self.listings |= dict.fromkeys(tickers, joined)
+            self.listings |= dict.fromkeys(tickers, replace(joined, tickers=tickers))
         self._tickers |= dict.fromkeys(tickers, tickers)
 
     def _rename_reused(self, action: Action, old: Listing, new: Listing, new_symbol: str) -> None:

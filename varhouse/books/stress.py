@@ -44,6 +44,7 @@ class Stress:
     def of(cls, scenario: Scenario, market: Market, start: dt.date | None = None) -> "Stress":
         """Check a scenario against the market. A shock may name a symbol, a currency pair or a curve.
 
+        A shock on a security that has been renamed moves it under all its tickers.
         A prediction costs a regression a day, so like a forecast it is not made before the config's `start`.
         """
         if scenario.start and scenario.end:
@@ -59,6 +60,7 @@ class Stress:
                     raise ConfigError(
                         f"'{name}' and '{symbols[0]}' are one exchange rate. Give it one shock."
                     )
+                symbols += sorted(market.listing(symbols[0]).tickers - {*symbols, *shocks})
             named[tuple(symbols)] = _checked(name, shock, kind)
         classes = {
             name: _checked(name, shock, KIND_OF_CLASS.get(name, "price"))

@@ -46,6 +46,7 @@ class Listing:
     shares: Floats  # that one original share has become, from each split on
     risk_class: str | None = None  # if its source states one
     awaited: dt.date | None = None  # a day after its last price, whose close its feed has yet to give
+    tickers: frozenset[str] = frozenset()  # all those of a security that has been renamed
 
 
 @dataclass

@@ -75,11 +75,8 @@ class _Resolver:
         sized = (line.quantity is not None or line.market_value is not None for line in everything)
         only_weights = not any(sized) and all(line.weight is not None for line in everything)
         self._as_weights = portfolio.weights is not None or (only_weights and bool(everything))
-        if (
-            currency == DOLLAR
-        ):  # it reports in the dollar of its stocks, and `Close` converts the file's values
-            quoted = {known.get(self._priced_as(security)[1] or "") for security in securities} - {None}
-            currency = quoted.pop() if len(quoted) == 1 and quoted < {*DOLLARS} else "USD"
+        if currency == DOLLAR:  # `Close` converts the file's values into it
+            currency = self._dollar_of_stocks(securities, known)
         currency = portfolio.currency or currency or self._currency_of_cash(securities, known)
         self._result = ResolvedHoldings(currency)
         self._unpriced: dict[str, Unpriced] = {}  # by label, each as in the latest book that holds it
@@ -87,6 +84,13 @@ class _Resolver:
         self._remarks: dict[tuple[str, str], Finding] = {}
         self._series_of = {self._symbols.named(name): series for name, series in portfolio.volatility.items()}
         self._stocks: dict[Security, Position] = {}
+
+    def _dollar_of_stocks(self, held: Collection[Security], known: Mapping[str, str | None]) -> str:
+        """Tell which dollar the holdings are quoted in, by their sources or else their exchanges."""
+        symbols = {symbol for kind, symbol in map(self._priced_as, held) if symbol and kind != "fx"}
+        stated = {known.get(symbol) for symbol in symbols} - {None}
+        quoted = stated or {exchange.currency if exchange else None for exchange in map(exchange_of, symbols)}
+        return next((code for code in DOLLARS if quoted == {code}), "USD")
 
     def _currency_of_cash(self, held: Collection[Security], known: Mapping[str, str | None]) -> str | None:
         """The only one in a book that has cash. Whoever writes a balance in our keys must name it, though."""

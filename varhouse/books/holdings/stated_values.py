@@ -4,6 +4,7 @@ A line's market value, its price and its weight each say what it is worth, and e
 value. `readings` has already chosen what fits, so what is left is a wrong symbol, currency or multiplier.
 """
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -223,6 +224,14 @@ class _SnapshotCheck:
             )
         if isinstance(held, Future | Option):
             return f"Check its symbol, or give its multiplier as terms.{key} = {{ multiplier = ... }}"
+        if (
+            isinstance(held, Stock)
+            and (split := self._split_today(held.symbol))
+            and gap(ratio * split, 1) < 0.1
+        ):
+            return (
+                f"It split that day, and the line counts the old shares. Multiply its quantity by {split:g}"
+            )
         if held.type == "stock":
             if others := set(self._snapshot.symbols.listed_abroad(line.security)) - {vars(held)["symbol"]}:
                 return f'If it is {min(others)}, set symbols.{key} = "{min(others)}"'
@@ -233,6 +242,12 @@ class _SnapshotCheck:
         if line.value_currency == DOLLAR:
             remedy += f". If '$' is not {self._close.dollar}, add its rate under [fx]"
         return remedy
+
+    def _split_today(self, symbol: str) -> float | None:
+        """Give the new shares for one, if a symbol split on the snapshot's date."""
+        market, date = self._close.market, self._close.date
+        ratio = date and market.shares(symbol, date) / market.shares(symbol, date - dt.timedelta(1))
+        return None if ratio == 1 else ratio
 
     def of_terms(self, seen: set[Security]) -> Iterator[Discrepancy]:
         """Find the positions that may not be what their lines hold. Those `seen` are checked only once."""
