@@ -20,6 +20,7 @@ from prefect.utilities.asyncutils import run_coro_as_sync
 from flows import QUIET_TASKS
 from flows.wording import cell, headline
 from tasks.publish import Summary
+from tasks.step import timing
 from varhouse.errors import VarhouseError
 from warehouse import outbox
 from warehouse.status import Row, Rows
@@ -55,7 +56,8 @@ class PartlyFailed(VarhouseError):
 def notifying(run: Callable[[], Summary]) -> Summary:
     """A flow's body. Given a failed state, Prefect raises its error to the caller and logs no traceback."""
     try:
-        summary = run()
+        with timing() as seconds:
+            summary = run()
     except VarhouseError as error:
         return cast(Summary, Failed(message=str(error), data=error))
     finally:
@@ -72,7 +74,7 @@ def notifying(run: Callable[[], Summary]) -> Summary:
             )
             summary = replace(summary, failures=[*summary.failures, unsent])
         try:
-            text = "\n\n".join(_sections(summary))
+            text = "\n\n".join(_sections(summary, seconds))
             create_markdown_artifact(text, key="varhouse-run", description="Latest VaR and alerts")
         except Exception as error:
             get_run_logger().warning("The run's artifact could not be saved: %s", error)
@@ -104,7 +106,7 @@ async def _send_events(summary: Summary) -> None:
             file.unlink(missing_ok=True)
 
 
-def _sections(summary: Summary) -> Iterator[str]:
+def _sections(summary: Summary, seconds: dict[str, float]) -> Iterator[str]:
     yield f"# varhouse run {summary.run_id}"
     yield _escaped(headline(summary))
     yield from (f"- {_escaped(message)}" for message in (summary.failures + summary.notes)[:MOST_ROWS])
@@ -119,6 +121,7 @@ def _sections(summary: Summary) -> Iterator[str]:
         "Stale data": summary.news.stale,
         "Late or doubtful deliveries": summary.news.findings,
         "New data findings": [{"rule": rule, "findings": count} for rule, count in summary.findings.items()],
+        "Time of each step": [{"step": name, "seconds": f"{spent:.2f}"} for name, spent in seconds.items()],
     }
     for title, rows in tables.items():
         yield f"## {title}"

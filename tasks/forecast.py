@@ -11,11 +11,13 @@ from tasks.compute.engines import Engine
 from tasks.compute.jobs import Job, Output, work
 from tasks.plan_work import Plan
 from tasks.products import DAILY_PRODUCTS
-from tasks.step import log, step
+from tasks.step import log, step, timed
 from tasks.value_portfolios import Valued
 from varhouse.config.root import Compute
 from warehouse import chunks
 from warehouse.workspace import Workspace
+
+RETURNS, FORECASTS = "Computing returns", "Forecasting"  # stages of progress
 
 
 @step("{job.name}")
@@ -36,7 +38,8 @@ def _logged(output: Output) -> Output:
 
 def compute_returns(plan: Plan, valued: Valued, workspace: Workspace) -> list[Output]:
     jobs = cut_jobs(plan, valued, (*DAILY_PRODUCTS, "position"), engines.cores())
-    return _run_all(jobs, Engine(engines.cores(), returns), workspace, "Computing returns")
+    with timed("returns", RETURNS):
+        return _run_all(jobs, Engine(engines.cores(), returns), workspace, RETURNS)
 
 
 def compute_forecasts(plan: Plan, valued: Valued, workspace: Workspace, compute: Compute) -> list[Output]:
@@ -44,11 +47,12 @@ def compute_forecasts(plan: Plan, valued: Valued, workspace: Workspace, compute:
     if not jobs:
         return []
     with (
+        timed("forecasts", FORECASTS),
         engines.dask(forecast, compute)
         if compute.engine == "dask"
-        else engines.local(forecast, jobs) as engine
+        else engines.local(forecast, jobs) as engine,
     ):
-        return _run_all(jobs, engine, workspace, "Forecasting")
+        return _run_all(jobs, engine, workspace, FORECASTS)
 
 
 def _run_all(jobs: list[Job], engine: Engine, workspace: Workspace, stage: str) -> list[Output]:
@@ -58,7 +62,6 @@ def _run_all(jobs: list[Job], engine: Engine, workspace: Workspace, stage: str) 
         output.tables.clear()  # there is no room for those of every job
         return output
 
-    progress.report(stage, 0)
     total, done = sum(job.seconds for job in jobs), 0.0
     threads = ThreadPoolExecutor(engine.at_once, "job")
     try:

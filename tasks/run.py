@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Literal
 
+from tasks.step import timed
 from varhouse.config.loading import Project
 from varhouse.config.root import Config
 from varhouse.errors import ConfigError
@@ -66,7 +67,9 @@ def on_record(project: Project, scope: Scope) -> Iterator[tuple[Entry, list[Entr
 
 @contextmanager
 def running(project: Project, scope: Scope) -> Iterator[tuple[Run, Draft]]:
-    with on_record(project, scope) as (entry, unpublished), drafting(Workspace(project.warehouse)) as draft:
+    with on_record(project, scope) as (entry, unpublished), ExitStack() as stack:
+        with timed("copy the warehouse", "Copying the warehouse"):
+            draft = stack.enter_context(drafting(Workspace(project.warehouse)))
         last_version, last_config = journal.last_published(draft) or (None, None)
         outbox.drop_unpublished(draft.workspace, journal.next_run_id(draft))
         for earlier in unpublished:

@@ -29,7 +29,9 @@ def store_results(
 ) -> Stored:
     """Stores the jobs' outputs. Its counts take in the reported portfolios, which are stored already."""
     issues = sum((one.issues for one in reported), Issues())
-    for portfolio, message in dict.fromkeys(failure for output in outputs for failure in output.failures):
+    for message, portfolio in dict(
+        failure for output in outputs for failure in output.failures.items()
+    ).items():
         issues.fail("model_failed", message, portfolio=portfolio)
     chunks = plan.resumed + [output.chunk for output in outputs if output.chunk]
     facts = {name: (history.currency, history.symbols) for name, history in valued.histories.items()}

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-import time
+import threading
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -102,19 +102,31 @@ def _bar() -> Iterator[progress.Listener]:
 
 @contextmanager
 def _lines() -> Iterator[progress.Listener]:
-    """For a log: the start, and then a line now and again in the long stages."""
-    last = None
+    """For a log: the first stage, and then every few seconds the current one, if there is news of it."""
+    line, ended = "", threading.Event()
+
+    def write(text: str) -> None:
+        try:
+            print(text, file=sys.stderr, flush=True)
+        except OSError:  # nobody is reading, which is no reason to stop
+            discard_output()
+
+    def repeat(written: str) -> None:
+        while not ended.wait(LINE_EVERY):
+            if line != written:
+                write(written := line)
 
     def show(stage: str, done: float | None) -> None:
-        nonlocal last
-        if last is None or (done and time.monotonic() - last >= LINE_EVERY):
-            last = time.monotonic()
-            try:
-                print(f"{stage}{'...' if done is None else f': {done:.0%}'}", file=sys.stderr, flush=True)
-            except OSError:  # nobody is reading, which is no reason to stop
-                discard_output()
+        nonlocal line
+        is_first, line = not line, f"{stage}{'...' if done is None else f': {done:.0%}'}"
+        if is_first:
+            write(line)
+            threading.Thread(target=repeat, args=(line,), daemon=True).start()
 
-    yield show
+    try:
+        yield show
+    finally:
+        ended.set()
 
 
 def conclude(summary: "Summary", with_latest: bool = True) -> int:

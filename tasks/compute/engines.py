@@ -17,7 +17,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from tasks.compute.jobs import Job, Output, work, work_alone
-from tasks.step import Step
+from tasks.step import Step, result_of
 from varhouse.config.root import Compute
 from varhouse.errors import ConfigError, VarhouseError
 
@@ -164,7 +164,7 @@ def _awaited(future: Any, abandoned: threading.Event) -> Output:
         with suppress(TimeoutError):
             future.exception(GLANCE)
         if future.done():
-            return future.result()
+            return result_of(future.result())
         if future.client.nthreads():
             staffed_at = time.monotonic()
         elif time.monotonic() - staffed_at > WORKERS_WITHIN:

@@ -71,7 +71,7 @@ def _listed(repeated: Iterable[str]) -> str:
 @dataclass
 class Output:
     tables: dict[str, pl.DataFrame]
-    failures: list[tuple[str, str]]  # portfolio and message
+    failures: dict[str, str]  # each message, and the portfolio that it is about
     chunk: Path | None = None  # where the tables are, once they are saved
 
 
@@ -84,7 +84,7 @@ def work_alone(job: Job) -> Output:
 def work(job: Job) -> Output:
     """A piece that fails is a value, so that one bad model does not stop a run."""
     tables: Tables = defaultdict(list)
-    failures = []
+    failures = {}
     pieces = deque(job.pieces)
     while pieces:
         piece = pieces.popleft()
@@ -99,7 +99,7 @@ def work(job: Job) -> Output:
                 continue
             reason = error if isinstance(error, VarhouseError) else f"{type(error).__name__}: {error}"
             what = f"model {next(iter(piece.models))}" if piece.models else LABELS[piece.product]
-            failures.append((piece.portfolio, f"portfolios.{piece.portfolio}, {what}: {reason}"))
+            failures[f"portfolios.{piece.portfolio}, {what}: {reason}"] = piece.portfolio
     return Output({table: frame_of(blocks) for table, blocks in tables.items() if blocks}, failures)
 
 

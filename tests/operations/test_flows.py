@@ -189,6 +189,8 @@ def test_a_bad_night_is_partial_and_each_event_notifies_once(folder, server, wat
     limit = 'limit = { model = "normal", confidence = 0.99, var = 0.1 }'
     folder.configure(CONFIG.replace("portfolios.desk]", f"portfolios.shaken]\n{limit}"))
     folder.backfill(end=FIRST_END)
+    folder.configure(f'report = "taken.html"\n{folder.config.read_text()}')
+    (folder.path / "taken.html").mkdir()
     prices = crashed(PRICES, DAYS[-6:])
     folder.write(prices.filter((pl.col("symbol") == "A") | (pl.col("date") <= FIRST_END)))
 
@@ -227,7 +229,11 @@ def test_a_bad_night_is_partial_and_each_event_notifies_once(folder, server, wat
     assert breach["payload"]["rows"][-1]["causes"][0]["position"] == "A"
 
     own = {"flow_runs": {"id": {"any_": [first["id"]]}}}
-    assert {task["task_key"] for task in ask(server, "task_runs/filter", own)} >= STEPS
+    tasks = ask(server, "task_runs/filter", own)
+    assert {task["task_key"] for task in tasks} >= STEPS
+    red = {task["name"]: task["state"]["message"] for task in tasks if task["state_type"] != "COMPLETED"}
+    assert red.keys() == {"record findings", "report"}
+    assert red["record findings"].startswith("portfolios.shaken: 'B'") and "taken.html" in red["report"]
     nodes = dict(ask(server, f"flow_runs/{first['id']}/graph-v2")["nodes"])
     edges = {
         (nodes[parent["id"]]["label"].split(":")[0], node["label"].split(":")[0])
@@ -242,3 +248,6 @@ def test_a_bad_night_is_partial_and_each_event_notifies_once(folder, server, wat
     for title in "Latest VaR", "New breaches", "Zone changes", "Limits broken", "Stale data":
         assert "| shaken |" in sections[title]
     assert "large_move" in sections["New data findings"]
+    seconds = dict(re.findall(r"\| (.+) \| ([\d.]+) \|", sections["Time of each step"]))
+    assert seconds.keys() >= {"copy the warehouse", "ingest", "forecasts", "backtests", "publish", "report"}
+    assert 0 < sum(map(float, seconds.values())) < first["total_run_time"]
