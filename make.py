@@ -11,7 +11,7 @@ from pathlib import Path
 BIN = "Scripts" if os.name == "nt" else "bin"
 UV, TOOLS_PYTHON = Path(".tools", BIN, "uv"), Path(".tools", BIN, "python")
 INSTALL = "pip install --quiet --python .venv --compile-bytecode --constraints requirements.lock"
-PACKAGES = {"installed": "--editable .", "installed-dev": "--editable .[dask] --group dev"}
+PACKAGES = {"installed": "--editable .", "installed-dev": "--editable .[dask,postgres] --group dev"}
 
 
 def demo():
@@ -51,7 +51,7 @@ def benchmarks(*names):
 
 def lock():
     uv(
-        "pip compile pyproject.toml --quiet --universal --python-version 3.11 --extra dask "
+        "pip compile pyproject.toml --quiet --universal --python-version 3.11 --all-extras "
         "--group dev --group benchmarks --no-header --no-annotate --output-file requirements.lock"
     )
 

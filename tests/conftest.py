@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.postgres import postgres_server
 from tests.prefect_server import prefect_server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -33,3 +34,10 @@ def server(tmp_path_factory):
     """The environment for `Folder.command(..., **server)`, which then skips the temporary server's start."""
     with prefect_server(tmp_path_factory.mktemp("prefect_server")) as environment:
         yield environment
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """The URL of a real PostgreSQL on loopback, as its superuser. See `tests.postgres.new_database`."""
+    with postgres_server() as url:
+        yield url
