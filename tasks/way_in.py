@@ -36,10 +36,10 @@ def _fetched(remote: Remote) -> Delivery:
     if remote.fault:
         raise DataError(f"{remote}: {remote.fault}")
     try:
-        content = download(remote.address, str(remote))
+        content = download(remote.address.filled, str(remote))
     except DataError as error:  # a server may quote the address back
-        raise type(error)(remote.hidden(str(error))) from None
-    return Delivery(str(remote).partition("?")[0], content, remote.hidden)
+        raise type(error)(remote.address.hidden(str(error))) from None
+    return Delivery(str(remote).partition("?")[0], content, remote.address.hidden)
 
 
 @step("fetch {remote}", "Downloading", **RETRIED)

@@ -193,8 +193,8 @@ def test_a_password_may_hold_what_a_url_reserves(serve, monkeypatch, url, passwo
     monkeypatch.setenv("URL", f"http://me:{password}@{host}/a?to=b@c")
     remote = Remote(url=url.replace("HOST", host).replace("TYPED", password))
     assert str(remote) in (f"{feed.url}/a?to=b@c", "${URL}")
-    assert remote.address.endswith(f"@{host}/a?to=b@c") and remote.address.count("/") == 3
-    download.download(remote.address, "feed")
+    assert remote.address.filled.endswith(f"@{host}/a?to=b@c") and remote.address.filled.count("/") == 3
+    download.download(remote.address.filled, "feed")
     [(_, headers)] = feed.asked
     assert b64decode(headers["Authorization"].split()[1]).decode() == f"me:{password}"
 
