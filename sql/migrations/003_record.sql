@@ -316,3 +316,16 @@ CREATE TABLE _store.repairs (
     later_closes DOUBLE NOT NULL,
     later_adjusted DOUBLE NOT NULL
 );
+
+-- Checkpoints, which let a nightly run go on from the last one. Without them it values every day again.
+-- One row per portfolio that the last run left complete. `state` is JSON: see tasks/checkpoints/checkpoint.py.
+CREATE TABLE _store.checkpoints (portfolio VARCHAR NOT NULL, state VARCHAR NOT NULL);
+
+-- One row per input of those portfolios, which is a symbol's prices or a portfolio's holdings: its count of
+-- dates, and digests of its beginnings. See tasks/checkpoints/inputs.py.
+CREATE TABLE _store.input_marks (
+    kind VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    dates BIGINT NOT NULL,
+    digests UBIGINT[] NOT NULL
+);
