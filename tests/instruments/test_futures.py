@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from tests.books.test_holdings import DAY, Held, through
+from tests.books.held import DAY, Held, through
 from tests.instruments import oracle
 from varhouse.errors import ConfigError, DataError
 

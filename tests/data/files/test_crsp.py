@@ -1,25 +1,9 @@
 import pytest
 
-OLD = "PERMNO,date,TICKER,PRC,RET,RETX\n"
-NEW = "permno,DlyCalDt,Ticker,DlyPrc,DlyRet,DlyRetx\n"
-# A split, a midpoint, a dividend and a new ticker; then another company with the old ticker, which delists.
-ROWS = """\
-10001,20240102,AAA,400,C,C
-10001,20240103,AAA,101,0.010000,0.010000
-10001,20240104,AAA,-99.99,-0.010000,-0.010000
-10001,20240105,BBB,99.99,0.020000,0.000000
-10002,20240103,,,B,B
-10002,20240104,CCC,20,-66,-66
-10002,20240105,AAA,22,0.100000,0.100000
-10002,20240108,AAA,0,-0.500000,-0.500000
-"""
+from tests.data.files.vendors import NEW, OLD, ROWS, without
+
 CLOSES = [400, 101, 99.99, 99.99, 20, 22, 11]
 ADJUSTED = [400, 404, 399.96, 407.9592, 20, 22, 11]
-
-
-def without(content, *columns):
-    rows = [line.split(",") for line in content.splitlines()]
-    return "".join(",".join(x for i, x in enumerate(row) if i not in columns) + "\n" for row in rows)
 
 
 @pytest.mark.parametrize("header", [OLD, NEW])

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.data.files.test_returns import french, percent, table
+from tests.data.files.return_tables import french, percent, table
 from varhouse.data.files import describe_series
 
 

@@ -8,6 +8,7 @@ import random
 import polars as pl
 import pytest
 
+from tests.data.files.return_tables import french, percent, table
 from tests.data.files.samples import (
     LONG,
     POSITIONS,
@@ -19,10 +20,7 @@ from tests.data.files.samples import (
     workbook,
     zipped,
 )
-from tests.data.files.test_crsp import NEW, OLD, ROWS, without
-from tests.data.files.test_json import reply
-from tests.data.files.test_layout import SEVERAL, VENDORS
-from tests.data.files.test_returns import french, percent, table
+from tests.data.files.vendors import NEW, OLD, ROWS, SEVERAL, VENDORS, reply, without
 from varhouse.data.files import describe_series
 from varhouse.data.frames import QUOTES
 from varhouse.data.holdings.reader import read_holdings

@@ -2,15 +2,9 @@ import json
 
 import pytest
 
-from tests.data.files.samples import DAYS, A, closes, series
+from tests.data.files.samples import A, closes, series
+from tests.data.files.vendors import PRICES, reply
 from varhouse.errors import DataError
-
-PRICES = dict(zip(map(str, DAYS), A, strict=True))
-
-
-def reply(about, title, fields):
-    days = {day: fields(str(price)) for day, price in reversed(PRICES.items())}
-    return {"Meta Data": {"1. Information": "Daily", **about}, title: days}
 
 
 @pytest.mark.parametrize(
