@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import varhouse
-from tests.projects import Folder, random_prices
+from tests.projects import Folder, random_prices, weekdays
 
 DEPLOYMENTS = (Path(__file__).parent / "formats" / "1.prefect.yaml").read_text()
 
@@ -74,18 +74,24 @@ def test_a_partial_runs_error_and_its_summary(tmp_path):
     from flows.announce import PartlyFailed
 
     config = """
+        confidence = [0.95]
         sources = [{ file = "prices.csv" }]
-        portfolios.a.weights = ["A"]
+        portfolios = { a.weights = ["A"], b.weights = ["B"] }
         models = { short = { method = "historical", window = 20 }, long = { method = "historical" } }
     """
-    error = PartlyFailed(Folder(tmp_path, config, random_prices(["A"], 30)).backfill())
+    last_move = pl.when(date=weekdays(30)[-1]).then(pl.col("symbol").replace_strict({"A": 0.85, "B": 1.15}))
+    both = random_prices(["A", "B"], 30).with_columns(pl.col("close") * last_move.otherwise(1))
+    prices = both.filter(symbol="A")
+    error = PartlyFailed(Folder(tmp_path, config, both).backfill())
     summary = pickle.loads(pickle.dumps(error)).summary
     assert isinstance(error, varhouse.VarhouseError) and summary.failures[0] in str(error)
     assert (summary.run_id, summary.warehouse, summary.report) == (1, tmp_path / "risk.duckdb", None)
-    assert (summary.prices_loaded, summary.prices_revised, summary.forecasts_computed) == (30, 0, 20)
-    assert (summary.notes, summary.findings) == ([], {"too_little_history": 1})
-    assert [row["portfolio"] for row in summary.portfolios] == ["a"]
+    assert (summary.prices_loaded, summary.prices_revised, summary.forecasts_computed) == (60, 0, 20)
+    assert (summary.notes, summary.findings) == ([], {"too_little_history": 2})
+    assert [row["portfolio"] for row in summary.portfolios] == ["a", "b"]
     assert {row["model"] for row in summary.latest} == {"short"}
     news = summary.news
     assert not news.zone_changes + news.worse_zones + news.limits + news.stale + news.newly_stale
-    assert all(row["portfolio"] == "a" for row in news.breaches)
+    [breach] = news.breaches
+    assert (breach["portfolio"], breach["model"], breach["date"]) == ("a", "short", weekdays(30)[-1])
+    assert breach["pnl"] == pytest.approx(prices["close"][-1] / prices["close"][-2] - 1)
