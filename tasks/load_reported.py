@@ -12,6 +12,7 @@ from tasks.run import Run
 from tasks.step import log, step
 from tasks.way_in import Inbox
 from varhouse.config.reported import Reported
+from varhouse.config.user_functions import UserFunctionError
 from varhouse.data.delivery import Delivery
 from varhouse.data.receipts import Receipts
 from varhouse.errors import ConfigError, VarhouseError
@@ -157,6 +158,8 @@ def _challengers(
             found.append(
                 challenge(closes, model_name, model, config.reported_levels(name), config.seed, since)
             )
+        except UserFunctionError as error:
+            issues.fail("model_failed", f"portfolios.{name}, model {model_name}: {error}", portfolio=name)
         except ConfigError as error:
             message = f"portfolios.{name}, model {model_name}: {error}"
             is_short = isinstance(error, TooLittleHistory)

@@ -55,7 +55,9 @@ def load(path: Path | str) -> Project:
         path /= "varhouse.toml"
     text = _read(path)
     try:
-        project = Project(path, text, Config.model_validate(tomllib.loads(text)))
+        project = Project(
+            path, text, Config.model_validate(tomllib.loads(text), context={"folder": path.parent})
+        )
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(f"{path}: {_syntax_fault(text, error)}") from None
     except RecursionError:

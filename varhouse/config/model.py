@@ -1,12 +1,22 @@
 """`[models.NAME]`: a method, a volatility estimator and a distribution."""
 
+import json
 import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from varhouse.config.registry import DISTRIBUTIONS, GARCH, METHODS, VOLATILITIES
+from varhouse.config.registry import (
+    DISTRIBUTIONS,
+    GARCH,
+    METHODS,
+    USER_METHOD,
+    USER_VOLATILITY,
+    VOLATILITIES,
+    Part,
+)
 from varhouse.config.section import Count, Number, Period, Section, Symbol, listed, one_of
+from varhouse.config.user_functions import UserFunction, or_function
 
 QUANTILES = (
     "linear",
@@ -67,18 +77,20 @@ class Model(Section):
     The *GARCH family* is `garch`, `igarch`, `gjr` and `egarch`.
     """
 
-    method: Annotated[str, one_of(METHODS)]
+    method: Annotated[str, one_of(METHODS), or_function()]
     """How VaR and ES are found: from past days, from a covariance, by simulation, or from a Pareto tail
-    (extreme value theory)."""
+    (extreme value theory). `"module:function"` names a function of your own that reads past days."""
     window: Annotated[int | Literal["expanding", "stressed"] | Period, BeforeValidator(_window)] | None = None
     """The past days that the model reads: a count, all so far (`"expanding"`), or for stressed VaR a period
     or the worst 250 days so far (`"stressed"`). The default is 250, or 1000 with the GARCH family. A GARCH or
     EVT window holds at least 50 days."""
     min_history: Annotated[Count, Field(ge=2)] = 250
     """The fewest days from which an expanding window forecasts."""
-    volatility: Annotated[str, one_of(VOLATILITIES)] | None = None
+    volatility: Annotated[str, one_of(VOLATILITIES), or_function()] | None = None
     """The estimator of volatility. `parametric` and `monte_carlo` take `sma` by default. `historical` and
-    `evt` have none by default, and use one as a filter."""
+    `evt` have none by default, and use one as a filter. `"module:function"` names a function of your own."""
+    options: Annotated[dict[str, Any], AfterValidator(lambda options: dict(sorted(options.items())))] = {}
+    """For a `method` or a `volatility` of your own, the keyword arguments that each is called with."""
     decay: Decay = 0.94
     """For `ewma`, each day's weight relative to the next day's."""
     buckets: Annotated[tuple[tuple[Count, Number], ...], AfterValidator(_buckets)] = ()
@@ -122,15 +134,34 @@ class Model(Section):
     """How one day's shocks become a horizon's: by √h, by √h corrected for autocorrelation, or as overlapping
     moves over h days. `monte_carlo` takes none."""
 
+    def __hash__(self) -> int:
+        return hash((self.method, self.volatility, self.filter))  # `options` has no hash
+
+    @property
+    def method_part(self) -> Part:
+        """What the registry says of its method."""
+        return USER_METHOD if isinstance(self.method, UserFunction) else METHODS[self.method]
+
+    @property
+    def volatility_part(self) -> Part:
+        """What the registry says of its estimator of volatility: `sma`, if it names none."""
+        is_users = isinstance(self.volatility, UserFunction)
+        return USER_VOLATILITY if is_users else VOLATILITIES[self.volatility or "sma"]
+
+    @property
+    def user_functions(self) -> list[UserFunction]:
+        """Those of its method and its volatility that are the user's own."""
+        return [part for part in (self.method, self.volatility) if isinstance(part, UserFunction)]
+
     @property
     def replays(self) -> bool:
         """Whether its scenarios are the window's own days."""
-        return METHODS[self.method].replays
+        return self.method_part.replays
 
     @property
     def simulates(self) -> bool:
         """Whether its scenarios are random draws, which depend on the seed."""
-        return "draws" in METHODS[self.method].keys
+        return "draws" in self.method_part.keys
 
     @property
     def filters(self) -> bool:
@@ -146,7 +177,7 @@ class Model(Section):
 
     @property
     def is_garch(self) -> bool:
-        return VOLATILITIES.get(self.volatility or "") is GARCH
+        return self.volatility_part is GARCH
 
     @property
     def is_stressed(self) -> bool:
@@ -156,7 +187,7 @@ class Model(Section):
     @property
     def reads_delta_alone(self) -> bool:
         """Whether it is blind to an option's gamma."""
-        by_sensitivities = "approximation" in METHODS[self.method].keys
+        by_sensitivities = "approximation" in self.method_part.keys
         return by_sensitivities and self.approximation == "delta" and not self.is_garch
 
     @property
@@ -189,21 +220,26 @@ class Model(Section):
     @property
     def shortest_window(self) -> int:
         """The fewest returns that its parts can work on."""
-        parts = [METHODS[self.method], *([VOLATILITIES[self.volatility]] if self.volatility else [])]
+        parts = self.method_part, self.volatility_part
         return max(*(part.fewest_returns for part in parts), sum(days for days, _ in self.buckets))
 
     @property
     def definition(self) -> str:
-        """The same text for the same model, whether or not its defaults are written out."""
+        """The same text for the same model, whether or not its defaults are written out.
+
+        It has a digest of the source of each of the user's functions, so an edit makes another model.
+        """
         mean = "constant" if self.constant_mean else "zero"
         spelt = {"window": self.span, "volatility": self.estimator}
         spelt["mean"] = None if self.replays else mean
-        return self.model_copy(update=spelt).model_dump_json(exclude_defaults=True)
+        keys = self.model_copy(update=spelt).model_dump_json(exclude_defaults=True)
+        if code := [function.modules.digest for function in self.user_functions]:
+            return json.dumps(json.loads(keys) | {"code": code}, separators=(",", ":"))
+        return keys
 
     @model_validator(mode="after")
     def _every_key_works(self) -> Self:
-        parts = [METHODS[self.method], DISTRIBUTIONS[self.distribution]]
-        parts += [VOLATILITIES[self.estimator]] if self.estimator else []
+        parts = self.method_part, self.volatility_part, DISTRIBUTIONS[self.distribution]
         read = {"method", "window", "volatility"}.union(*(part.keys for part in parts))
         if self.window == "expanding":
             read.add("min_history")
@@ -231,6 +267,8 @@ class Model(Section):
             raise ValueError("'quantile' does nothing with age_decay, which has its own rule. Remove it")
         if self.replays and self.distribution == "cornish_fisher":
             raise ValueError('a filter is fitted with "normal", "t" or "skew_t". Choose one of those')
+        if self.volatility_part is USER_VOLATILITY and self.constant_mean:
+            raise ValueError("a volatility of your own gives no mean. Remove 'mean'")
         if self.volatility == "igarch" and self.order[1] == 0:
             raise ValueError("igarch needs a variance lag. Use order = [1, 1]")
         return self
@@ -261,6 +299,7 @@ def _readers_of(key: str) -> str:
     readers = {kind: [name for name in parts if key in parts[name].keys] for kind, parts in kinds.items()}
     phrases = [f"{kind} {', '.join(names)}" for kind, names in readers.items() if names]
     others = {
+        "options": 'a method or a volatility of your own, such as "my_models:worst"',
         "min_history": 'window = "expanding"',
         "filter": "historical or evt with a volatility, or GARCH",
     }

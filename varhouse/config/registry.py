@@ -57,6 +57,10 @@ VOLATILITIES = {
     "egarch": GARCH,
 }
 
+# What runs a user's function, which the config names as "module:function".
+USER_METHOD = Part("models.methods.user:UserMethod", ("options", "scaling"), replays=True)
+USER_VOLATILITY = Part("scenarios.volatility.user:UserVolatility", ("options",))
+
 # Each is a function from a model and its `ShapeSample` to a `Distribution`.
 DISTRIBUTIONS = {
     "normal": Part("scenarios.distributions.normal:estimate"),

@@ -10,7 +10,7 @@ from varhouse.arrays import Dates
 from varhouse.books.gaps import remedy_for_gaps
 from varhouse.books.history import History
 from varhouse.config.model import Model
-from varhouse.config.registry import METHODS
+from varhouse.config.user_functions import UserFunctionError
 from varhouse.findings import Finding
 from varhouse.market.column import LONGEST_PAUSE
 from varhouse.models.forecasting import risk_of
@@ -113,9 +113,12 @@ def _unseen_gamma(history: History, models: Mapping[str, Model], request: Reques
             model.model_copy(update={"approximation": "delta_gamma"}),
         )
         for day in days[:: -(len(days) // DAYS_TRIED + 1), None]:
-            by_delta, by_gamma = (
-                risk_of(rival, DaySample(history, model, day), request).var for rival in (model, curved)
-            )
+            try:
+                by_delta, by_gamma = (
+                    risk_of(rival, DaySample(history, model, day), request).var for rival in (model, curved)
+                )
+            except UserFunctionError:
+                break  # the model's own forecasts have failed, and said why
             if (np.abs(by_gamma - by_delta) > MATERIAL_GAMMA * np.maximum(by_delta, by_gamma)).any():
                 detail = (
                     f"model {name} reads delta alone, but the gamma of this book's options changes its VaR "
@@ -131,7 +134,7 @@ def _autocorrelated(history: History, models: Mapping[str, Model], request: Requ
     names = [
         name
         for name, model in models.items()
-        if model.scaling == "root" and "scaling" in METHODS[model.method].keys
+        if model.scaling == "root" and "scaling" in model.method_part.keys
     ]
     period = history.periods[-1]
     last = period.rows.stop - 1

@@ -21,6 +21,7 @@ A_REVALUATION = 3e-8  # of one position in one scenario
 A_PRODUCT = 3e-9  # the same in a linear book, whose P&L is a product of matrices
 A_COMPILED_FIT = 4e-8  # for each return in the window
 A_GENERAL_FIT = 0.03  # by an optimiser in Python
+A_CALL = 3e-4  # of a user's function
 
 
 class Cost(NamedTuple):
@@ -45,6 +46,7 @@ def cost_of(
         compiled += books * (A_ROW * rows + in_kernels)
         interpreted += in_python + A_BOOK * bool(revalued or model.factors) + a_scenario * window
         interpreted += A_BREAKDOWN * by_position
+        interpreted += A_CALL * max(series, rows) * len(model.user_functions)
         if model.is_garch:
             compiled += series * A_COMPILED_FIT * window
             interpreted += series * A_GENERAL_FIT / model.refit_every * (not specification(model).compiled)

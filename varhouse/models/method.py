@@ -5,7 +5,6 @@ from typing import Protocol
 
 from varhouse.arrays import Floats
 from varhouse.config.model import Model
-from varhouse.config.registry import METHODS
 from varhouse.models.parts import Parts
 from varhouse.models.risk import Request, Risk
 from varhouse.models.route import Route
@@ -52,4 +51,4 @@ class Method(ABC):
 
 def method_of(model: Model, request: Request) -> Method:
     """Gives the model's method, set up for the request's levels and horizons."""
-    return METHODS[model.method].load()(model, request)
+    return model.method_part.load()(model, request)

@@ -9,7 +9,6 @@ import numpy as np
 
 from varhouse.arrays import Bools, Floats
 from varhouse.books.book import Compounding
-from varhouse.config.registry import METHODS
 from varhouse.models.method import Method
 from varhouse.models.parts import ByVectors, Parts, Replayed, Vectors
 from varhouse.models.risk import Risk
@@ -103,7 +102,7 @@ class Replaying(Method):
 
     @property
     def _extrapolates(self) -> bool:
-        return METHODS[self.model.method].extrapolates
+        return self.model.method_part.extrapolates
 
     def _scaled(self, returns: Returns) -> Risk:
         """The risk of linear books, from their P&L alone."""

@@ -14,7 +14,7 @@ import numpy as np
 from varhouse.arrays import Floats
 from varhouse.books.book import Holdings
 from varhouse.config.model import Model
-from varhouse.config.registry import METHODS
+from varhouse.config.registry import USER_METHOD
 from varhouse.scenarios.filters import Filter
 from varhouse.scenarios.risk_mix import is_option, is_spot
 from varhouse.scenarios.sample import DaySample
@@ -100,7 +100,9 @@ def _valuations(model: Model, kind: Filter, sample: DaySample) -> Iterator[tuple
         yield Valuation.FULL, False, whole
     else:
         alike = not kind.fits_factors  # all of a scenario's shocks are scaled by one number
-        if METHODS[model.method].extrapolates:
+        if model.method_part is USER_METHOD:  # nothing says that its figures scale with the P&L
+            for_spot = Valuation.FULL
+        elif model.method_part.extrapolates:
             for_spot = Valuation.SCALED_TAIL
         else:
             for_spot = Valuation.SCALED_PNL if alike and _scales_with_shocks(holdings) else Valuation.FULL

@@ -7,7 +7,6 @@ import numpy as np
 
 from varhouse.arrays import ANY_ORDER, Floats, Ints, kernel
 from varhouse.config.model import Model
-from varhouse.config.registry import VOLATILITIES
 from varhouse.scenarios.distributions import ShapeSample
 from varhouse.scenarios.sample import Returns
 from varhouse.windows import Windows
@@ -70,8 +69,8 @@ class Estimator(ABC):
             variances = Windows(matrix.ravel(), stops - moves.lengths, stops)
             return standardised(returns, np.zeros(len(moves)), variances, matrix[:, -1])
 
-        keys = VOLATILITIES[self.model.estimator or "sma"].keys
-        return returns.once((type(self), *(getattr(self.model, key) for key in keys)), compute)
+        settings = [getattr(self.model, key) for key in self.model.volatility_part.keys]
+        return returns.once((self.model.estimator, repr(settings)), compute)
 
     def moments(self, returns: Returns, days: int) -> tuple[Floats, Floats]:
         """Each window's daily mean, and the variance of each of the next days, windows × days."""
