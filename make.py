@@ -11,7 +11,11 @@ from pathlib import Path
 BIN = "Scripts" if os.name == "nt" else "bin"
 UV, TOOLS_PYTHON = Path(".tools", BIN, "uv"), Path(".tools", BIN, "python")
 INSTALL = "pip install --quiet --python .venv --compile-bytecode --constraints requirements.lock"
-PACKAGES = {"installed": "--editable .", "installed-dev": "--editable .[dask,postgres] --group dev"}
+PACKAGES = {
+    "installed": "--editable .",
+    "installed-docs": "--editable . --group docs",
+    "installed-dev": "--editable .[dask,postgres] --group dev",
+}
 
 
 def demo():
@@ -43,6 +47,12 @@ def lint():
         tool(check)
 
 
+def docs():
+    install("installed-docs")
+    tool("python -m docsite")
+    tool("mkdocs build")
+
+
 def benchmarks(*names):
     install("installed-dev")
     uv(f"{INSTALL} --group benchmarks")
@@ -52,7 +62,8 @@ def benchmarks(*names):
 def lock():
     uv(
         "pip compile pyproject.toml --quiet --universal --python-version 3.11 --all-extras "
-        "--group dev --group benchmarks --no-header --no-annotate --output-file requirements.lock"
+        "--group dev --group benchmarks --group docs --no-header --no-annotate "
+        "--output-file requirements.lock"
     )
 
 
@@ -86,7 +97,7 @@ def run(*command):
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (demo, test, laws, lint, benchmarks, lock)}
+    tasks = {task.__name__: task for task in (demo, test, laws, lint, docs, benchmarks, lock)}
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed: python3.12 make.py demo, or make demo PYTHON=python3.12")
     if len(sys.argv) < 2 or sys.argv[1] not in tasks:

@@ -18,5 +18,9 @@ __all__ = ["backfill"]
 def backfill(
     config: str | Path = "varhouse.toml", start: dt.date | None = None, end: dt.date | None = None
 ) -> Summary:
-    """Loads the full history up to `end`, and computes what is missing or outdated from `start` on."""
+    """Loads the full history up to `end`, and computes what is missing or outdated from `start` on.
+
+    `config` is the path of a `varhouse.toml`. It returns the run's summary. It raises `PartlyFailed` if the
+    run was published but is partial, and another `VarhouseError` if nothing was published.
+    """
     return notifying(lambda: refresh(load(config), Scope("backfill", start, end)))

@@ -1,4 +1,4 @@
-"""The catalogue of rules keeps in step with the code and the manual."""
+"""The catalogue of rules keeps in step with the code."""
 
 import datetime as dt
 import re
@@ -7,7 +7,6 @@ from typing import get_args
 
 import pytest
 
-from tests.rule_tables import PAGES, TABLE, with_tables
 from varhouse.data.frames import findings_frame
 from varhouse.findings import CATALOGUE, RULES, Action, Finding
 
@@ -17,15 +16,6 @@ CODE = "".join(
     for package in ("flows", "tasks", "varhouse", "warehouse")
     for file in (ROOT / package).rglob("*.py")
 )
-
-
-def test_the_manual_has_each_table_of_the_catalogue_once():
-    texts = [page.read_text(encoding="utf-8") for page in PAGES]
-    assert sorted(name for text in texts for name in TABLE.findall(text)) == sorted(
-        {rule.table for rule in CATALOGUE}
-    )
-    for text in texts:
-        assert text == with_tables(text), "Run: python -m tests.rule_tables"
 
 
 def test_the_code_makes_each_rule_of_the_catalogue_and_no_other():

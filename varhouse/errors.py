@@ -7,7 +7,7 @@ SEE_INSPECT = "`varhouse inspect FILE` shows how a file is read."
 
 
 class VarhouseError(Exception):
-    """Something that the user can mend. The command line prints it without a traceback."""
+    """The base of our errors: something that the user can mend. The message says where and how."""
 
 
 class ConfigError(VarhouseError):
@@ -19,7 +19,7 @@ class ConfigError(VarhouseError):
 
 
 class DataError(VarhouseError):
-    """A file or a vendor's reply cannot be used."""
+    """A file, a frame or a vendor's reply cannot be used."""
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -1,3 +1,5 @@
+-- breach_causes_over.pnl: The position's profit (positive) or loss; these sum to the portfolio's.
+-- breach_causes_over.share: Its P&L over the portfolio's: the shares sum to 1, and a gain has a negative share.
 CREATE OR REPLACE MACRO breach_causes_over(days) AS TABLE
     SELECT portfolio, horizon, as_of, date, position, pnl, share
     FROM _store.breach_shares

@@ -1,3 +1,4 @@
+-- model_comparison_between.observations: The number of tested outcomes in the range that all the models share.
 CREATE OR REPLACE MACRO model_comparison_between(first, last) AS TABLE
     -- The least multiple of VaR that leaves ⌊np⌋ breaches is the next largest ratio of loss to VaR.
     WITH scales AS (
@@ -37,4 +38,4 @@ CREATE OR REPLACE MACRO model_comparison_between(first, last) AS TABLE
     GROUP BY portfolio, model, confidence, horizon;
 
 COMMENT ON MACRO TABLE model_comparison_between IS  -- noqa: PRS
-'model_comparison up to fz_loss, over the outcomes whose date is from first to last, both included.';
+'The rows of model_comparison, without its ranks, over the outcomes dated from first to last, both included.';

@@ -1,4 +1,7 @@
--- A tag's name is matched as in risk_by. A position that lacks the tag has the label NULL.
+-- A tag's name is matched as in risk_by.
+-- stress_by.as_of: The close whose holdings and prices are shocked.
+-- stress_by.label: The tag's value; NULL for the positions that lack the tag.
+-- stress_by.pnl: The profit (positive) or loss of the positions with that label; these sum to the scenario's.
 CREATE OR REPLACE MACRO stress_by(tag) AS TABLE
     WITH lines AS (
         FROM _store.stress_positions

@@ -8,6 +8,6 @@ INNER JOIN _store.runs AS r USING (run_id)
 WHERE r.status IN ('completed', 'partial');
 
 COMMENT ON VIEW published_var IS
-'One row per key and each new or changed figure of latest_var that a run published. It is never restated.';
+'One row per new or changed row of latest_var that a run published, with that run. It is never restated.';
 COMMENT ON COLUMN published_var.run_id IS 'The run that published the figure.';
 COMMENT ON COLUMN published_var.published_at IS 'When that run ended, in UTC.';

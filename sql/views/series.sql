@@ -48,5 +48,10 @@ WHERE day_return IS NOT NULL;
 COMMENT ON VIEW series IS
 'One row per series, measure and date: the price and daily return of every symbol and portfolio.';
 COMMENT ON COLUMN series.date IS 'The day of the price, or on which the return ends.';
+COMMENT ON COLUMN series.measure IS
+'price or return. A price is a symbol''s adj_close, a book''s value with its trades, or the value of weights
+compounded from the first day, which is 0 after a loss of everything.';
 COMMENT ON COLUMN series.value IS
-'Price: adj_close, a book''s value, or weights compounded, never below 0. Return: a fraction, or a change.';
+'The price or the return. A symbol''s return is simple; for a yield it is the change in percentage points, and for a
+price that moves by differences the change. That of weights is pnl / value, simple or log. That of positions is
+pnl / abs(value), with no row where the book is worth zero; near zero it is huge, so read pnl instead.';

@@ -54,10 +54,23 @@ def backtest(
     >>> round(tests.filter(test="kupiec")["p_value"].item(), 3)
     0.059
 
-    `pnl`, `var` and `es` name the columns, in any case; a column called "es" is used without being named.
-    `confidence` is needed unless it is a column. VaR may be a positive loss or a signed quantile: `sign` is
-    "loss" or "quantile", and by default that of most values. Rows that lack the P&L or the VaR are left out.
-    `seed` drives the simulated p-values.
+    - `pnl`, `var` and `es` name the columns, in any case. A column called "es" is used without being named.
+      With no ES, its tests are null.
+    - `confidence` is the level of the VaR. It is needed unless it is a column.
+    - `sign` is "loss" for a VaR that is a positive loss, or "quantile" for a signed quantile of the P&L. By
+      default it is that of most values.
+    - `seed` drives the simulated p-values.
+
+    Rows are put in order by an index or a column of dates, which may be text; of several, `as_of` or `date`
+    is taken. Rows that lack the P&L or the VaR are left out, and so are those whose VaR, ES and P&L are all
+    zero. With a column `horizon` of h days, every h-th row is tested. A warning says so if the VaR appears to
+    be in another unit than the P&L, for another horizon, or made with knowledge of it.
+
+    The result is a polars frame with `observations`, `breaches`, `statistic`, `p_value`, `note` and
+    `corrected_p_value`. After the ten tests of the view `backtest_results` come `kupiec`, `christoffersen`
+    and `conditional_coverage`, whose `statistic` is `lr_uc`, `lr_ind` and `lr_cc` of the view `lr_tests`.
+    The last is `traffic_light`, as in `latest_traffic_light`: its `statistic` is `cumulative_probability`,
+    its `p_value` is the chance of so many breaches or more, and its `note` is the zone.
     """
     if sign is not None and sign not in SIGNS:
         raise ConfigError(f"sign: unknown value {sign!r}. {did_you_mean(str(sign), SIGNS)}")

@@ -32,9 +32,13 @@ class Result(NamedTuple):
     """One test's row from `battery`. Where the test is undefined, the note says why."""
 
     test: str
+    """The test's name, as in `backtest_results`."""
     statistic: float | None
+    """The test's statistic; None where it is undefined on this sample."""
     p_value: float | None
+    """Small where the test rejects the model; None where it is undefined on this sample."""
     note: str | None
+    """Why a figure is None, or how to read it."""
 
 
 def battery(pnl: Floats, var: Floats, es: Floats, confidence: float, seed: int) -> list[Result]:

@@ -77,7 +77,8 @@ class Scenario(Section):
     relative. That of a yield, a spread or a price that moves by differences is added: 0.01 is 100 basis
     points of a yield."""
     classes: Annotated[dict[RiskClass, Number], Field(min_length=1)] | None = None
-    """The move of every factor in a risk class, as in `{ equity = -0.2 }`. `shocks` overrules it."""
+    """The move of every factor in a risk class, as in `{ equity = -0.2 }`. The classes are those of a
+    source's `risk_class`. `shocks` overrules it."""
     others: Annotated[str, one_of(("still", "predicted"))] = "still"
     """What the factors that `shocks` and `classes` leave out do: stand still, or move as a regression on the
     shocked series predicts."""

@@ -1,7 +1,7 @@
 """What a run notices: a `Finding`, and the catalogue of the rules that make them.
 
 The catalogue is the folder `rules`. Each file in it is one table of the manual, with an entry for each rule
-whose keys are the fields of `Rule`. `python -m tests.rule_tables` writes those tables into the manual.
+whose keys are the fields of `Rule`. `make docs` writes those tables into the manual.
 """
 
 import datetime as dt

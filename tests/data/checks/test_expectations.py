@@ -12,6 +12,7 @@ from tests.data.checks.quotes import check, found, quotes, walk, weekdays
 from varhouse.config.source import REPAIRS
 from varhouse.data.checks import rows
 from varhouse.errors import DataError
+from varhouse.findings import CATALOGUE
 
 ROOT = Path(__file__).parents[3]
 DAYS = weekdays(5)
@@ -147,10 +148,6 @@ def test_a_file_that_is_no_suite(tmp_path, text, message):
         check(BATCH, folder=tmp_path, expectations="suite.json")
 
 
-def test_the_manual_lists_every_rule_with_its_action_and_every_repair():
-    source = "".join(file.read_text("utf-8") for file in (ROOT / "varhouse/data/checks").glob("*.py"))
-    rules = set(re.findall(r'Rule\(\s*"(\w+)",\s*"(\w+)"', source))
-    manual = (ROOT / "docs/concepts/data-quality.md").read_text("utf-8")
-    assert rules <= set(re.findall(r"^\| `(\w+)` \|.*\| `(\w+)` \|", manual, re.MULTILINE))
-    assert all(f"`{name}`" in manual.split("## Overruling")[1].split("\n## ")[0] for name in REPAIRS)
-    assert {name for name, action in rules if action == "rescaled"} <= set(REPAIRS)
+def test_each_rule_that_rescales_a_price_can_be_overruled():
+    rescaling = {rule.name for rule in CATALOGUE if rule.table == "prices" and rule.action == "rescaled"}
+    assert rescaling and rescaling <= set(REPAIRS)
