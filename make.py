@@ -50,6 +50,7 @@ def lint():
 def docs():
     install("installed-docs")
     tool("python -m docsite")
+    os.environ["NO_MKDOCS_2_WARNING"] = "1"  # the theme's notice about its successor
     tool("mkdocs build")
 
 

@@ -148,6 +148,5 @@ def test_a_file_that_is_no_suite(tmp_path, text, message):
         check(BATCH, folder=tmp_path, expectations="suite.json")
 
 
-def test_each_rule_that_rescales_a_price_can_be_overruled():
-    rescaling = {rule.name for rule in CATALOGUE if rule.table == "prices" and rule.action == "rescaled"}
-    assert rescaling and rescaling <= set(REPAIRS)
+def test_each_repair_that_can_be_overruled_is_a_rule_about_prices():
+    assert set(REPAIRS) <= {rule.name for rule in CATALOGUE if rule.table == "prices"}
