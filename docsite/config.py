@@ -140,8 +140,9 @@ def _type(annotation: Any, constraints: Sequence[Any], paths: dict[Section, str]
     if origin is tuple:
         items = [_type(argument, (), paths) for argument in arguments if argument is not ...]
         if ... not in arguments:
-            return f"pair of {' and '.join(dict.fromkeys(item.split()[0] for item in items))}"
-        return f"{items[0]}, or a list" if listed in constraints else f"list ({items[0]})"
+            return f"pair ({', '.join(item.split()[0] for item in items)})"
+        plural = re.sub(r"^(.?table|pair)", r"\1s", items[0])
+        return f"{items[0]}, or a list" if listed in constraints else f"list of {plural}"
     if annotation in paths:
         anchor = _title(paths[annotation]).lower().replace(" ", "-")
         return f"[table](#{re.sub('[:`]', '', anchor)})"

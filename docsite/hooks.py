@@ -9,8 +9,13 @@ from typing import Any
 log = logging.getLogger("mkdocs.hooks")  # a warning here fails a strict build
 
 # The sections of the navigation, by folder. The pages in no folder are about the project itself.
-SECTIONS = {"start": "Start", "tasks": "Tasks", "concepts": "Concepts", "reference": "Reference"}
-SECTIONS["."] = "The project"
+SECTIONS = {
+    "start": "Start",
+    "tasks": "Tasks",
+    "concepts": "Concepts",
+    "reference": "Reference",
+    "": "The project",
+}
 LINK = re.compile(r"(?<!!)\[([^\]]+)\]\((?!\w+:)([^)#\s]+)[^)]*\)")  # the text, and a relative path
 
 # A browser lets a page on disk neither fetch the search index nor start a worker from a file. The theme
@@ -33,7 +38,7 @@ def on_config(config: Any) -> None:
             log.warning(f"docs/index.md has no link to {page}. Add one, which places it in the navigation.")
     sections: dict[str, list[str]] = {title: [] for title in SECTIONS.values()}
     for page in dict.fromkeys(path for path in linked + pages if path in pages):
-        folder = Path(page).parent.name or "."
+        folder = Path(page).parent.name
         sections.setdefault(SECTIONS.get(folder, folder.capitalize()), []).append(page)
     config.nav = [{"Home": "index.md"}, *({title: paths} for title, paths in sections.items() if paths)]
 

@@ -37,12 +37,7 @@ def forecast(
     method: str = "historical",
     **model: Any,
 ) -> pl.DataFrame:
-    """VaR and ES as of every day with a full window, beside the P&L that followed.
-
-    `prices` is a polars or pandas frame with dates and a column for each symbol, or with the columns
-    symbol, date and close. `weights` defaults to equal weights on all symbols. The other arguments are
-    the keys of a config; `model` takes those of a model, such as `window` and `volatility`. A day on
-    which the model cannot be fitted has no row, and a `UserWarning` says which days those are.
+    """Forecast VaR and ES as of every day with a full window, beside the P&L that followed.
 
     Tomorrow's 99% VaR and ES of a million in the S&P 500, by historical simulation over 250 days:
 
@@ -51,6 +46,25 @@ def forecast(
     >>> risk = varhouse.forecast(sp500.load()["Adj Close"], confidence=0.99, value=1e6, window=250)
     >>> print("{as_of}: VaR {var:,.0f}, ES {es:,.0f}".format(**risk.row(-1, named=True)))
     2018-12-31: VaR 32,620, ES 37,979
+
+    `prices` is a polars or pandas frame with its dates in a column or the index, in any of these layouts:
+
+    - a column of adjusted closes for each symbol;
+    - `symbol`, `date`, and `close` or `adj_close`, with a row for each symbol and day;
+    - Open to Volume, which is one holding, at its adjusted close or else its close;
+    - yfinance's two levels of columns, which are one such holding for each ticker.
+
+    A null or NaN is a day without a price, and a price that is not positive is an error. Weekly closes give
+    a `UserWarning`, and so do midnights saved in UTC, which are put right. The warehouse's other checks of
+    prices do not run here.
+
+    `weights` is a list of symbols or a mapping of weights, and by default all symbols in equal weights. The
+    other arguments are the config's keys of the same names. `model` takes those of a model, such as `window`
+    and `volatility`.
+
+    The result is a polars frame of `confidence`, `horizon`, `as_of`, `date`, `value`, `var`, `es`, `pnl`,
+    `breach` and `tested`, as in the view `outcomes`. A day on which the model cannot be fitted, or whose
+    window cannot be filled, has no row, and a `UserWarning` counts those days.
     """
     held: Any = dict(weights) if weights is not None and hasattr(weights, "keys") else weights
     named = [held] if isinstance(held, str) else list(map(str, held)) if hasattr(held, "__len__") else []
