@@ -8,6 +8,7 @@ from tasks.check_ceilings import check_ceilings
 from tasks.check_limits import check_limits, match_limits
 from tasks.compute.engines import check_engine
 from tasks.explain_breaches import explain_breaches
+from tasks.export import check_exports, export_all
 from tasks.forecast import compute_forecasts, compute_returns
 from tasks.ingest import ingest_sources
 from tasks.load_reported import load_reported_portfolios
@@ -34,6 +35,7 @@ def refresh(project: Project, scope: Scope) -> Summary:
     config = project.config
     with running(project, scope) as (run, draft):
         check_engine(config.compute)
+        check_exports(run, draft)
         before = recent_results(draft)
 
         inbox = Inbox(project.folder)
@@ -65,4 +67,5 @@ def refresh(project: Project, scope: Scope) -> Summary:
         )
         for listener in on_publication:
             listener(summary)
+        summary = summary.with_exports(export_all(project, run.id, after=summary))
         return report(summary, project.locate(config.report)) if config.report else summary

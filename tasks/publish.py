@@ -1,11 +1,12 @@
 """Puts the draft in the published file's place, and sums the run up."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
 
+from tasks.export import Exported
 from tasks.record_findings import Recorded
 from tasks.run import Run
 from tasks.step import log, step
@@ -40,6 +41,11 @@ class Summary:
     report: Path | None = None
     days_restated: int = 0  # that an earlier run had published, summed over the portfolios
     days_withdrawn: int = 0
+    exported: list[str] = field(default_factory=list)  # the places of `[[exports]]` that now have this run
+
+    def with_exports(self, exported: Exported) -> "Summary":
+        failures, notes = self.failures + exported.issues.failures, self.notes + exported.issues.notes
+        return replace(self, exported=exported.places, failures=failures, notes=notes)
 
 
 @step("publish", "Publishing")

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from tasks.export import Exported, export_all
 from tasks.run import Scope, running
 from varhouse.config.loading import Project
 from varhouse.errors import ConfigError
@@ -12,9 +13,10 @@ from warehouse.status import Row
 from warehouse.store import published
 
 
-def sign_off(project: Project, incident: int, by: str, note: str) -> Row:
-    """Publish the warehouse with an incident signed off, and give its earlier row of `limit_incidents`.
+def sign_off(project: Project, incident: int, by: str, note: str) -> tuple[Row, Exported]:
+    """Publish the warehouse with an incident signed off, and export it.
 
+    Gives the incident's earlier row of `limit_incidents`, and what came of the exports.
     Raises a ConfigError, before any run is on record, if there is no such incident or it is signed off.
     """
     if not (by.strip() and note.strip()):
@@ -29,4 +31,4 @@ def sign_off(project: Project, incident: int, by: str, note: str) -> Row:
         draft.publish()
         with suppress(OSError):  # it has published; the next run clears whatever is left
             Journal(draft.workspace).clear()
-    return row
+        return row, export_all(project, run.id)

@@ -39,7 +39,9 @@ def launch(project: Project, scope: Scope) -> Summary:
     except (VarhouseError, KeyboardInterrupt) as error:
         if not published:
             raise
-        cause = str(error) or "The run was stopped after it had published, so its report may be missing."
+        cause = (
+            str(error) or "The run was stopped after it had published, so its exports or report may be old."
+        )
         failure = f"{cause} Any unsent events are kept, and go with the next run."
         return replace(published[0], failures=[*published[0].failures, failure])
     finally:

@@ -149,6 +149,7 @@ def _print_summary(summary: "Summary", with_latest: bool) -> None:
     if summary.findings:
         counts = ", ".join(f"{number:,} {rule}" for rule, number in summary.findings.items())
         print(f"New in data_issues: {counts}.")
+    print_list("Exported to ", [f"{place}." for place in summary.exported])
     if summary.report:
         print(f"Wrote {shown(summary.report)}.")
     if with_latest and summary.latest:
