@@ -18,6 +18,7 @@ SPEED = (
     "firm",
     "views",
     "report",
+    "export",
     "soak",
     "cluster",
 )

@@ -14,7 +14,7 @@ from varhouse.errors import ConfigError, VarhouseError
 from warehouse import journal
 from warehouse.draft import drafting
 from warehouse.export import write_views
-from warehouse.export.views import Written, find_views
+from warehouse.export.views import Written, extract_of
 from warehouse.store import Store
 from warehouse.workspace import Workspace
 
@@ -30,8 +30,7 @@ def check_exports(run: Run, draft: Store) -> None:
     for number, entry in enumerate(run.config.exports if run.config_is_new else (), start=1):
         try:
             with draft.second_connection() as store:
-                store.as_analyst()
-                find_views(store, entry.views)
+                extract_of(store, entry.views)
         except ConfigError as error:
             raise run.project.error(f"exports[{number}].views: {error}") from None
 

@@ -77,7 +77,7 @@ def parser() -> argparse.ArgumentParser:
         prog="varhouse",
         description="A market-risk warehouse: daily VaR and ES forecasts and their backtests, as SQL views.",
         epilog="Exit status: 0 done; 1 failed, nothing published; 2 wrong usage or config; 3 published, but "
-        "a source, portfolio or model failed, or a holding's latest price is stale.",
+        "a source, portfolio, model or export failed, or a holding's latest price is stale.",
     )
     program.add_argument(
         "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and exit"
@@ -159,6 +159,16 @@ def parser() -> argparse.ArgumentParser:
             default="table",
             help="how to print it; default: table",
         )
+    export = command("export", "copy views to a folder of Parquet files, an Excel workbook or PostgreSQL")
+    export.add_argument("to", metavar="TO", help="a folder, a file ending in .xlsx, or a postgresql:// URL")
+    export.add_argument(
+        "--view",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="the views to copy; default: those that the config exports there, else a few small ones",
+    )
     report = command("report", "write one self-contained HTML file")
     report.add_argument(
         "--out",

@@ -1,31 +1,33 @@
 """Copies views of the published warehouse to a folder of Parquet files, a workbook or PostgreSQL.
 
-Each of the three modules has `write(place, open_extract)`. It waits for any other export to that place before
-it opens the warehouse, so an older run never replaces a newer one.
+Each of the three modules has `write(place, latest)`. It waits for any other export to that place, and only
+then calls `latest` for the run to copy, so an older run never replaces a newer one.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
 from varhouse.config.exports import Format
-from warehouse.export.views import Extract, Written, find_views
+from warehouse.export.views import Extract, Written, extract_of
 from warehouse.store import published
 
 
 def write_views(warehouse: Path, names: Sequence[str] | None, kind: Format, place: Path | str) -> Written:
     """Export the named views, or with None the default ones, to a path or a PostgreSQL URL."""
-    open_extract = partial(_extract, warehouse, names)
-    with open_extract():  # so that a wrong name is refused before anything is created
-        pass
-    return import_module(f"warehouse.export.{kind}").write(place, open_extract)
+    with ExitStack() as stack:
+        opened = _publication(warehouse)
+        first = extract_of(stack.enter_context(published(warehouse)), names)  # before anything is created
+
+        def latest() -> Extract:
+            if _publication(warehouse) == opened:
+                return first
+            return extract_of(stack.enter_context(published(warehouse)), names)
+
+        return import_module(f"warehouse.export.{kind}").write(place, latest)
 
 
-@contextmanager
-def _extract(warehouse: Path, names: Sequence[str] | None) -> Iterator[Extract]:
-    with published(warehouse) as store:
-        [run] = store.rows("SELECT max(run_id) AS run_id, max(started_at) AS started_at FROM _store.runs")
-        store.as_analyst()
-        yield Extract(store, find_views(store, names), **run)
+def _publication(warehouse: Path) -> tuple[int, int] | None:
+    """Identify the file, which each run replaces."""
+    return (warehouse.stat().st_ino, warehouse.stat().st_mtime_ns) if warehouse.exists() else None

@@ -12,7 +12,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Callable, Collection
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import pyarrow as pa
@@ -27,14 +27,15 @@ from warehouse.workspace import flush, move
 HIDDEN = ".varhouse"
 
 
-def write(folder: Path, open_extract: Callable[[], AbstractContextManager[Extract]]) -> Written:
+def write(folder: Path, latest: Callable[[], Extract]) -> Written:
     """Make `folder` hold NAME.parquet for each view, and no other file of an earlier export."""
     if folder.exists() and not folder.is_dir():
         raise ConfigError(
             f"{folder} is a file, and is untouched. Name a folder, or a workbook ending in .xlsx."
         )
     hidden = folder / HIDDEN
-    with in_turn(hidden / "lock"), open_extract() as extract:
+    with in_turn(hidden / "lock"):
+        extract = latest()
         names = [view.name for view in extract.views]
         earlier = _earlier_files(folder, names)
         kept = {(hidden / "current").resolve().name}  # a reader may be about to open one of its files

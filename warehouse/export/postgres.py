@@ -7,7 +7,6 @@ and the export do not wait for each other. TRUNCATE would wait, and would show a
 import re
 import zlib
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from typing import Any
 
 from varhouse.errors import ConfigError, VarhouseError
@@ -35,7 +34,7 @@ _SETTINGS = {
 _LOCKED = "55P03", "40P01"  # the SQLSTATEs of a lock's timeout and of a deadlock
 
 
-def write(url: str, open_extract: Callable[[], AbstractContextManager[Extract]]) -> Written:
+def write(url: str, latest: Callable[[], Extract]) -> Written:
     """Make the connection's current schema hold a table for each view."""
     try:
         from adbc_driver_postgresql import dbapi
@@ -51,8 +50,8 @@ def write(url: str, open_extract: Callable[[], AbstractContextManager[Extract]])
         schema = TargetSchema(cursor)
         try:
             schema.begin()
-            with open_extract() as extract:
-                rows = {view.name: schema.load(view, extract) for view in extract.views}
+            extract = latest()
+            rows = {view.name: schema.load(view, extract) for view in extract.views}
             written = Written(extract.run_id, rows, *schema.drop_others(list(rows)))
             connection.commit()
         except dbapi.Error as error:

@@ -87,12 +87,13 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def find_views(store: Store, names: Sequence[str] | None) -> list[View]:
+def extract_of(store: Store, names: Sequence[str] | None) -> Extract:
     """Look up views or tables, or with None the default views. Raises a ConfigError for an unknown one.
 
     A name means what it does in any SQL client, so it is an analyst's if they have taken it. The default
     views are always ours.
     """
+    store.as_analyst()
     known = {f"{row['schema']}.{row['name']}".lower(): row for row in store.rows(_RELATIONS)}
     if names is None:
         taken = names_taken(store.connection)
@@ -109,7 +110,8 @@ def find_views(store: Store, names: Sequence[str] | None) -> list[View]:
                 f"{other.schema}.{other.name} and {view.schema}.{view.name} would be exported under one "
                 "name. Leave one out."
             )
-    return list(views.values())
+    [run] = store.rows("SELECT max(run_id) AS run_id, max(started_at) AS started_at FROM _store.runs")
+    return Extract(store, list(views.values()), **run)
 
 
 def _columns(store: Store, schema: str, name: str) -> list[ViewColumn]:

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -41,10 +41,11 @@ _PLAIN = re.compile(r"BOOLEAN|U?[A-Z]*INT(EGER)?|FLOAT|DOUBLE|DECIMAL.*|DATE|TIM
 _ZONED = "TIMESTAMP WITH TIME ZONE"
 
 
-def write(file: Path, open_extract: Callable[[], AbstractContextManager[Extract]]) -> Written:
+def write(file: Path, latest: Callable[[], Extract]) -> Written:
     """Replace the workbook `file`, or leave it as it is."""
     draft = file.with_name(f".{file.name}.tmp")
-    with in_turn(file.with_name(f".{file.name}.lock")), open_extract() as extract:
+    with in_turn(file.with_name(f".{file.name}.lock")):
+        extract = latest()
         _check_replaceable(file)
         rows = {view.name: _count_rows(extract, view) for view in extract.views}
         try:
