@@ -62,7 +62,10 @@ def build(warehouse: Path, csv: Path) -> None:
 
 def copy(csv: Path, url: str) -> None:
     """Stream the file to the server, as psql's \\\\copy does."""
-    with psycopg.connect(url) as connection, csv.open("rb") as file:
-        with connection.cursor().copy("COPY copied FROM STDIN (FORMAT csv)") as stream:
-            while block := file.read(2**16):
-                stream.write(block)
+    with (
+        psycopg.connect(url) as connection,
+        connection.cursor().copy("COPY copied FROM STDIN (FORMAT csv)") as stream,
+        csv.open("rb") as file,
+    ):
+        while block := file.read(2**16):
+            stream.write(block)

@@ -125,7 +125,8 @@ def record(store: Store, entry: Entry) -> None:
 def add_failures(store: Store, run_id: int, failures: list[str]) -> None:
     """Make a run partial for what failed after it had published."""
     store.execute(
-        "UPDATE _store.runs SET status = 'partial', message = concat_ws(chr(10), message, ?) WHERE run_id = ?",
+        "UPDATE _store.runs SET status = 'partial', message = concat_ws(chr(10), message, ?) "
+        "WHERE run_id = ?",
         "\n".join(failures),
         run_id,
     )

@@ -24,7 +24,8 @@ ODD = """
         12345678901234567890123::HUGEINT AS huge, 18446744073709551615::UBIGINT AS unsigned,
         1234.50::DECIMAL(12, 2) AS amount, 'nan'::DOUBLE AS nan, '-inf'::DOUBLE AS low, true AS yes,
         'red'::ENUM('green', 'red') AS zone, ['a', NULL] AS list, [[1::HUGEINT]] AS lists,
-        MAP {'say "NaN"': 'nan'::DOUBLE, 'b': 1.5} AS map, DATE '1871-01-31' AS old, 'infinity'::DATE AS never,
+        MAP {'say "NaN"': 'nan'::DOUBLE, 'b': 1.5} AS map, DATE '1871-01-31' AS old,
+        'infinity'::DATE AS never,
         TIMESTAMP '2024-01-31 18:30:00' AS naive, TIMESTAMPTZ '2024-01-31 18:30:00+02' AS zoned,
         TIME '18:30:00' AS time, INTERVAL 3 DAY AS span, UUID '4301ecd7-0091-471f-b047-3c72bce420e1' AS id,
         'é' AS "it's ""a"" %s";

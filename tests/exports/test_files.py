@@ -69,7 +69,12 @@ def test_a_folder_never_mixes_two_runs_wherever_an_export_stops(firm, monkeypatc
     assert status == 0 and "no longer exported: a.parquet" in said
     assert old in seen and new in seen and held("out") == new
     assert all(state in (old, new) if links else len(set(state.values())) <= 1 for state in seen)
-    assert sorted(os.listdir("out")) == [".varhouse", "b.parquet", "c.parquet", "mine.txt"]
+    assert {file.name for file in Path("out").iterdir()} == {
+        ".varhouse",
+        "b.parquet",
+        "c.parquet",
+        "mine.txt",
+    }
 
 
 def test_without_links_a_file_that_is_held_open_leaves_the_folder_as_it_was(firm, monkeypatch):
@@ -202,7 +207,7 @@ def test_a_workbook_is_untouched_by_a_view_that_is_too_long_or_once_it_is_edited
 )
 def test_a_wrong_command_creates_nothing(firm, monkeypatch, to, view, words):
     monkeypatch.setenv("OTHER", "mysql://me:hush@127.0.0.1/risk")
-    before = set(os.listdir())
+    before = set(Path().iterdir())
     status, said = firm.export(to, view)
     assert status == 2 and words in said and "hush" not in said
-    assert set(os.listdir()) == before
+    assert set(Path().iterdir()) == before

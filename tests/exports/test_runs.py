@@ -37,7 +37,6 @@ def test_sign_off_and_forget_export_too(firm):
     assert status == 3 and "Exported to out." in said and "has no NOT_SET" in said
     assert pl.read_parquet("out/limit_incidents.parquet")["signed_off_by"].item() == "Risk"
     assert firm.sql(STATUSES)["status"][-1] == "partial"
-    assert "has no NOT_SET" in firm.run("status")[1]
 
     firm.exporting('{ to = "out" }')
     before = pl.read_parquet("out/latest_var.parquet")

@@ -1,7 +1,7 @@
 """Tables in PostgreSQL, all of which change to the next run in one transaction.
 
-A table is emptied by DELETE and filled again, so it keeps its grants, its indexes and the views on it. Readers
-and the export do not wait for each other. TRUNCATE would wait, and would show an open transaction no rows.
+A table is emptied by DELETE and filled again, so it keeps its grants, its indexes and the views on it.
+Neither readers nor the export wait. TRUNCATE would wait, and would show an open transaction no rows.
 """
 
 import re

@@ -1,7 +1,7 @@
 """The PostgreSQL type of each DuckDB type, and the form in which the driver sends its values.
 
-The driver sends Arrow arrays by binary COPY. Where it has no conversion of its own, the values here are already
-in PostgreSQL's binary form.
+The driver sends Arrow arrays by binary COPY. Where it has no conversion of its own, the values here are
+already in PostgreSQL's binary form.
 """
 
 import re
