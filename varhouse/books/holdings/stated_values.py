@@ -246,7 +246,7 @@ class _SnapshotCheck:
     def _split_today(self, symbol: str) -> float | None:
         """Give the new shares for one, if a symbol split on the snapshot's date."""
         market, date = self._close.market, self._close.date
-        ratio = date and market.shares(symbol, date) / market.shares(symbol, date - dt.timedelta(1))
+        ratio = market.shares(symbol, date) / market.shares(symbol, date - dt.timedelta(1)) if date else 1
         return None if ratio == 1 else ratio
 
     def of_terms(self, seen: set[Security]) -> Iterator[Discrepancy]:
