@@ -27,6 +27,8 @@ NO_ROOM = (
     else tuple(map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)))
 )
 
+_blank: list[bytes] = []  # the file that `_write_blank` made, once it has
+
 
 class Draft(Store):
     """A run's own copy of the warehouse, which `publish` renames into place.
@@ -53,6 +55,8 @@ class Draft(Store):
                 if _log_of(self._target).exists():  # what an analyst committed before their client died
                     shutil.copyfile(_log_of(self._target), _log_of(self._path))
                 shutil.copyfile(self._target, self._path)  # last: closing the file gives up our lock on it
+            else:
+                _write_blank(self._path)
         self.is_copy = _holds_data(self._target) and not self._kept_draft().exists()  # of a checked file
         self._drop_kept_drafts(but=self._kept_draft())
         settings = {"memory_limit": MEMORY_LIMIT, "temp_directory": str(workspace.scratch / "spill")}
@@ -161,6 +165,17 @@ def drafting(workspace: Workspace) -> Iterator[Draft]:
                 f"disk and the memory, and run again. ({str(error).splitlines()[0]})"
             ) from error
         raise
+
+
+def _write_blank(path: Path) -> None:
+    """Writes a warehouse with no rows. Defining its views takes half a second, so a process does it once."""
+    if _blank:
+        path.write_bytes(_blank[0])
+        return
+    with attach(path, STORAGE, NO_LOG) as connection:
+        upgrade(connection)
+        connection.execute("CHECKPOINT warehouse")
+    _blank.append(path.read_bytes())
 
 
 def _open_for_old_clients(path: Path, settings: dict[str, str]) -> duckdb.DuckDBPyConnection:

@@ -1,14 +1,14 @@
 """Statistics of one series of prices or returns, equal to statsmodels' defaults.
 
 The ADF regression is our own. statsmodels fits one for each lag that it might choose, which on 30 years of
-days takes 650 ms a series against 0.4 ms here, and a nightly run tests every series that changed.
+days takes 650 ms a series against 0.4 ms here, and a nightly run tests every series that changed. So are the
+autocorrelations, which statsmodels takes longer to import than a small night takes to run.
 """
 
 from math import ceil
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from statsmodels.tsa import stattools
 from statsmodels.tsa.adfvalues import mackinnonp
 
 from varhouse.arrays import ANY_ORDER, Floats, kernel
@@ -86,12 +86,11 @@ def autocorrelations(values: Floats, lags: int = 20) -> tuple[Floats, Floats]:
     if (series := _standardised(values)) is None:
         return acf, pacf
     reached, half = min(lags, len(series) - 1), min(lags, len(series) // 2)
-    covariances = stattools.acovf(series, fft=False, nlag=reached)
-    acf[:reached] = covariances[1:] / covariances[0]
-    # As `stattools.pacf`, which would solve the Yule-Walker equations afresh for each lag.
-    adjusted = covariances / (len(series) - np.arange(reached + 1))
+    series -= series.mean()  # what rounding left of it
+    products = np.array([series[lag:] @ series[: len(series) - lag] for lag in range(reached + 1)])
+    acf[:reached] = products[1:] / products[0]
+    partial = _levinson_durbin((products / (len(series) - np.arange(reached + 1)))[: half + 1])
     with np.errstate(all="ignore"):
-        partial = stattools.levinson_durbin(adjusted, half, isacov=True)[2][1:]
         unexplained = np.cumprod(np.append(1, 1 - partial[:-1] ** 2))
     # Once earlier lags explain everything, the equations have no single solution.
     pacf[:half] = np.where(np.logical_and.accumulate(np.abs(unexplained) >= 1e-12), partial, np.nan)
@@ -113,6 +112,25 @@ def _dot(first: Floats, second: Floats) -> float:
     for day in range(len(first)):
         total += first[day] * second[day]
     return total
+
+
+@kernel()
+def _levinson_durbin(covariances: Floats) -> Floats:
+    """Gives the partial autocorrelations from lag 1, for the autocovariances from lag 0.
+
+    Each is the last coefficient of the autoregression of that order, by the Yule-Walker equations.
+    """
+    partial, coefficients = np.empty(len(covariances) - 1), np.empty(len(covariances) - 1)
+    variance = covariances[0]
+    for order in range(len(partial)):
+        unexplained, earlier = covariances[order + 1], coefficients.copy()
+        for lag in range(order):
+            unexplained -= earlier[lag] * covariances[order - lag]
+        partial[order] = coefficients[order] = unexplained / variance
+        for lag in range(order):
+            coefficients[lag] -= partial[order] * earlier[order - 1 - lag]
+        variance *= 1 - partial[order] ** 2
+    return partial
 
 
 @kernel()

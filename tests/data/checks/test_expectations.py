@@ -21,8 +21,10 @@ START_UP = """
 import sys
 sys.addaudithook(lambda event, args: event in ("socket.connect", "socket.getaddrinfo") and print(args))
 from tests.data.checks.quotes import check, quotes
+check(quotes([1, 2]))
 assert not {"great_expectations", "pandas"} & set(sys.modules)
 check(quotes([1, 0]))
+assert "great_expectations" in sys.modules
 """
 
 
@@ -35,7 +37,7 @@ def with_suite(folder, *expectations):
     return check(BATCH, folder=folder, expectations="suite.json")
 
 
-def test_it_is_loaded_on_first_use_and_stays_silent_and_offline():
+def test_it_is_loaded_for_the_first_fault_and_stays_silent_and_offline():
     done = subprocess.run([sys.executable, "-c", START_UP], capture_output=True, text=True, cwd=ROOT)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
@@ -63,8 +65,7 @@ def test_every_failing_row_is_found_not_only_the_first_few_hundred():
         {"unread": "x"},
     ],
 )
-def test_the_extremes_of_a_large_batch_show_any_fault(monkeypatch, fault):
-    monkeypatch.setattr(rows, "LARGE_BATCH", 0)
+def test_any_fault_is_noticed_and_put_to_the_suite(fault):
     batch = quotes(walk(20), adj_close=walk(20))
     [(column, value)] = fault.items()
     batch[7, column] = value

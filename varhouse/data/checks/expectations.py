@@ -2,10 +2,11 @@
 
 import datetime as dt
 import json
+import math
 import sys
 import threading
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
@@ -59,6 +60,33 @@ def quote_suite(today: dt.date, positive: bool, adjusted: bool) -> dict[str, Any
             for rule, verb, arguments in expected
         ],
     }
+
+
+def plainly_meets(batch: pl.DataFrame, suite: dict[str, Any]) -> bool:
+    """Whether a batch meets a `quote_suite`, going by each column's NULLs, extremes and repeats.
+
+    Great Expectations takes two seconds to import, so it is called only for a batch in which this finds a
+    fault, or an expectation of a kind that it does not know.
+    """
+
+    def meets(kind: str, column: pl.Series, bounds: dict[str, Any]) -> bool:
+        match kind.removeprefix("expect_column_values_to_"):
+            case "not_be_null":
+                return not column.has_nulls()
+            case "be_null":
+                return not column.count()
+            case "be_unique":
+                return column.n_unique() == len(column)
+            case "be_between":
+                lowest, highest = bounds.get("min_value", -math.inf), bounds["max_value"]
+                closed: Literal["right", "both"] = "right" if bounds.get("strict_min") else "both"
+                return column.is_between(lowest, highest, closed).all()
+        return False
+
+    return all(
+        meets(entry["type"], batch[entry["kwargs"]["column"]], entry["kwargs"])
+        for entry in suite["expectations"]
+    )
 
 
 def read_suite(path: Path, name: str) -> dict[str, Any]:

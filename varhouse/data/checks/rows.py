@@ -8,13 +8,10 @@ from pathlib import Path
 import polars as pl
 
 from varhouse.config.source import Source
-from varhouse.data.checks.expectations import quote_suite, read_suite, validate
+from varhouse.data.checks.expectations import plainly_meets, quote_suite, read_suite, validate
 from varhouse.data.checks.order import DAY, KEY
 from varhouse.data.checks.review import Check, PriceReview
 from varhouse.errors import DataError
-
-# Great Expectations takes 0.4 s for a million rows, so a larger batch than this first sends its extremes.
-LARGE_BATCH = 100_000
 
 _PRICES = pl.col("close", "adj_close")
 _SHOWN = pl.concat_str(
@@ -57,8 +54,7 @@ def usable_rows(rows: pl.DataFrame, today: dt.date, review: PriceReview) -> pl.D
         _PRICES.fill_nan(math.inf), "unread", symbol=symbol, date=DAY.cast(pl.Int64), symbol_and_date=KEY
     )
     failed: dict[str, list[int]] = defaultdict(list)
-    passes = batch.height > LARGE_BATCH and not validate(_extremes(batch), suite)
-    for failure in [] if passes else validate(batch, suite):
+    for failure in [] if plainly_meets(batch, suite) else validate(batch, suite):
         failed[failure.expectation.meta["rule"]] += failure.rows
     rows = rows.drop("unread")
     if not failed:
@@ -74,13 +70,6 @@ def usable_rows(rows: pl.DataFrame, today: dt.date, review: PriceReview) -> pl.D
     spare = review.apply(copies, CONFLICTING_DUPLICATE, DUPLICATE)
     dropped = pl.concat([suspects["row"].filter(bad), copies["row"].filter(spare)])
     return rows.filter(~pl.col("row").is_in(dropped.implode()))
-
-
-def _extremes(batch: pl.DataFrame) -> pl.DataFrame:
-    """A few rows that meet our suite only if all do: each column's least, greatest, a NULL, and a repeat."""
-    repeat = (pl.col("symbol_and_date").diff() == 0).arg_max().clip(1)
-    picks = [pl.all().arg_min(), pl.all().arg_max(), pl.all().is_null().arg_max(), repeat, repeat - 1]
-    return batch[sorted({row for pick in picks for row in batch.select(pick).row(0) if row is not None})]
 
 
 def suite_path(source: Source, folder: Path) -> Path | None:
