@@ -18,12 +18,7 @@ from varhouse.config.root import Config
 ROOT = Path(__file__).parents[1]
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 PAGES = [README, *sorted(DOCS.rglob("*.md"))]
-BEING_REWRITTEN = "run-daily-files set-limits stress-a-fund validate-a-banks-var run-unattended ask-in-sql"
-FOLLOWED = [
-    page
-    for page in PAGES
-    if page.parent.name in ("start", "tasks") and page.stem not in BEING_REWRITTEN.split()
-]
+FOLLOWED = [page for page in PAGES if page.parent.name in ("start", "tasks")]
 
 
 def examples(language, pages):

@@ -133,6 +133,6 @@ def _desk(days: int = 1300, window: int = 250) -> Rows:
     forecasts = np.outer([pnl[day : day + window].std(ddof=1) for day in range(days)], multiples)
     figures = np.hstack([profits, forecasts]).round().astype(int).tolist()
     figures[-40][3] = None  # the night on which the system gave no 99% VaR
-    dates = np.busday_offset("2020-01-06", np.arange(days))
+    dates = _weekdays(dt.date(2020, 1, 6), LAST)[:days]
     header = ["Date", "Hypothetical", "Actual", "RTPL", "VaR 99", "VaR 97.5", "ES 97.5"]
     return [header, *([date, *row] for date, row in zip(dates, figures, strict=True))]
