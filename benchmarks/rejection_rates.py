@@ -1,6 +1,6 @@
 """How often each backtest rejects at 5%: its size on a correct model, and its power on two wrong ones.
 
-Run `python -m benchmarks.rejection_rates` for the tables of docs/concepts/backtests.md.
+Run `python -m benchmarks.rejection_rates` for the figures of docs/concepts/backtests.md.
 """
 
 from collections import Counter

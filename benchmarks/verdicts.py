@@ -1,6 +1,6 @@
 """How often `model_verdicts` fails a model: its size, its power, and how steady it is at ten days.
 
-Run `python -m benchmarks.verdicts` for the tables of docs/concepts/backtests.md.
+Run `python -m benchmarks.verdicts` for the figures of docs/concepts/backtests.md.
 The verdicts come from the view itself.
 """
 
