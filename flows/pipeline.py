@@ -38,7 +38,7 @@ def refresh(project: Project, scope: Scope) -> Summary:
         check_exports(run, draft)
         before = recent_results(draft)
 
-        inbox = Inbox(project.folder)
+        inbox = Inbox(run)
         received = receive_holdings(inbox, run, draft)
         run = received.run  # its config now has the parts that the files name
         batches = [validate(batch, run.today) for batch in ingest_sources(received, run, draft)]

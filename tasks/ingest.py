@@ -110,7 +110,7 @@ def check_sources(project: Project, loaded_before: Collection[str] = ()) -> None
 
 def _fingerprint(source: PriceSource, run: Run) -> str | None:
     """Of its keys, its state, its checks and the sources that outrank it."""
-    if (state := source.state()) is None:
+    if (state := source.state(run)) is None:
         return None
     earlier = [one.name for one in run.config.sources[: run.config.sources.index(source.config)]]
     checks = checks_state(source.config, run.project.folder, run.config.currencies)

@@ -1,10 +1,12 @@
 """The one way in for every table: prices, holdings, trades, net assets and reported P&L."""
 
-from pathlib import Path
+import datetime as dt
 from typing import Any
 
 from tasks.download import Unavailable, download
+from tasks.run import Run
 from tasks.step import step
+from varhouse.config.address import Connection
 from varhouse.config.origin import Origin, Remote
 from varhouse.data.delivery import Delivery, files_of
 from varhouse.errors import DataError
@@ -23,18 +25,25 @@ RETRIED: dict[str, Any] = {
 }
 
 
-def deliveries(origin: Origin, folder: Path) -> list[Delivery]:
-    """List what an origin has now: the files that it matches from `folder`, if any, or its download.
+def deliveries(origin: Origin, run: Run, start: dt.date | None = None) -> list[Delivery]:
+    """List what an origin has now: the files that it matches, if any, or its download, or its query's rows.
 
+    A query need give no rows before `start`.
     Raises `Unavailable` for a failure that may pass, and `DataError` for one that will not.
     """
-    return [_fetched(origin)] if isinstance(origin, Remote) else files_of(origin, folder)
+    return (
+        [_fetched(origin, run, start)] if isinstance(origin, Remote) else files_of(origin, run.project.folder)
+    )
 
 
-def _fetched(remote: Remote) -> Delivery:
+def _fetched(remote: Remote, run: Run, start: dt.date | None = None) -> Delivery:
     """Fetch a remote table. Each kind of `Remote` is turned into bytes here, and nowhere else."""
     if remote.fault:
         raise DataError(f"{remote}: {remote.fault}")
+    if remote.sql and isinstance(address := remote.address, Connection):
+        from tasks.answers import answer  # it loads SQLAlchemy
+
+        return Delivery(str(remote), answer(address, remote.sql, start, run, str(remote)), address.hidden)
     try:
         content = download(remote.address.filled, str(remote))
     except DataError as error:  # a server may quote the address back
@@ -42,24 +51,24 @@ def _fetched(remote: Remote) -> Delivery:
     return Delivery(str(remote).partition("?")[0], content, remote.address.hidden)
 
 
-@step("fetch {remote}", "Downloading", **RETRIED)
-def fetch(remote: Remote) -> Delivery:
-    return _fetched(remote)
+@step("fetch {remote}", "Fetching", **RETRIED)
+def fetch(remote: Remote, run: Run) -> Delivery:
+    return _fetched(remote, run)
 
 
 class Inbox:
     """What has arrived for one run's portfolios. An origin that several share is listed or fetched once."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, run: Run) -> None:
+        self.run, self.folder = run, run.project.folder
         self._found: dict[Origin, list[Delivery] | DataError] = {}
 
     def of(self, origin: Origin) -> list[Delivery]:
-        """Give `deliveries(origin)`. A download is a step of its own, so that Prefect can try it again."""
+        """Give `deliveries(origin)`. A fetch is a step of its own, so that Prefect can try it again."""
         if origin not in self._found:
             try:
                 self._found[origin] = (
-                    [fetch(origin)] if isinstance(origin, Remote) else deliveries(origin, self.folder)
+                    [fetch(origin, self.run)] if isinstance(origin, Remote) else deliveries(origin, self.run)
                 )
             except DataError as error:
                 self._found[origin] = error

@@ -5,7 +5,12 @@ from tasks.sources.table import TableSource
 from tasks.sources.yahoo import YahooSource
 from varhouse.config.loading import Project
 
-KINDS: dict[str, type[PriceSource]] = {"file": TableSource, "url": TableSource, "yahoo": YahooSource}
+KINDS: dict[str, type[PriceSource]] = {
+    "file": TableSource,
+    "url": TableSource,
+    "sql": TableSource,
+    "yahoo": YahooSource,
+}
 
 
 def sources_of(project: Project) -> list[PriceSource]:

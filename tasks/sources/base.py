@@ -40,7 +40,7 @@ class PriceSource(ABC):
         """Sources that share a quota are read in this order: by their stalest day, then by their size."""
         return dt.date.min, 0
 
-    def state(self) -> object:
+    def state(self, run: Run) -> object:
         """Something whose `repr` changes when there is anything new to read. With None, each run reads."""
         return None
 

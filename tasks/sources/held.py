@@ -6,12 +6,12 @@ from contextlib import suppress
 import polars as pl
 
 from tasks.receive_holdings import Received
+from tasks.run import Run
 from tasks.sources.base import PriceSource
 from tasks.sources.yahoo import YahooSource
 from tasks.way_in import deliveries
 from varhouse.actions.file import read_actions
 from varhouse.books.holdings.symbols import Symbols
-from varhouse.config.loading import Project
 from varhouse.config.portfolio import Portfolio
 from varhouse.data.frames import currencies_of
 from varhouse.data.holdings.tickers import yahoo_symbol
@@ -46,7 +46,7 @@ def held_source(
     shocked = {name for scenario in project.config.scenarios.values() for name in scenario.shocks or ()}
     named = (drivers | (shocked - project.config.curves.keys())) - project.config.fx.keys()
     named |= set(project.config.fx.values())
-    renames = _renames(project, (held | named) - given.keys())
+    renames = _renames(received.run, (held | named) - given.keys())
     wanted = sorted((held | named | {*renames.values()}) - given.keys())
     listed = YahooSource(source.config.model_copy(update={"yahoo": tuple(wanted)}), project)
     # A portfolio names those that it lacks, all at once. Yahoo knows only one of a security's tickers.
@@ -54,12 +54,12 @@ def held_source(
     return listed
 
 
-def _renames(project: Project, symbols: Collection[str]) -> dict[str, str]:
+def _renames(run: Run, symbols: Collection[str]) -> dict[str, str]:
     """Give the new ticker of each symbol that the file of actions renames, and of each of those in turn."""
     renames: dict[str, str] = {}
-    if project.config.actions:
+    if run.config.actions:
         with suppress(VarhouseError):  # a file that cannot be read is reported when the actions are applied
-            actions = read_actions(deliveries(project.config.actions, project.folder))
+            actions = read_actions(deliveries(run.config.actions, run))
             for action in sorted(actions, key=lambda action: action.date):
                 old = action.symbol.upper()
                 if action.new_symbol and (old in symbols or old in renames.values()):

@@ -1,6 +1,6 @@
-"""`file = "..."` and `url = "..."`: prices that come as tables."""
+"""`file`, `url` and `sql`: prices that come as tables."""
 
-from functools import cached_property
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -9,7 +9,7 @@ from tasks.sources.base import PriceSource, Reading
 from tasks.sources.read_once import read_once
 from tasks.way_in import deliveries
 from varhouse.config.origin import Remote
-from varhouse.data.delivery import Delivery
+from varhouse.data.delivery import Delivery, files_of
 from varhouse.data.frames import PRICES
 from varhouse.data.price_arrivals import (
     by_delivery,
@@ -28,12 +28,14 @@ from warehouse.workspace import Workspace
 
 
 class TableSource(PriceSource):
-    @cached_property
-    def _deliveries(self) -> list[Delivery]:
-        return deliveries(self.config.table, self.project.folder)
+    _deliveries: Sequence[Delivery] = ()  # once they have been received
+
+    def _receive(self, run: Run) -> Sequence[Delivery]:
+        self._deliveries = self._deliveries or deliveries(self.config.table, run, self.config.start)
+        return self._deliveries
 
     def read(self, run: Run, store: Store) -> Reading:
-        if not self._deliveries:
+        if not self._receive(run):
             raise DataError(self._no_match())
         first = self._deliveries[0]  # a download, which alone may hold secrets, is the only one
         cache = Workspace(self.project.warehouse).quotes / f"{run.config.sources.index(self.config)}.parquet"
@@ -89,13 +91,13 @@ class TableSource(PriceSource):
         """Give the prices that this source gave before, of the symbols that it gives now."""
         return stored.prices(store, quotes["symbol"].unique().to_list()).filter(source=self.name)
 
-    def state(self) -> object:
-        return [(file.name, file.stamp) for file in self._deliveries]
+    def state(self, run: Run) -> object:
+        return [(file.name, file.stamp) for file in self._receive(run)]
 
     def config_fault(self) -> str | None:
         if isinstance(table := self.config.table, Remote):
             return table.fault
-        return None if self._deliveries else f"file: {self._no_match()}"
+        return None if files_of(table, self.project.folder) else f"file: {self._no_match()}"
 
     def _no_match(self) -> str:
         return (

@@ -18,7 +18,11 @@ _DATABASE = re.compile(
     rf"(?P<scheme>[\w+]+://)(?:(?P<login>[^/].*?)@)??"
     rf"(?P<place>(?<=://)/[^?]*|{_HOST}(?:/[^@?]*)?)(?P<options>\?\w+=.*)?"
 )
-_PASSWORD_OPTION = re.compile(r"(?:password|passwd|pwd|secret|token)=(\{[^}]+\}|[^&;]+)", re.I)
+_PASSWORD_OPTION = re.compile(
+    r"(?:password|passwd|pwd|secret|token)(?:=|%3D)(\{[^}]+\}|(?:(?!%3B)[^&;])+)", re.I
+)
+# A URL in a config's text: up to its closing quote, or else to the end of its line.
+_URL_IN_TEXT = re.compile(r"""(?<=")[\w+]+://(?:\\.|[^"\n])*|(?<=')[\w+]+://[^'\n]*|\b[\w+]+://.*""")
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,8 +111,25 @@ class Connection(Address):
     def _secrets(self) -> dict[str, str]:
         parts = _DATABASE.fullmatch(self.filled)
         passwords = [unquote(parts["login"] or "").partition(":")[2]] if parts else []
-        passwords += _PASSWORD_OPTION.findall(unquote(self.filled))
+        passwords += map(unquote, _PASSWORD_OPTION.findall(self.filled))
         return dict.fromkeys(passwords, "***") | super()._secrets()
+
+
+def without_passwords(text: str) -> str:
+    """Put `***` for each password that is written out in a URL within a text, such as a config."""
+
+    def masked(password: str) -> str:
+        return password if re.fullmatch(f"({VARIABLE})?", password) else "***"
+
+    def cleaned(found: re.Match[str]) -> str:
+        url = found[0]
+        parts = (not url.lower().startswith("http") and _DATABASE.fullmatch(url)) or _LOGIN.match(url)
+        if parts and parts["login"]:
+            user, colon, password = parts["login"].partition(":")
+            url = parts["scheme"] + user + colon + masked(password) + url[parts.end("login") :]
+        return _PASSWORD_OPTION.sub(lambda option: option[0].removesuffix(option[1]) + masked(option[1]), url)
+
+    return _URL_IN_TEXT.sub(cleaned, text) if "://" in text else text
 
 
 def checked_connection(url: str) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from varhouse.config.address import without_passwords
 from varhouse.config.placed_limits import first_fault
 from varhouse.config.root import Config
 from varhouse.errors import ConfigError
@@ -31,7 +32,7 @@ class Project:
     """A config, and where it lies."""
 
     path: Path
-    text: str
+    text: str  # without any passwords that it spells out, so that it may be stored
     config: Config
 
     @property
@@ -56,10 +57,12 @@ def load(path: Path | str) -> Project:
     text = _read(path)
     try:
         project = Project(
-            path, text, Config.model_validate(tomllib.loads(text), context={"folder": path.parent})
+            path,
+            without_passwords(text),
+            Config.model_validate(tomllib.loads(text), context={"folder": path.parent}),
         )
     except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path}: {_syntax_fault(text, error)}") from None
+        raise ConfigError(f"{path}: {_syntax_fault(without_passwords(text), error)}") from None
     except RecursionError:
         raise ConfigError(f"{path}: the brackets are nested too deeply. Is this a config?") from None
     except ValidationError as error:
@@ -72,7 +75,7 @@ def load(path: Path | str) -> Project:
 def explain(error: ValidationError) -> str:
     """The first fault, as `key: what is wrong and what to do`."""
     fault = error.errors()[0]
-    key = ""
+    key, given = "", without_passwords(repr(fault["input"]))
     for part in fault["loc"]:
         if isinstance(part, int):
             key += f"[{part + 1}]"
@@ -81,13 +84,13 @@ def explain(error: ValidationError) -> str:
     if fault["type"] == "missing":
         message = "this is required. Add it"
     elif fault["type"] in EXPECTED:
-        message = f"{fault['input']!r:.60} does not fit. Give {EXPECTED[fault['type']]}"
+        message = f"{given:.60} does not fit. Give {EXPECTED[fault['type']]}"
     elif fault["type"] == "value_error":
         message = fault["msg"].removeprefix("Value error, ")
         if (stray := re.match(r"unknown key '(\w+)'", message)) and stray[1] in Config.model_fields:
             message = f"{stray[0]} here. Move it to the top of the file, above the first table"
     else:
-        message = re.sub(r"^\w+ should", f"{fault['input']!r:.60} should", fault["msg"])
+        message = re.sub(r"^\w+ should", f"{given:.60} should", fault["msg"])
     message = message.replace(" after validation", "") + ("" if message.endswith((".", "?")) else ".")
     return f"{key}: {message}" if key else message
 

@@ -193,15 +193,15 @@ class Portfolio(Section):
 
     weights: Annotated[dict[str, float] | str | Remote | None, BeforeValidator(_file_or_weights)] = None
     """What it holds, rebalanced daily: a list of symbols in equal weights, a table of fractions of `value`,
-    which are never rescaled, or a file, glob or url of holdings."""
+    which are never rescaled, or a file, glob, url or query of holdings."""
     value: Annotated[Number, Field(gt=0)] = 1.0
     """What a portfolio of weights is worth. At 1, VaR and P&L read as returns."""
     returns: Annotated[str, one_of(("simple", "log"))] = "simple"
     """For weights, `"log"` makes the P&L `value` × ln(1 + return)."""
     positions: Annotated[Positions | str | Remote | None, BeforeValidator(_unless_listed)] = None
-    """What it holds in quantities: a list of positions, or a file, glob or url of holdings."""
+    """What it holds in quantities: a list of positions, or a file, glob, url or query of holdings."""
     trades: Origin | None = None
-    """A file, glob or url of trades. They are added to the last snapshot of `positions`, or to nothing."""
+    """A file, glob, url or query of trades, which add to the last snapshot of `positions`, or to nothing."""
     split_by: Names = ()
     """Headers in its files. Each label under them becomes a portfolio, as in `funds/EQ`, which may have a
     table of its own."""
@@ -263,7 +263,7 @@ class Portfolio(Section):
     rules: Annotated[str, one_of(RULES)] | None = None
     """The fund regulation whose limit on VaR the view `fund_limits` checks."""
     net_assets: GivenNetAssets = None
-    """The base of `max_share` and of `rules`: an amount, a table of amounts by date, or a file, glob or url.
+    """The base of `max_share` and of `rules`: an amount, amounts by date, or a file, glob, url or query.
     By default it is the portfolio's value."""
     closed_end: Annotated[bool, Field(strict=True)] = False
     """With `"sec_18f4"`, whether it has the higher limits of a closed-end fund with preferred stock."""

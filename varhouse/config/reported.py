@@ -55,7 +55,7 @@ class Reported(Section):
     """
 
     reported: Origin
-    """A file, glob or url with one row a day, in any format that prices may have."""
+    """A file, glob, url or query with one row a day, in any format that prices may have."""
     same_date: SameDate | None = None
     """With `"latest"`, the later of two files with one day counts. Otherwise they must agree."""
     max_age: MaxAge | None = None
@@ -80,7 +80,7 @@ class Reported(Section):
     limit: Limit | None = None
     """One limit on its one-day VaR."""
     net_assets: GivenNetAssets = None
-    """The base of a limit's `max_share`: an amount, a table of amounts by date, or a file, glob or url."""
+    """The base of a limit's `max_share`: an amount, amounts by date, or a file, glob, url or query."""
     date_format: str | None = None
     """The dates' format, such as `"%d/%m/%Y"`, if it cannot be detected."""
     decimal: Annotated[str, one_of((".", ","))] | None = None

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from varhouse.config.origin import MaxAge, Origin, Remote, SameDate, Url
+from varhouse.config.origin import Database, MaxAge, Origin, Query, Remote, SameDate, Url, check_query_keys
 from varhouse.config.section import SUBUNITS, Currency, Day, Section, Symbol, Where, listed, one_of
 from varhouse.errors import did_you_mean
 
@@ -24,7 +24,7 @@ REPAIRS = (
     "wrong_adj_close",
     "unit_mismatch",
 )
-ORIGINS = "file", "url", "yahoo"  # the keys that say where prices come from; a source has one
+ORIGINS = "file", "url", "sql", "yahoo"  # the keys that say where prices come from; a source has one
 FILE_KEYS = ("symbol", "columns", "date_format", "decimal", "encoding", "sheet", "same_date", "where")
 RISK_CLASSES = "equity", "commodity", "interest_rate", "credit", "fx", "volatility"
 
@@ -100,6 +100,11 @@ class Source(Section):
     """A price file, or a glob such as `"prices/*.csv"`."""
     url: Url | None = None
     """A file to download on each run. `${NAME}` in it comes from the environment."""
+    sql: Query | None = None
+    """A query whose rows are read as a file's are. `:since` in it is the first date that the run needs."""
+    connection: Database | None = Field(None, repr=False)
+    """The database of `sql`, as an SQLAlchemy URL such as `"postgresql://risk:${PASSWORD}@db/market"`.
+    `${NAME}` in it comes from the environment."""
     start: Day | None = None
     """The first date to load. Prices that are already stored stay."""
     end: Day | None = None
@@ -152,11 +157,13 @@ class Source(Section):
     @property
     def table(self) -> Origin:
         """Where its tables come from. For a vendor's feed, which has none, it is the key's name."""
-        return Remote(url=self.url) if self.url else self.file or self.origin_key
+        if self.url or self.sql:
+            return Remote(url=self.url, sql=self.sql, connection=self.connection)
+        return self.file or self.origin_key
 
     @property
     def origin(self) -> str:
-        """The file's name or glob, the url as it is written but for a user and password, or else the key."""
+        """The file's name or glob, the name of the url or query without its secrets, or else the key."""
         return str(self.table)
 
     @property
@@ -224,8 +231,9 @@ class Source(Section):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
+        check_query_keys(self.sql, self.connection)
         if sum(getattr(self, key) is not None for key in ORIGINS) != 1:
-            raise ValueError('give either file = "prices.csv" or yahoo = ["AAPL"], or else a url')
+            raise ValueError('give either file = "prices.csv" or yahoo = ["AAPL"], or else a url or sql')
         for key in FILE_KEYS:
             if self.yahoo and key in self.model_fields_set:
                 raise ValueError(f"'{key}' does nothing for a Yahoo source. Remove it")
