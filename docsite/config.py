@@ -55,7 +55,7 @@ TYPE_NAMES = {
     float: "number",
     bool: "boolean",
     dt.date: "date",
-    Remote: "url",
+    Remote: "url or query",
     NoneType: "",
 }
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}

@@ -43,7 +43,8 @@ def _fetched(remote: Remote, run: Run, start: dt.date | None = None) -> Delivery
     if remote.sql and isinstance(address := remote.address, Connection):
         from tasks.answers import answer  # it loads SQLAlchemy
 
-        return Delivery(str(remote), answer(address, remote.sql, start, run, str(remote)), address.hidden)
+        content = answer(address, remote.sql, start, run, str(remote))
+        return Delivery(str(remote), content, address.hidden, is_whole=True)
     try:
         content = download(remote.address.filled, str(remote))
     except DataError as error:  # a server may quote the address back

@@ -29,6 +29,7 @@ TABLES = {
     ],
     "weights (date date, symbol text, weight numeric)": [(DAYS[0], "00123", 0.625), (DAYS[0], "B", 0.375)],
     "trades (date date, symbol text, quantity numeric)": [(day, "B", 1.125) for day in DAYS[3::7]],
+    "orders (date date, symbol text, quantity numeric)": [],
     "assets (date date, net_assets numeric)": [(day, 1000 + n) for n, day in enumerate(DAYS)],
     "desk (date date, pnl numeric, var numeric)": [(day, n % 7 - 3.125, 3) for n, day in enumerate(DAYS)],
 }
@@ -42,6 +43,9 @@ window = 100
 positions = POSITIONS
 trades = TRADES
 net_assets = ASSETS
+[portfolios.idle]
+positions = POSITIONS
+trades = ORDERS
 [portfolios.mix]
 weights = WEIGHTS
 [portfolios.desk]
@@ -66,7 +70,8 @@ class Firm:
 
     def insert(self, table, rows):
         values = ", ".join(str(tuple(map(str, row))) for row in rows)
-        self.execute(f"INSERT INTO {table} VALUES {values}")
+        if values:
+            self.execute(f"INSERT INTO {table} VALUES {values}")
 
     def ask(self, sql, since=None, url=None):
         return database.ask(Connection(url or self.url), sql, since, self.folder.path, "firm")
@@ -112,20 +117,19 @@ def test_nights_from_a_database_end_as_a_backfill_from_files_does(firm, asked, t
         files = files.replace(name.upper(), f'{"file = " if is_source else ""}"{name}.csv"')
     firm.folder.configure(queries)
     assert not firm.folder.nightly().failures
-    assert asked == [None] * 6  # a first night needs everything
+    assert asked == [None] * 7  # a first night needs everything
 
     asked.clear()
     for table, rows in TABLES.items():
-        if new := [row for row in rows if row[0] > DAYS[120]]:
-            firm.insert(table.split()[0], new)
+        firm.insert(table.split()[0], [row for row in rows if row[0] > DAYS[120]])
     firm.execute(
         f"UPDATE prices SET close = close + 0.5 WHERE date = '{DAYS[118]}' AND symbol = 'B';"
         f"DELETE FROM prices WHERE date = '{DAYS[115]}' AND symbol = '00123';"
         f"UPDATE desk SET pnl = -9 WHERE date = '{DAYS[119]}';"
-        f"DELETE FROM trades WHERE date = '{DAYS[115]}'"
+        f"DELETE FROM trades WHERE date >= '{DAYS[115]}'"
     )
     assert not firm.folder.nightly().failures
-    assert len(asked) == 6 and None not in asked and DAYS[120] - dt.timedelta(30) in asked
+    assert len(asked) == 7 and asked.count(None) == 1 and DAYS[120] - dt.timedelta(30) in asked
 
     exported = Folder(tmp_path / "files", files)
     for name in (table.split()[0] for table in TABLES):
@@ -133,7 +137,10 @@ def test_nights_from_a_database_end_as_a_backfill_from_files_does(firm, asked, t
         exported.write(rows.rename(lambda column: column.split()[1]), f"{name}.csv")
     exported.backfill()
     expected = figures(exported)
-    assert set(expected[0]["portfolio"]) == {"book", "mix", "desk"} and len(expected[1]) == len(PRICES) - 1
+    assert (
+        set(expected[0]["portfolio"]) == {"book", "idle", "mix", "desk"}
+        and len(expected[1]) == len(PRICES) - 1
+    )
     for ours, theirs in zip(figures(firm.folder), expected, strict=True):
         assert_frame_equal(ours, theirs, rel_tol=1e-12, abs_tol=0)
     assert (

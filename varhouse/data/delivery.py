@@ -1,4 +1,4 @@
-"""One file or download, as it arrives and before it is read as anything."""
+"""One file, download or query's answer, as it arrives and before it is read as anything."""
 
 import glob
 import io
@@ -24,6 +24,7 @@ class Delivery:
     name: str  # what messages and the warehouse call it: a path from the config's folder, or an address
     content: Path | bytes
     hidden: Callable[[str], str] = str  # takes the secrets of its address out of a text
+    is_whole: bool = False  # it cannot have been cut short, being a query's answer
 
     @cached_property
     def stamp(self) -> str:

@@ -55,7 +55,8 @@ def take_in_trades(intake: Intake) -> Arrivals:
             if row.reason.startswith(NO_TRADE)
         ]
         if earlier and earlier is not receipt and file.lines:
-            receipt.findings += _overwritten(intake, earlier, stored, _blotter(delivery.name, file.lines))
+            new = _blotter(delivery.name, file.lines)
+            receipt.findings += _overwritten(intake, earlier, stored, new, delivery.is_whole)
         record.accept(receipt, file, intake.book, open_ended=delivery.open_line is not None)
 
     intake.read_new(take)
@@ -140,11 +141,14 @@ def _check_whole(
     return [Finding("cut_file", f"{detail}, and is used", remedy=remedy, place=last.place, action="kept")]
 
 
-def _overwritten(intake: Intake, earlier: Receipt, stored: Sequence[Line], new: Blotter) -> list[Finding]:
+def _overwritten(
+    intake: Intake, earlier: Receipt, stored: Sequence[Line], new: Blotter, is_whole: bool
+) -> list[Finding]:
     """Keep the stored trades between its dates that a file's new version lacks without withdrawing them.
 
     They go on record as a file of their own. Gives findings for the stored trades that the new version
-    withdraws, and for those that it leaves standing beyond its end.
+    withdraws, and for those that it leaves standing beyond its end. One that `is_whole`, and repeats some of
+    the stored trades, withdraws those too: it ends earlier because they were cancelled.
     """
     old = Blotter(new.name, earlier.first_date or new.first, earlier.last_date or new.last, list(stored))
     within = old.between(new.first, new.last)
@@ -152,7 +156,11 @@ def _overwritten(intake: Intake, earlier: Receipt, stored: Sequence[Line], new: 
     if kept:
         part = replace(earlier, name=f"{new.name}, before version {earlier.arrival + 1}", first_date=None)
         intake.record.accept(part, HoldingsFile(kept[0].file, kept), intake.book)
-    found = []
+    found, beyond = [], old.between(new.last + dt.timedelta(1), old.last)
+    if is_whole and len(new.lacks(within)) < len(within):
+        dates, standing = {line.date for line in beyond}, intake.record.standing(intake.book)
+        intake.record.withdraw([each for each in standing if each.source == new.name and each.date in dates])
+        within, beyond = within + beyond, []
     if kept and new.first <= old.first and not kept[0].reference:
         detail = f"it no longer has {_described(kept)}, which stays on record"
         remedy = "If that is wrong, add the opposite trade"
@@ -160,7 +168,7 @@ def _overwritten(intake: Intake, earlier: Receipt, stored: Sequence[Line], new: 
     if gone := new.lacks(without(within, kept)):
         detail = f"it no longer has {_described(gone)}, which is withdrawn"
         found.append(Finding("resent_trades", detail, date=gone[0].date, place=new.name))
-    if new.first <= old.first and (beyond := old.between(new.last + dt.timedelta(1), old.last)):
+    if new.first <= old.first and beyond:
         detail = f"it now ends on {new.last}, before {_described(beyond)}, which stays on record"
         remedy = "If that is wrong, withdraw its date with `varhouse forget`"
         found.append(Finding("resent_trades", detail, date=beyond[0].date, remedy=remedy, place=new.name))

@@ -84,14 +84,14 @@ def rows_of(table: Table) -> list[Row]:
     names = [name for name in (*(f"text{at}" for at in range(width)), "extra") if name in body]
     texts = body.select(pl.col(names).str.strip_chars().str.strip_chars("\ufeff\u200b").fill_null(""))
     used = max((at + 1 for at, column in enumerate(texts) if (column != "").any()), default=0)
+    header = table.head[0] if table.lines[0] == 0 else []  # Parquet keeps its header apart from its rows
+    used = max(used, len(header))
     columns = [
         _cells(texts.to_series(at), body.get_column(f"number{at}", default=None)) for at in range(used)
     ]
     numbered = zip(body["line"].to_list(), zip(*columns, strict=True), strict=False)
     rows = [Row(line, cells) for line, cells in numbered if any(cells)]
-    if table.lines[0] == 0:  # Parquet keeps its header apart from its rows
-        rows.insert(0, Row(0, table.head[0][:used]))
-    return rows
+    return [Row(0, header), *rows] if header else rows
 
 
 def _cells(texts: pl.Series, numbers: pl.Series | None) -> list[str]:
