@@ -26,8 +26,9 @@ This page lists every key of `varhouse.toml`. `varhouse init` writes a commented
 - Paths are relative to the config.
 - Rates, weights, volatilities and confidence levels are fractions.
 - A date is written `2024-01-31`. The type { name = text } is a table whose keys you choose.
-- A *url* is a table, `{ url = "https://..." }`, which each run fetches. `${NAME}` in it comes from the
-  environment, and its value is never stored or shown.
+- A *url* is a table, `{ url = "https://..." }`, which each run fetches. Any key that takes one takes a
+  [query](../tasks/read-a-database.md) too: `{ sql = "...", connection = "..." }`.
+  `${NAME}` in either comes from the environment, and its value is never stored or shown.
 - An unknown key is an error, and so is a key that would do nothing where it stands."""
 
 # The tables that have a section of their own although they are no top-level key, or under another title.
@@ -55,7 +56,7 @@ TYPE_NAMES = {
     float: "number",
     bool: "boolean",
     dt.date: "date",
-    Remote: "url or query",
+    Remote: "url",
     NoneType: "",
 }
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}

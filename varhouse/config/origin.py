@@ -36,7 +36,7 @@ class Remote(Section):
     """The address, which starts with `https://` or `http://`."""
     sql: Query | None = None
     """A query whose rows are read as a file's are. `:since` in it is the first date that the run needs."""
-    connection: Database | None = Field(None, repr=False)
+    connection: Database | None = Field(default=None, repr=False)
     """The database of `sql`, as an SQLAlchemy URL such as `"postgresql://risk:${PASSWORD}@db/books"`."""
 
     def __str__(self) -> str:

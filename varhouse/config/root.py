@@ -143,7 +143,7 @@ class Config(Section):
     reported: Annotated[dict[Name, Reported], _only(reported=True)] = Field({}, validation_alias="portfolios")
     """The portfolios whose VaR another system made. They are written under `portfolios` too."""
     actions: Origin | None = None
-    """A file, glob or url of corporate actions: splits, distributions, changes of ticker and breaks."""
+    """A file, glob, url or query of corporate actions: splits, distributions, new tickers and breaks."""
     fx: dict[Pair, Symbol] = {}
     """The symbol of each exchange rate: `EURUSD = "DEXUSEU"` prices one EUR in USD. Inverses and crosses are
     derived."""

@@ -102,7 +102,7 @@ class Source(Section):
     """A file to download on each run. `${NAME}` in it comes from the environment."""
     sql: Query | None = None
     """A query whose rows are read as a file's are. `:since` in it is the first date that the run needs."""
-    connection: Database | None = Field(None, repr=False)
+    connection: Database | None = Field(default=None, repr=False)
     """The database of `sql`, as an SQLAlchemy URL such as `"postgresql://risk:${PASSWORD}@db/market"`.
     `${NAME}` in it comes from the environment."""
     start: Day | None = None
