@@ -12,7 +12,7 @@ from flows.cli import parser
 SOURCE = "the help texts in `flows/cli/`"
 INTRODUCTION = """\
 `varhouse COMMAND --help` prints the same descriptions, and `varhouse --version` gives the version.
-[Run it unattended](../tasks/run-unattended.md#exit-statuses) says more about the exit status."""
+[Run unattended](../tasks/run-unattended.md#exit-statuses) says more about the exit status."""
 
 
 def page() -> Iterator[str]:

@@ -78,6 +78,7 @@ SEE_ALSO = {
     "Stress": ["tasks/stress-a-fund.md"],
     "Limits": ["tasks/set-limits.md"],
     "Traffic lights and capital": ["concepts/backtests.md", "concepts/supervisors.md"],
+    "Audit trail": ["concepts/warehouse.md"],
     "Tests": ["concepts/backtests.md"],
     "Comparing models": ["concepts/backtests.md"],
 }

@@ -182,8 +182,8 @@ class Option(Position):
     """The quoted price for one unit of the underlying at the snapshot, which implies the volatility."""
     symbol: None = None
     """An OCC symbol, such as `"AAPL240119C00150000"`, in place of `underlying`, `right`, `strike` and
-    `expiry`. It makes the multiplier 100 and the style American, or European for an index, unless those are
-    stated."""
+    `expiry`. It makes the multiplier 100 and the style American, or European for the main US indices, unless
+    those are stated."""
 
     symbol_term = "underlying"
 
