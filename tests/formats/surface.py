@@ -17,7 +17,7 @@ import polars as pl
 from pydantic import BaseModel
 
 import varhouse
-from flows.cli import _parser
+from flows import cli
 from tasks.publish import Summary
 from tests.projects import Folder, random_prices, weekdays
 from varhouse.config.registry import DISTRIBUTIONS, METHODS, VOLATILITIES
@@ -74,7 +74,9 @@ def _events(summary):
 
 
 def _commands():
-    [commands] = (action for action in _parser()._actions if isinstance(action, argparse._SubParsersAction))
+    [commands] = (
+        action for action in cli.parser()._actions if isinstance(action, argparse._SubParsersAction)
+    )
     for name, parser in commands.choices.items():
         for place, action in enumerate(each for each in parser._actions if not each.option_strings):
             yield f"command {name} argument {place} = {action.default}"
