@@ -6,6 +6,7 @@ from importlib import import_module
 SPEED = (
     "garch",
     "historical",
+    "library",
     "monte_carlo",
     "instruments",
     "options",

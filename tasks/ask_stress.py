@@ -3,7 +3,6 @@
 import datetime as dt
 import math
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from tasks.traded_books import check_name, stored_book
 from varhouse.books.gaps import stale_series
 from varhouse.books.history import History
-from varhouse.books.inventory import labels_of
+from varhouse.books.inventory import labels_of, tag_called
 from varhouse.books.stress import Stress, StressedDays
 from varhouse.books.stress_details import position_pnl
 from varhouse.config.loading import Project
@@ -54,7 +53,8 @@ def stress_book(project: Project, name: str, typed: Sequence[str], tag: str | No
     if tag is None:
         rows = pl.DataFrame({"pnl": outcome.pnl, "low": outcome.low, "high": outcome.high})
     else:
-        labels = pl.Series(_labels(history, tag), dtype=pl.String)
+        tags = {**labels_of(period.holdings), "position": period.holdings.names}
+        labels = pl.Series(tags[tag_called(tag, tags)], dtype=pl.String)
         lines = pl.DataFrame({"label": labels, "pnl": position_pnl(today.books[0], outcome.moves[0])})
         rows = lines.group_by("label").sum().sort("pnl", "label")
     notes = _stale(history, stress.predictors)
@@ -133,16 +133,6 @@ def _stress(shocks: dict[str, tuple[float, str]], history: History) -> Stress:
 
 def _is_class(name: str, market: Market) -> bool:
     return name in RISK_CLASSES and name not in market.listings and name not in market.curves
-
-
-def _labels(history: History, tag: str) -> Sequence[str | None]:
-    """Give each position's label. A tag is matched in any case, as in `stress_by`."""
-    holdings = history.periods[-1].holdings
-    tags: dict[str, Sequence[str | None]] = {**labels_of(holdings), "position": holdings.names}
-    by_key = {unicodedata.normalize("NFC", name.upper()): labels for name, labels in tags.items()}
-    if (labels := by_key.get(unicodedata.normalize("NFC", tag.upper()))) is None:
-        raise ConfigError(f"The book has no tag '{tag}'. Choose from {', '.join(sorted(tags))}.")
-    return labels
 
 
 def _stale(history: History, shocked: Collection[str]) -> list[str]:

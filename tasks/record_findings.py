@@ -1,7 +1,6 @@
 """Brings `data_issues` up to date."""
 
 import datetime as dt
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -13,13 +12,12 @@ from tasks.step import log, step
 from tasks.store_prices import Loaded
 from tasks.validate import CUT_RUN
 from tasks.value_portfolios import Valued
-from varhouse.books.gaps import last_prices, valuation_findings
-from varhouse.books.history import History
+from varhouse.books.gaps import stale_holdings, valuation_findings
 from varhouse.factors.drivers import driver_findings, drivers_by_name
 from varhouse.findings import Finding
 from varhouse.models.caveats import model_findings
 from varhouse.models.risk import Request
-from varhouse.staleness import STALE, STALE_RULE
+from varhouse.staleness import STALE
 from warehouse import data_issues as stored
 from warehouse.prices import symbols
 from warehouse.publications import Restatement, restatements
@@ -54,7 +52,7 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
         drivers = sorted(
             {history.market.factor(symbol) for model in models.values() for symbol in model.factors}
         )
-        stale = list(_stale_holdings(history, due))
+        stale = list(stale_holdings(history, due))
         own.find(valuation_findings(history, valued.stresses, drivers), portfolio=name)
         named = drivers_by_name(run.config.portfolio(name).drivers or (), history.market)
         own.find(driver_findings(history, named), portfolio=name)
@@ -127,13 +125,3 @@ def _due_dates(loaded: Loaded, valued: Valued, run: Run, draft: Store) -> dict[s
         if any(run.scope.end or last >= first_loaded[name] - STALE for name in open_ended):
             due[symbol] = min(run.scope.end or run.today, dt.date.today())
     return due
-
-
-def _stale_holdings(history: History, due: dict[str, dt.date]) -> Iterator[Finding]:
-    """A finding for each symbol of the latest book whose last price is stale."""
-    for symbol, last in last_prices(history).items():
-        needed = max(history.dates[-1].item(), due.get(symbol, dt.date.min))
-        if needed - last > STALE:
-            detail = f"its latest price, of {last}, is stale on {needed}"
-            remedy = "Check its source: a carried price counts as riskless, in VaR and in the backtests"
-            yield Finding(STALE_RULE, detail, symbol, last, remedy)

@@ -164,10 +164,9 @@ class _Books:
             by_book = dealt_out(trades, whole, {part: book for part, book in parts.items() if book.periods})
         for part, lines in by_book.items():
             keys, before = config.books[part], self.as_it_stands(part)
-            snapshots, assumed = booked(lines, keys, self._holdings(part).snapshots, before)
-            unlisted = keys.model_copy(update={"weights": None})
-            self._traded[part] = history_of(unlisted, snapshots, self._market, before.currency)
-            notes += assumed
+            after = booked(lines, keys, self._holdings(part).snapshots, before, self._market)
+            self._traded[part] = after.history
+            notes += after.notes
         return notes
 
     def before_and_after(self, name: str) -> tuple[History, History]:

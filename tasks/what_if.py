@@ -14,16 +14,15 @@ from tasks.limit_effects import COLUMNS as LIMIT_COLUMNS
 from tasks.limit_effects import doubt_about, limit_effects
 from tasks.traded_books import check_name, traded_books
 from tasks.value_portfolios import check_model
-from varhouse.books.history import History
-from varhouse.books.stress import Stress, stress_results
+from varhouse.books.stress import Stress
+from varhouse.books.trades import reading_notes
 from varhouse.config.loading import Project
 from varhouse.config.root import Config
 from varhouse.data.holdings.blotter import read_trades
 from varhouse.data.holdings.keys import HoldingsKeys
-from varhouse.errors import ConfigError, DataError, VarhouseError
-from varhouse.models.forecasting import forecasts
+from varhouse.errors import ConfigError, VarhouseError
+from varhouse.models.latest import LatestClose
 from varhouse.models.risk import Request
-from varhouse.scenarios.lookback import too_short, with_full_window
 from warehouse.limits import last_unsound_days, net_assets
 from warehouse.parts import with_stored_parts
 from warehouse.store import published
@@ -68,27 +67,26 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
     if not trades.is_file():
         raise ConfigError(f"There is no file {trades}. Give a file of positions, with sales negative.")
     file = read_trades(trades, HoldingsKeys(config.portfolio(owner).date_format), trades.name, dated=False)
-    if not file.lines:
-        raise DataError(f"{trades.name} holds no trade. Add a row for each below the header.")
+    on_reading = reading_notes(file)
     with published(project.warehouse) as store:
         config = with_stored_parts(store, config)
         check_name(config, name)
         traded = traded_books(store, replace(project, config=config), name, file.lines)
         assets, unsound = net_assets(store), last_unsound_days(store)
-    notes = traded.notes + [f"{file.name}, {doubt.text}." for doubt in file.doubts]
-    notes += [f"{file.name}, line {row.line} is passed over: {row.reason}." for row in file.passed_over]
+    notes = traded.notes + on_reading
     rows, limits = [], [pl.DataFrame(schema=LIMIT_COLUMNS)]
     scenarios: list[tuple[object, ...]] = []
     for level, books in traded.levels.items():
         day, remarks = books[0].periods[-1].dates[-1], list[str]()
         before, after = (doubt_about(history, day.item(), unsound.get(level)) for history in books)
+        closes = [LatestClose(history, day, f"portfolios.{level}") for history in books]
         with threadpool_limits(1, "blas"):  # as in a run, so that it rounds alike
-            old, new = (_figures(history, day, config, level, remarks) for history in books)
+            old, new = (_figures(close, config, level, remarks) for close in closes)
             stated = assets.get(level, {})
             limits.append(
                 limit_effects(config, level, day.item(), books, (old, new), stated, (before, after))
             )
-            scenarios += [(level, *row) for row in _stress_rows(books, config, remarks)]
+            scenarios += [(level, *row) for row in _stress_rows(closes, config, remarks)]
         if after and len(limits[-1]):
             remarks.append(f"no limit can be shown to be kept, since {after}.")
         for key in product(sorted(config.models_of(level)), config.confidence, config.horizons):
@@ -103,64 +101,36 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
     return Answer(name, levels, pl.concat(limits), stress, as_of, list(dict.fromkeys(notes)))
 
 
-def _stress_rows(books: tuple[History, History], config: Config, notes: list[str]) -> Iterator[StressRow]:
+def _stress_rows(closes: list[LatestClose], config: Config, notes: list[str]) -> Iterator[StressRow]:
     """Give each scenario's P&L before and after, at the last close. `notes` gains the reason for a None."""
-    day = books[0].periods[-1].dates[-1]
     for name, scenario in sorted(config.scenarios.items()):
         try:
-            stress = Stress.of(scenario, books[0].market)
+            stress = Stress.of(scenario, closes[0].history.market)
         except VarhouseError as error:
             notes.append(f"scenario {name}: {error}")
             yield name, None, None
             continue
-        if stress.applies(np.array([day]))[0]:
-            before, after = (_stress_pnl(history, day, name, stress, notes) for history in books)
+        if stress.applies(np.array([closes[0].date]))[0]:
+            before, after = (_stress_pnl(close, name, stress, notes) for close in closes)
             yield name, before, after
 
 
-def _stress_pnl(
-    history: History, day: np.datetime64, name: str, stress: Stress, notes: list[str]
-) -> float | None:
-    if _is_flat(history, day):
-        return 0.0
-    [result] = stress_results(history, np.flatnonzero(history.dates == day), {name: stress})
-    if reason := result["reason"][0]:
-        notes.append(f"scenario {name}: {reason}.")
-        return None
-    return float(result["pnl"][0])
+def _stress_pnl(close: LatestClose, name: str, stress: Stress, notes: list[str]) -> float | None:
+    result = close.under(stress)
+    if result.reason:
+        notes.append(f"scenario {name}: {result.reason}.")
+    return None if result.reason else result.pnl
 
 
-def _is_flat(history: History, day: np.datetime64) -> bool:
-    """Whether nothing with any risk is held at a close."""
-    return not next(holdings for holdings, bounds in reversed(history.held) if bounds[0] <= day).factors
-
-
-def _figures(history: History, day: np.datetime64, config: Config, name: str, notes: list[str]) -> Figures:
+def _figures(close: LatestClose, config: Config, name: str, notes: list[str]) -> Figures:
     """Give each model's VaR and ES at one close. `notes` gains the reason for each model that has none."""
-    models, request = config.models_of(name), Request(config.confidence, config.horizons, config.seed)
-    if _is_flat(history, day):
-        return dict.fromkeys(product(models, config.confidence, config.horizons), (0.0, 0.0))
-    number = history.dates.searchsorted(day, side="right") - 1
-    if number < 0 or history.dates[number] != day:
-        raise ConfigError(
-            f"After these trades, {day} is no day of portfolios.{name}: nothing that it holds has a "
-            "price then, or a holding does not trade at weekends. Load newer prices, or set its 'calendar'."
-        )
+    request = Request(config.confidence, config.horizons, config.seed)
     figures: Figures = {}
-    for model_name, model in models.items():
+    for model_name, model in config.models_of(name).items():
         try:
-            check_model(model, config.portfolio(name), history)
-            [*blocks], _ = forecasts(replace(history), np.array([number]), {model_name: model}, request)
+            if not close.is_flat:
+                check_model(model, config.portfolio(name), close.history)
+            figures |= {(model_name, *key): pair for key, pair in close.figures(model, request).items()}
         except VarhouseError as error:
             notes.append(f"model {model_name}: {error}")
-            continue
-        for block in blocks:
-            columns = (block[column].tolist() for column in ("confidence", "horizon", "var", "es"))
-            figures |= {
-                (model_name, level, days): (var, es) for level, days, var, es in zip(*columns, strict=True)
-            }
-        if not any(len(block["var"]) for block in blocks):
-            is_full = len(with_full_window(history, model, np.array([number])))
-            reason = "its fit failed." if is_full else too_short(model, history, "the book")
-            notes.append(f"model {model_name}: {reason}")
     return figures

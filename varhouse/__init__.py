@@ -5,14 +5,20 @@ from typing import TYPE_CHECKING
 
 from varhouse.errors import ConfigError, DataError, VarhouseError
 
-__all__ = ["ConfigError", "DataError", "VarhouseError", "backtest", "forecast", "vasicek_zero_price"]
+__all__ = ["ConfigError", "DataError", "VarhouseError", "backtest", "forecast", "risk", "vasicek_zero_price"]
 
 if TYPE_CHECKING:
     from varhouse.api import forecast
     from varhouse.backtests.frames import backtest
+    from varhouse.notebook import risk
     from varhouse.scenarios.vasicek import vasicek_zero_price
 else:
-    _HOMES = {"backtest": "backtests.frames", "forecast": "api", "vasicek_zero_price": "scenarios.vasicek"}
+    _HOMES = {
+        "backtest": "backtests.frames",
+        "forecast": "api",
+        "risk": "notebook",
+        "vasicek_zero_price": "scenarios.vasicek",
+    }
 
     def __getattr__(name: str) -> object:
         """Imports on first use, so that the command line's quick commands load no numerical code."""

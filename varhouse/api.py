@@ -1,19 +1,18 @@
 """`varhouse.forecast`: VaR and ES from a frame of prices, with no warehouse."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from varhouse.arrays import Dates
 from varhouse.blocks import frame_of
 from varhouse.books.history import history_of
 from varhouse.books.outcomes import check_log_returns, outcomes
-from varhouse.config.loading import explain
+from varhouse.config.arguments import validated
 from varhouse.config.root import Config
 from varhouse.data.price_frames import tidy
 from varhouse.errors import ConfigError
@@ -34,7 +33,7 @@ def forecast(
     value: float = 1.0,
     returns: str = "simple",
     seed: int = 0,
-    method: str = "historical",
+    method: str | Callable[..., Any] = "historical",
     **model: Any,
 ) -> pl.DataFrame:
     """Forecast VaR and ES as of every day with a full window, beside the P&L that followed.
@@ -77,7 +76,7 @@ def forecast(
         "portfolios": {"_": {"weights": held, "value": value, "returns": returns}},
         "models": {"_": {"method": method, **model}},
     }
-    config = _validated(keys)
+    config = validated(Config, keys)
     [portfolio], [chosen] = config.portfolios.values(), config.models.values()
     history = history_of(portfolio, [], Market(listings))
     check_applies(chosen, history)
@@ -110,19 +109,3 @@ def _warn_of_dropped(wanted: Dates, forecast: Dates) -> None:
             'traded price: try distribution = "normal", or volatility = "ewma".',
             stacklevel=3,
         )
-
-
-def _validated(keys: dict[str, Any]) -> Config:
-    try:
-        return Config.model_validate(_plain(keys))
-    except ValidationError as error:
-        raise ConfigError(explain(error).split("._", 1)[-1].lstrip(".: ")) from None
-
-
-def _plain(value: Any) -> Any:
-    """numpy's and pandas' numbers and arrays, as Python's own."""
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else value

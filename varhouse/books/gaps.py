@@ -13,7 +13,9 @@ from varhouse.books.stress import Stress
 from varhouse.data.frames import bulk_findings, findings_frame
 from varhouse.findings import Finding
 from varhouse.market.series import Factor
-from varhouse.staleness import STALE
+from varhouse.staleness import STALE, STALE_RULE
+
+MOST = 0.5 - 1e-9  # of gross exposure; an active book whose one side stands still has just half
 
 
 def valuation_findings(
@@ -32,8 +34,12 @@ def valuation_findings(
         rows for factor in sorted(held) for rows in _carried(history, factor, np.concatenate(held[factor]))
     ]
     found = [*_not_yet_priced(history), *history.caveats, *_ended(history), *_splits(history)]
-    found += [*_scenario_gaps(history, stresses), *_stale_shocks(history, stresses)]
-    return pl.concat([*carried, findings_frame(found)])
+    return pl.concat([*carried, findings_frame(found + gaps_under(history, stresses))])
+
+
+def gaps_under(history: History, stresses: Mapping[str, Stress]) -> list[Finding]:
+    """List the prices that some scenarios need and lack."""
+    return [*_scenario_gaps(history, stresses), *_stale_shocks(history, stresses)]
 
 
 def _not_yet_priced(history: History) -> Iterator[Finding]:
@@ -124,6 +130,26 @@ def _carried(history: History, factor: Factor, dates: Dates) -> Iterator[pl.Data
             used = pl.format("no price on this day; that of {} is used", "last")
             yield bulk_findings(days.filter(~is_stale), "carried_price", used)
             yield bulk_findings(days.filter(is_stale), "stale_price", used)
+
+
+def stale_holdings(history: History, due: Mapping[str, dt.date]) -> Iterator[Finding]:
+    """Report each symbol of the latest book whose last price is stale, on the last day or when `due`."""
+    for symbol, last in last_prices(history).items():
+        needed = max(history.dates[-1].item(), due.get(symbol, dt.date.min))
+        if needed - last > STALE:
+            detail = f"its latest price, of {last}, is stale on {needed}"
+            remedy = "Check its source: a carried price counts as riskless, in VaR and in the backtests"
+            yield Finding(STALE_RULE, detail, symbol, last, remedy)
+
+
+def scenario_findings(scenario: str, reason: str | None, unmoved: float | None) -> Iterator[Finding]:
+    """Report a row of `stress_results` that has no result, or that leaves most of the book still."""
+    if reason:
+        yield Finding("no_stress_result", f"{scenario} has no result: {reason}")
+    elif (unmoved or 0) >= MOST:
+        detail = f"{scenario} leaves most of the book still, and those positions neither gain nor lose"
+        remedy = 'Set others = "predicted" on it, to move them as they have moved with what it shocks'
+        yield Finding("scenario_still", detail, remedy=remedy)
 
 
 def last_prices(history: History) -> dict[str, dt.date]:

@@ -1,6 +1,8 @@
 """What a portfolio holds, line by line: the rows of the views `positions` and `sensitivities`."""
 
+import unicodedata
 from collections import defaultdict
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
@@ -11,6 +13,7 @@ from varhouse.blocks import Block
 from varhouse.books.book import Book, Holdings
 from varhouse.books.history import History
 from varhouse.digests import Digests
+from varhouse.errors import ConfigError
 from varhouse.market.market import Market
 from varhouse.market.series import Factor
 
@@ -33,6 +36,14 @@ def labels_of(holdings: Holdings) -> dict[str, Labels]:
         "currency": holdings.currencies,
         "symbol": [getattr(position, position.symbol_term, None) for position in positions],
     }
+
+
+def tag_called(tag: str, known: Collection[str]) -> str:
+    """Find a tag among the `known` in any case, as `risk_by` and `stress_by` do, or raise a ConfigError."""
+    by_key = {unicodedata.normalize("NFC", name.upper()): name for name in known}
+    if (name := by_key.get(unicodedata.normalize("NFC", tag.upper()))) is None:
+        raise ConfigError(f"The book has no tag '{tag}'. Choose from {', '.join(sorted(known))}.")
+    return name
 
 
 def description_digest(holdings: Holdings, market: Market) -> Digests:

@@ -4,27 +4,41 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from varhouse.books.history import History
+from varhouse.books.history import History, history_of
 from varhouse.books.holdings.running_book import RunningBook
 from varhouse.books.positions import Positions
 from varhouse.books.resolved import resolved
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight
 from varhouse.config.tree import part_name
-from varhouse.data.holdings.lines import Line
+from varhouse.data.holdings.lines import HoldingsFile, Line
 from varhouse.errors import DataError
+from varhouse.market.market import Market
 from varhouse.staleness import STALE
 
 _CODES = "isin", "cusip", "sedol"  # the tags by which a trade may name a holding
 
 
+class Booked(NamedTuple):
+    """A portfolio with some trades added."""
+
+    snapshots: list[Snapshot]
+    history: History
+    notes: list[str]  # of what had to be assumed about the trades
+
+
 def booked(
-    lines: Sequence[Line], portfolio: Portfolio, snapshots: Sequence[Snapshot], history: History
-) -> tuple[list[Snapshot], list[str]]:
-    """Give a portfolio's snapshots with trades added, and notes of what had to be assumed about those.
+    lines: Sequence[Line],
+    portfolio: Portfolio,
+    snapshots: Sequence[Snapshot],
+    history: History,
+    market: Market,
+) -> Booked:
+    """Add trades to a portfolio, whose `history` was made from its `snapshots` and the `market`.
 
     The trades join a new snapshot on the history's last day. A book that has always been held is changed
     in place instead, as it is when its file is edited.
@@ -34,7 +48,17 @@ def booked(
     proposal = _Proposal(portfolio, last, history)
     positions = proposal.after(lines)
     new = Snapshot(day if last.date else None, positions, backcast=last.start == dt.date.min)
-    return [*earlier, *([last] if dt.date.min < last.start < day else []), new], proposal.notes
+    traded = [*earlier, *([last] if dt.date.min < last.start < day else []), new]
+    unlisted = portfolio.model_copy(update={"weights": None})
+    return Booked(traded, history_of(unlisted, traded, market, history.currency), proposal.notes)
+
+
+def reading_notes(file: HoldingsFile) -> list[str]:
+    """Say what is doubtful or passed over in a table of trades. One with no trade is a DataError."""
+    if not file.lines:
+        raise DataError(f"{file.name} holds no trade. Add a row for each below the header.")
+    notes = [f"{file.name}, {doubt.text}." for doubt in file.doubts]
+    return notes + [f"{file.name}, line {row.line} is passed over: {row.reason}." for row in file.passed_over]
 
 
 def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, History]) -> dict[str, list[Line]]:

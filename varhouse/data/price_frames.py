@@ -10,11 +10,14 @@ import polars.selectors as cs
 
 from varhouse.data.checks import check_dates
 from varhouse.data.files.dates import hours_of
-from varhouse.data.files.vocabulary import Meaning, meaning
+from varhouse.data.files.vocabulary import CURRENCY_HEADERS, Meaning, meaning, normalised
+from varhouse.data.frames import as_quotes
 from varhouse.errors import DataError
 
 _PRICE_ROLES = "adj_close", "close"  # the first that a series has is used
 _FIELD_ROLES = *_PRICE_ROLES, "split", "other"
+_PRICE = Meaning("close")  # of a column that is named after its symbol
+_CURRENCY_HEADERS = set(map(normalised, CURRENCY_HEADERS.split(",")))
 _INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close"}  # in capitals, all four are tickers
 _TWO_LEVELS = re.compile(r"\('(.*)', '(.*)'\)")  # a column of yfinance's, once its name is text
 
@@ -25,50 +28,98 @@ def tidy(prices: Any, held: Collection[str] = ()) -> pl.DataFrame:
     Columns that `held` names are symbols, whatever they are called. A null or a NaN is a day without a
     price. Anything else that is no price raises DataError, and dates that seem wrong give a warning.
     """
-    frame = _polars(prices)
-    if _INITIALS.keys() <= set(frame.columns) - set(held):
-        frame = frame.rename(_INITIALS)
-    stamp, day, hour = _date_column(frame)
-    names = [name for name in frame.columns if name != stamp]
-    symbols = _symbol_column(frame, names)
-    if symbols:
-        columns = {"": _price_column({name: meaning(name) for name in names if name != symbols})}
-    elif held and set(held) <= set(names):
-        columns = {name: name for name in names if name in held or not _fields(names)}
-    else:
-        fields = _fields(names).items()
-        columns = {symbol or _price_column(own): _price_column(own) for symbol, own in fields}
-        columns = columns or {name: name for name in names}
-    if not columns:
-        raise DataError("The frame holds no price.")
-    dates = frame.select(date=day, hour=hour.cast(pl.Float32))
-    long = pl.concat(
-        dates.with_columns(
-            symbol=frame[symbols].cast(pl.String) if symbols else pl.lit(symbol), close=_numbers(frame, name)
-        )
-        for symbol, name in columns.items()
-    )
-    long, doubts = check_dates(long.filter(pl.col("close").is_not_nan()))
+    long = _stacked(as_polars(prices), held).select("symbol", "date", "hour", close="adj_close")
+    long, doubts = check_dates(long.drop_nulls("close"))
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
-    long = long.select("symbol", "date", "close").unique().sort("symbol", "date")
-    faults = {
-        "has no date or no symbol": pl.col("date").is_null() | pl.col("symbol").is_null(),
-        "is not a positive number": (pl.col("close") <= 0) | pl.col("close").is_infinite(),
-        "is one of several for that day": pl.struct("symbol", "date").is_duplicated(),
-    }
+    long = usable(long.drop("hour"))
+    return long.with_columns(adj_close="close", split=pl.lit(None, pl.Float64))
+
+
+def quotes_in(prices: Any, held: Collection[str]) -> pl.DataFrame:
+    """QUOTES, from a frame that `tidy` can read, with any raw closes, splits and currencies that it has."""
+    frame = as_polars(prices)
+    long = _stacked(frame, set(held).intersection(frame.columns))
+    has_close = pl.col("close").count().over("symbol") > 0 if long["close"].count() else pl.lit(False)
+    long = long.with_columns(
+        close=pl.when(has_close).then("close").otherwise("adj_close"),
+        adj_close=pl.when(has_close).then("adj_close"),
+    ).drop_nulls("close")
     if long.is_empty():
         raise DataError("The frame holds no price.")
+    stated = long.select("symbol", "currency").drop_nulls().unique()["symbol"]
+    if len(twice := stated.filter(stated.is_duplicated()).sort()):
+        raise DataError(f"'{twice[0]}' has prices in several currencies. Keep those in one.")
+    return as_quotes(long.with_columns(file=pl.lit("prices")))
+
+
+def usable(long: pl.DataFrame, positive: bool = True) -> pl.DataFrame:
+    """Sort prices by symbol and date, and drop exact repeats. A row that is no price raises DataError."""
+    if long.is_empty():
+        raise DataError("The frame holds no price.")
+    long, prices = long.sort("symbol", "date"), cs.by_name("close", "adj_close", require_all=False)
+    repeats = (pl.col("symbol") == pl.col("symbol").shift()) & (pl.col("date") == pl.col("date").shift())
+    if long.select(repeats.any()).item():
+        long = long.unique(["symbol", "date", *long.select(prices).columns], maintain_order=True)
+    faults = {
+        "has no date or no symbol": pl.col("date").is_null() | pl.col("symbol").is_null(),
+        "is not a positive number": pl.any_horizontal(((prices <= 0) & positive) | prices.is_infinite()),
+        "is one of several for that day": repeats,
+    }
     for fault, rule in faults.items():
         for row in long.filter(rule).head(1).iter_rows(named=True):
             raise DataError(
                 f"The price {row['close']:g} of '{row['symbol']}' on {row['date']} {fault}. "
                 "Pass daily prices, not returns, and correct or drop that row."
             )
-    return long.with_columns(adj_close="close", split=pl.lit(None, pl.Float64))
+    return long
 
 
-def _polars(prices: Any) -> pl.DataFrame:
+def _stacked(frame: pl.DataFrame, held: Collection[str]) -> pl.DataFrame:
+    """Give a row for each symbol and day: `symbol`, `date`, `hour`, `currency` and `_values`."""
+    if _INITIALS.keys() <= set(frame.columns) - set(held):
+        frame = frame.rename(_INITIALS)
+    stamp, day, hour = _date_column(frame)
+    names = [name for name in frame.columns if name != stamp]
+    symbols, currency = _symbol_column(frame, names), pl.lit(None, pl.String)
+    series: dict[str, dict[str, Meaning]]
+    if symbols:
+        series = {"": {name: meaning(name) for name in names if name != symbols}}
+        for name in (name for name in names if normalised(name) in _CURRENCY_HEADERS):
+            currency = pl.lit(frame[name].cast(pl.String))
+    elif held and set(held) <= set(names):
+        are_symbols = not _fields(names)
+        series = {name: {name: _PRICE} for name in names if name in held or are_symbols}
+    else:
+        series = {symbol or _price_column(own): own for symbol, own in _fields(names).items()}
+        series = series or {name: {name: _PRICE} for name in names}
+    if not series:
+        raise DataError("The frame holds no price.")
+    days = frame.select(date=day, hour=hour.cast(pl.Float32))
+    return pl.concat(
+        days.with_columns(
+            symbol=frame[symbols].cast(pl.String) if symbols else pl.lit(symbol),
+            currency=currency,
+            **_values(frame, fields),
+        )
+        for symbol, fields in series.items()
+    )
+
+
+def _values(frame: pl.DataFrame, fields: dict[str, Meaning]) -> dict[str, pl.Series | pl.Expr]:
+    """Give one series' best price as `adj_close`, and its `close` and `split` if it has those as well."""
+    best = _price_column(fields)
+    values: dict[str, pl.Series | pl.Expr] = dict.fromkeys(("close", "split"), pl.lit(None, pl.Float64))
+    for name, found in sorted(fields.items(), key=lambda field: -field[1].tier):
+        if found.role in values and found.role != fields[best].role and frame[name].dtype.is_numeric():
+            values[found.role] = _numbers(frame, name)
+            if found.role == "split":  # vendors write 0 or 1 on the other days
+                values["split"] = pl.when(~pl.lit(values["split"]).is_in([0.0, 1.0])).then(values["split"])
+    return values | {"adj_close": _numbers(frame, best)}
+
+
+def as_polars(prices: Any) -> pl.DataFrame:
+    """Give a polars or pandas frame as polars, with an index that is no mere count as a column."""
     if isinstance(prices, pl.DataFrame | pl.LazyFrame):
         return prices.lazy().collect()
     if not hasattr(prices, "reset_index"):
@@ -147,4 +198,4 @@ def _date_column(frame: pl.DataFrame) -> tuple[str, pl.Expr, pl.Expr]:
 def _numbers(frame: pl.DataFrame, name: str) -> pl.Series:
     if not frame[name].dtype.is_numeric():
         raise DataError(f"The column '{name}' holds {frame[name].dtype}, not prices. Convert it, or drop it.")
-    return frame[name].cast(pl.Float64)
+    return frame[name].cast(pl.Float64).fill_nan(None)

@@ -47,11 +47,17 @@ class Checked:
 
 
 def check_quotes(
-    quotes: pl.DataFrame, source: Source, today: dt.date, folder: Path = Path(), held_in: Sequence[str] = ()
+    quotes: pl.DataFrame,
+    source: Source,
+    today: dt.date,
+    folder: Path = Path(),
+    held_in: Sequence[str] = (),
+    are_usable: bool = False,
 ) -> Checked:
     """Validate one source's QUOTES. `folder` is where the name of the source's `expectations` starts from.
 
     A series whose currency is not stated is in one of those that it may be `held_in`, if any are given.
+    Quotes that `are_usable` have no unreadable, impossible or repeated row, so none is sought.
     Raises DataError where the batch cannot be trusted as a whole: a large share of a file fails, its
     yields are plainly fractions, or it fails an expectation about all its rows.
     """
@@ -60,7 +66,7 @@ def check_quotes(
     review = PriceReview(source, quotes)
     review.quotes = in_local_dates(review)
     given = in_order(review.quotes, review.symbols, source)
-    rows = usable_rows(given, today, review)
+    rows = given.drop("unread") if are_usable else usable_rows(given, today, review)
     refuse_broken_files(review)
     rows = meeting_expectations(rows, folder, review)
     rows = without_padding(rows, review)
