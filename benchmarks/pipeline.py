@@ -2,7 +2,6 @@
 
 import json
 import multiprocessing
-import sys
 import tempfile
 import time
 import warnings
@@ -17,7 +16,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from benchmarks.figure import Figure, reference_data
-from benchmarks.processes import VARHOUSE, cost_of
+from benchmarks.processes import EMPTY_FLOW, VARHOUSE, cost_of
 from tests.prefect_server import prefect_server
 
 WINDOW, TAILS = 1000, np.array([0.05, 0.01])
@@ -33,7 +32,6 @@ garch_t = { method = "parametric", volatility = "garch", distribution = "t" }
 igarch = { method = "parametric", volatility = "igarch" }
 igarch_t = { method = "parametric", volatility = "igarch", distribution = "t" }
 """
-EMPTY_FLOW = [sys.executable, "-c", "from prefect import flow; flow(lambda: None, name='empty')()"]
 
 
 def figures() -> Iterator[Figure]:

@@ -14,6 +14,7 @@ import psutil
 import flows  # noqa: F401  turns Prefect's telemetry off, for the peers too
 
 VARHOUSE = str(Path(sys.executable).with_name("varhouse"))
+EMPTY_FLOW = [sys.executable, "-c", "from prefect import flow; flow(lambda: None, name='empty')()"]
 
 
 class Cost(NamedTuple):
@@ -29,7 +30,8 @@ def cost_of(
     watch: Callable[[psutil.Process, str], None] | None = None,
 ) -> Cost:
     """`watch` is given the process and its output so far, a few times a second."""
-    inherited = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    left_out = "PREFECT_API_URL", "PYTHONDONTWRITEBYTECODE"  # an installed package has its bytecode
+    inherited = {name: value for name, value in os.environ.items() if name not in left_out}
     with (folder / "output.log").open("w+") as log:
         started, peak, spent = time.perf_counter(), 0, _cpu_of_children()
         process = subprocess.Popen(command, cwd=folder, env=inherited | environment, stdout=log, stderr=log)

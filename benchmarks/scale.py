@@ -1,7 +1,12 @@
-"""Memory, growth and file size on generated prices, up to 500 portfolios × 30 years × 5 models × 2 levels."""
+"""Memory, growth and file size on generated prices, up to 500 portfolios × 30 years × 5 models × 2 levels.
+
+`python -m benchmarks.scale CHECKOUT [PORTFOLIOS]` sets a night beside that of another release instead. The
+checkout must have that release installed in its `.venv`.
+"""
 
 import json
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -79,6 +84,32 @@ def figures() -> Iterator[Figure]:
         yield _bloat(root, prices)
 
 
+def beside_release(checkout: Path, portfolios: int = PORTFOLIOS, nights: int = 3) -> Figure:
+    """Each release backfills a warehouse of its own, and they then take turns at adding a day."""
+    prices = random_prices([f"S{number}" for number in range(SYMBOLS)], DATES)
+    programs = {"ours": VARHOUSE, "theirs": str(checkout.resolve() / ".venv" / "bin" / "varhouse")}
+    with tempfile.TemporaryDirectory() as name:
+
+        def run(side: str, command: str, days: int) -> float:
+            folder = portfolios_in(Path(name, side), prices, portfolios, days)
+            home = {"PREFECT_HOME": str(folder.path / "prefect")}
+            home["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"] = "300"
+            return cost_of([programs[side], command], folder.path, home).cpu_seconds
+
+        for side in programs:
+            run(side, "backfill", DAYS)
+        turns = [[run(side, "nightly", DAYS + 1 + night) for side in programs] for night in range(nights)]
+    ours, theirs = np.median(turns, axis=0)
+    return Figure(
+        work=f"A night for {portfolios} portfolios, 30 years, 5 models, 2 levels",
+        ours=f"{ours:.1f} CPU-s",
+        peer=f"the other release: {theirs:.1f} CPU-s",
+        result=f"{ours / theirs:.2f}× its time",
+        target="≤ 1×",
+        met=ours <= theirs,
+    )
+
+
 def portfolios_in(path: Path, prices: pl.DataFrame, portfolios: int, days: int) -> Folder:
     generator = np.random.default_rng(0)
     lines = [f"start = {DATES[WINDOW]}", 'sources = [{ file = "prices.csv" }]']
@@ -111,3 +142,7 @@ def _bloat(root: Path, prices: pl.DataFrame) -> Figure:
         target="",
         met=None,
     )
+
+
+if __name__ == "__main__":
+    print(beside_release(Path(sys.argv[1]), *map(int, sys.argv[2:])))

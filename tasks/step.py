@@ -127,7 +127,7 @@ def _failures(values: Iterable[object]) -> Iterator[str]:
 
 def result_of(returned: Any) -> Any:
     """Gives the step's result from what its task returned, which is a failed state if part of it failed."""
-    from prefect.states import State
+    from prefect.client.schemas.objects import State
 
     return returned.result(raise_on_failure=False) if isinstance(returned, State) else returned
 

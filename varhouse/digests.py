@@ -3,7 +3,7 @@
 Digests of days add, with wrap-around, so a window's digest is a difference of two running sums.
 """
 
-from hashlib import blake2b
+from hashlib import blake2b, sha256
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,11 @@ def of_days_so_far(dates: Dates) -> Digests:
 def of_numbers(numbers: Floats) -> Digests:
     """Every bit counts: an optimiser can turn a change in the last one into a change in the sixth digit."""
     return np.where(np.isnan(numbers), np.inf, numbers).view(np.uint64)
+
+
+def of_rows(numbers: Floats) -> Digests:
+    """Gives a digest of each row of a C-contiguous matrix."""
+    return np.frombuffer(b"".join(sha256(row.data).digest()[:8] for row in numbers), dtype="<u8")
 
 
 def chain(first: Digests, *others: Digests) -> Digests:

@@ -17,7 +17,15 @@ from warehouse.store import Store, literal
 TABLES = {
     "outcome": ("realised", "breach_causes", "stress_results"),
     "forecast": ("forecasts", "fits"),
-    "contribution": ("contributions", "slices", "risk_classes", "scenarios", "vectors", "trades"),
+    "contribution": (
+        "contributions",
+        "slices",
+        "risk_classes",
+        "scenarios",
+        "vectors",
+        "linear_vectors",
+        "trades",
+    ),
     "position": ("positions", "sensitivities", "stress_positions", "stress_shocks"),
     "exposure": ("exposures",),
     "factor": ("factor_exposures",),
@@ -74,7 +82,13 @@ def replace_results(store: Store, outdated: dict[Key, Dates], chunks: Sequence[P
                 _keep_pnl_revisions(store, _new_rows(files, "realised"), run_id)
             for table in (*tables, "ledger"):
                 _delete_outdated(store, table, product, min(dates[0] for dates in days.values()))
-    _reclaim_vectors(store)
+    if any(key.product == "contribution" for key in outdated):
+        _free_vectors(store)
+    for file in _files(chunks, "shocks"):
+        store.execute(
+            "INSERT INTO _store.shocks SELECT DISTINCT ON (digest) digest, shocks "
+            f"FROM {_parquet([file])} ANTI JOIN _store.shocks USING (digest)"
+        )
     for table, found in files.items():
         if found:
             store.execute(f"INSERT INTO _store.{table} BY NAME FROM {_parquet(found)}")
@@ -123,23 +137,28 @@ def _delete_outdated(store: Store, table: str, product: str, earliest: np.dateti
     store.execute(f"DELETE FROM _store.{table} AS stored USING _outdated WHERE {' AND '.join(match)}")
 
 
-def _reclaim_vectors(store: Store) -> None:
-    """Rewrites the table once a fifth of its rows are deleted ones.
+def _free_vectors(store: Store) -> None:
+    """Frees the room of the deleted vectors and of the shocks that only they used, for those that come next.
 
-    DuckDB frees deleted rows only by the group of 122,880, which here would be a gigabyte of past nights.
+    DuckDB frees deleted rows only by the group of 122,880, which here would be a gigabyte of past nights. So
+    a table is rewritten once a fifth of its rows are deleted ones. Freed blocks are not used again until a
+    checkpoint, without which the file would hold last night's rows beside tonight's.
     """
-    [table] = store.rows("""
-        SELECT sql, estimated_size AS written, (SELECT count(*) FROM _store.vectors) AS live
-        FROM duckdb_tables()
-        WHERE database_name = current_database() AND schema_name = '_store' AND table_name = 'vectors'
-    """)
-    if table["live"] < 0.8 * table["written"]:
-        store.execute(f"""
-            ALTER TABLE _store.vectors RENAME TO old_vectors;
-            {table["sql"]}
-            INSERT INTO _store.vectors FROM _store.old_vectors;
-            DROP TABLE _store.old_vectors;
+    store.execute("DELETE FROM _store.shocks WHERE digest NOT IN (SELECT digest FROM _store.linear_vectors)")
+    for name in "vectors", "shocks":
+        [table] = store.rows(f"""
+            SELECT sql, estimated_size AS written, (SELECT count(*) FROM _store.{name}) AS live
+            FROM duckdb_tables()
+            WHERE database_name = current_database() AND schema_name = '_store' AND table_name = '{name}'
         """)
+        if table["live"] < 0.8 * table["written"]:
+            store.execute(f"""
+                ALTER TABLE _store.{name} RENAME TO old_{name};
+                {table["sql"]}
+                INSERT INTO _store.{name} FROM _store.old_{name};
+                DROP TABLE _store.old_{name};
+            """)
+    store.execute("CHECKPOINT")
 
 
 def keep_revisions(store: Store, was: str, now: str, run_id: int, **frames: pl.DataFrame) -> None:

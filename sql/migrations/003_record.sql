@@ -329,3 +329,21 @@ CREATE TABLE _store.input_marks (
     dates BIGINT NOT NULL,
     digests UBIGINT[] NOT NULL
 );
+
+-- How a model's filter rescales the shocks of each scenario: shock × ratio, and a shift that keeps the mean.
+ALTER TABLE _store.scenarios ADD COLUMN ratios DOUBLE[];
+ALTER TABLE _store.scenarios ADD COLUMN shifts DOUBLE[];
+
+-- One row per window of one factor's shocks that `linear_vectors` uses, under a digest of its numbers.
+CREATE TABLE _store.shocks (digest UBIGINT NOT NULL, shocks DOUBLE[] NOT NULL);
+
+-- In place of its row in `vectors`, for a position whose P&L is exposure × shock × ratio + loading × shift.
+CREATE TABLE _store.linear_vectors (
+    portfolio VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    position VARCHAR NOT NULL,
+    digest UBIGINT NOT NULL,
+    exposure DOUBLE NOT NULL,
+    loading DOUBLE NOT NULL
+);

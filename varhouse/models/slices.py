@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
-import polars as pl
 
-from varhouse.arrays import Floats, Ints
+from varhouse.arrays import Ints
 from varhouse.blocks import Block
 from varhouse.books.book import Holdings
 from varhouse.books.history import History
@@ -16,8 +15,8 @@ from varhouse.config.model import Model
 from varhouse.models.contributions import Attribution, attributions, contribution_rows
 from varhouse.models.forecasting import by_key
 from varhouse.models.parts import Parts
-from varhouse.models.risk import Request, Risk, summing_to
-from varhouse.scenarios.replay import Replay
+from varhouse.models.risk import Request, Risk
+from varhouse.models.scenario_rows import scenario_rows
 
 
 def attribution_tables(
@@ -33,9 +32,8 @@ def attribution_tables(
         if holdings.factors:
             tables["risk_classes"].append(_risk_class_rows(name, attribution))
         if attribution.model.replays:
-            scenarios, vectors = _scenario_rows(name, attribution)
-            tables["scenarios"].append(scenarios)
-            tables["vectors"].append(vectors)
+            for table, block in scenario_rows(name, attribution):
+                tables[table].append(block)
     return tables
 
 
@@ -83,36 +81,3 @@ def _risk_class_rows(model: str, attribution: Attribution) -> Block:
     columns = {"standalone_var": alone.var, "standalone_es": alone.es}
     block = by_key(model, attribution.sample.dates.repeat(len(classes)), attribution.request, columns)
     return block | {"risk_class": np.tile(np.array(list(classes), object), attribution.whole.var.size)}
-
-
-def _scenario_rows(model: str, attribution: Attribution) -> tuple[Block, Block]:
-    """One row with the scenarios' dates and probabilities, and one for each position with its P&L in them."""
-    sample, pnl = attribution.sample, _one_day_vectors(attribution)
-    [dates] = (day.dates for day in sample)
-    weights = (attribution.model.age_decay or 1.0) ** np.arange(len(dates))[::-1]
-    scenarios = {"dates": pl.Series(dates).implode(), "weights": pl.Series(weights / weights.sum()).implode()}
-    vectors = {
-        "as_of": sample.dates.repeat(len(pnl)),
-        "position": np.array(sample.holdings.names, object),
-        "pnl": pl.Series(pnl).arr.to_list(),
-    }
-    return {"model": model, "as_of": sample.dates} | scenarios, {"model": model} | vectors
-
-
-def _one_day_vectors(attribution: Attribution) -> Floats:
-    """Positions × scenarios of P&L in the portfolio's currency.
-
-    Under several routes, a scenario is the weighted mean of theirs for that day. But VaR is the mean of their
-    quantiles, so the book's total is then moved to the mean of their totals of the same rank.
-    """
-    sample, routes = attribution.sample, attribution.routed.routes
-    replays = [Replay(route.model, route.filter, sample, (1,)) for route, _ in routes]
-    each = [scenarios.vectors().T for replay in replays for _, scenarios in replay.scenarios()]
-    shares = [share[0] for _, share in routes]
-    pnl = each[0]
-    if len(each) > 1:
-        pnl = np.average(each, axis=0, weights=shares)
-        by_rank = np.average([np.sort(vectors.sum(axis=0)) for vectors in each], axis=0, weights=shares)
-        pnl = summing_to(by_rank[pnl.sum(axis=0).argsort().argsort()], pnl)
-    pnl = np.multiply(pnl, sample.scales[0], order="C")
-    return np.add(pnl, 0.0, out=pnl)  # no -0.0

@@ -1,0 +1,88 @@
+"""Each position's P&L in each one-day scenario, in the form in which the view `scenario_pnl` reads it.
+
+A position that is linear in one factor needs no vector of its own. In scenario s it makes
+
+    exposure × shocks[s] × ratios[s] + loading × shifts[s]
+
+where the factor's shocks are shared by every portfolio and model with that window, and the ratios and shifts
+are those by which the model's filter rescales the whole book. Any other position keeps its vector.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from varhouse import digests
+from varhouse.arrays import Floats
+from varhouse.blocks import Block
+from varhouse.books.book import slopes
+from varhouse.models.contributions import Attribution
+from varhouse.models.risk import summing_to
+from varhouse.scenarios.filters import filtered
+from varhouse.scenarios.replay import Replay
+
+SAME_PNL = 1e-14  # as a share of a position's exposure: the rounding of a revaluation
+
+
+def scenario_rows(model: str, attribution: Attribution) -> Iterator[tuple[str, Block]]:
+    """Gives rows of the tables `scenarios`, `shocks`, `linear_vectors` and `vectors`, after their names."""
+    sample, (route, _) = attribution.sample, attribution.routed.routes[0]
+    [day], names = sample, np.array(sample.holdings.names, object)
+    shocks, ratios, shifts = filtered(route.model, route.filter, sample, 0, day)
+    weights = (attribution.model.age_decay or 1.0) ** np.arange(len(day.dates))[::-1]
+    lists = {"dates": day.dates, "weights": weights / weights.sum()}
+    lists["ratios"] = ratios = np.ones(len(shocks)) if ratios is None else ratios
+    lists["shifts"] = shifts = np.zeros(len(shocks)) if shifts is None else shifts
+    imploded = {name: pl.Series(values).implode() for name, values in lists.items()}
+    yield "scenarios", {"model": model, "as_of": sample.dates} | imploded
+
+    # The formula is tried on each position with one delta, and kept where it gives the revalued vector.
+    pnl, deltas = _one_day_vectors(attribution), day.book.deltas()
+    single = np.bincount(deltas.position, minlength=len(names))[deltas.position] == 1
+    places, columns = deltas.position[single], deltas.factors[0][single]
+    exposures, own_shocks = deltas.value[single] * sample.scales[0], np.ascontiguousarray(shocks.T[columns])
+    misses, loadings = own_shocks * ratios, np.zeros(len(places))
+    if shifts.any():
+        slope = slopes(shocks, day.book.revalue(shocks))[columns]
+        misses += slope[:, None] * shifts
+        loadings = exposures * slope
+    misses *= exposures[:, None]
+    misses -= pnl[places]
+    fits = np.abs(misses, out=misses).max(axis=1) <= SAME_PNL * np.abs(exposures)
+
+    if fits.any():
+        own_shocks, days = own_shocks[fits], sample.dates.repeat(fits.sum())
+        shared = {"as_of": days, "digest": digests.of_rows(own_shocks)}
+        yield "shocks", shared | {"shocks": _lists(own_shocks)}
+        terms = {"position": names[places[fits]], "exposure": exposures[fits], "loading": loadings[fits]}
+        yield "linear_vectors", {"model": model} | shared | terms
+    if len(others := np.setdiff1d(np.arange(len(names)), places[fits])):
+        days = sample.dates.repeat(len(others))
+        yield (
+            "vectors",
+            {"model": model, "as_of": days, "position": names[others], "pnl": _lists(pnl[others])},
+        )
+
+
+def _lists(rows: Floats) -> pl.Series:
+    return pl.Series(rows).arr.to_list()
+
+
+def _one_day_vectors(attribution: Attribution) -> Floats:
+    """Positions × scenarios of P&L in the portfolio's currency.
+
+    Under several routes, a scenario is the weighted mean of theirs for that day. But VaR is the mean of their
+    quantiles, so the book's total is then moved to the mean of their totals of the same rank.
+    """
+    sample, routes = attribution.sample, attribution.routed.routes
+    replays = [Replay(route.model, route.filter, sample, (1,)) for route, _ in routes]
+    each = [scenarios.vectors().T for replay in replays for _, scenarios in replay.scenarios()]
+    shares = [share[0] for _, share in routes]
+    pnl = each[0]
+    if len(each) > 1:
+        pnl = np.average(each, axis=0, weights=shares)
+        by_rank = np.average([np.sort(vectors.sum(axis=0)) for vectors in each], axis=0, weights=shares)
+        pnl = summing_to(by_rank[pnl.sum(axis=0).argsort().argsort()], pnl)
+    pnl = np.multiply(pnl, sample.scales[0], order="C")
+    return np.add(pnl, 0.0, out=pnl)  # no -0.0
