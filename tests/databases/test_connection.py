@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import make_url
 
 from tests.postgres import PASSWORD, execute, new_database
-from varhouse.config.address import Connection
+from varhouse.config.address import Connection, without_passwords
 
 AWKWARD = ["p@ss/w:rd#1", "123/abc", "a?b=c&d", "sp ace+é'", "x@y@z"]
 
@@ -30,6 +30,19 @@ def test_a_password_in_the_url_is_never_shown(password, monkeypatch):
         assert (parsed.password, parsed.host, str(connection)) == (password, "db", shown)
         assert connection.hidden(f"<{password}>") in ("<***>", "<${URL}>")
         assert password not in repr(connection)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'to = "postgresql://me:SECRET@db/risk"  # was postgresql://me:SECRET@old/risk',
+        "connection = '${KIND}://me:SECRET@db/risk'",
+        'connection = "postgresql://me:${PW}@db/risk?sslpassword=SECRET&sslmode=require"',
+        'url = "https://host:8443/a@b?token=SECRET"',
+    ],
+)
+def test_a_config_is_stored_without_its_passwords(line):
+    assert without_passwords(line.replace("SECRET", "p@s/s")) == line.replace("SECRET", "***")
 
 
 def test_the_server_takes_a_filled_url(postgres, monkeypatch):

@@ -12,17 +12,18 @@ _LOGIN = re.compile(
     r"(?P<login>[^/?#]*|[^/?#:\[]*:(?!(?:\d*|\$\{\w+\})[/?#])[^@]*(?:@[^/?#]*)?)@"
 )
 _KEPT_IN_LOGIN = ":%"  # a password may have been percent-encoded already
+_SCHEME = r"[\w+${}]+://"  # which may be a variable
 _HOST = r"(?:\[[^]@]*\]|[^:/?@]*)(?::(?:\d+|\$\{\w+\}))?"
 # A database's URL. Its login is the shortest that leaves a well-formed rest, so it may hold any character.
 _DATABASE = re.compile(
-    rf"(?P<scheme>[\w+]+://)(?:(?P<login>[^/].*?)@)??"
+    rf"(?P<scheme>{_SCHEME})(?:(?P<login>[^/].*?)@)??"
     rf"(?P<place>(?<=://)/[^?]*|{_HOST}(?:/[^@?]*)?)(?P<options>\?\w+=.*)?"
 )
 _PASSWORD_OPTION = re.compile(
     r"(?:password|passwd|pwd|secret|token)(?:=|%3D)(\{[^}]+\}|(?:(?!%3B)[^&;])+)", re.I
 )
 # A URL in a config's text: up to its closing quote, or else to the end of its line.
-_URL_IN_TEXT = re.compile(r"""(?<=")[\w+]+://(?:\\.|[^"\n])*|(?<=')[\w+]+://[^'\n]*|\b[\w+]+://.*""")
+_URL_IN_TEXT = re.compile(rf"""(?<="){_SCHEME}(?:\\.|[^"\n])*|(?<='){_SCHEME}[^'\n]*|\b{_SCHEME}.*""")
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,7 +107,7 @@ class Connection(Address):
             return self._fill(self.written)
         login = quote(with_encoded_values(parts["login"]), _KEPT_IN_LOGIN) + "@" if parts["login"] else ""
         options = with_encoded_values(parts["options"] or "").replace("@", "%40")
-        return parts["scheme"] + login + self._fill(parts["place"]) + options
+        return self._fill(parts["scheme"]) + login + self._fill(parts["place"]) + options
 
     def _secrets(self) -> dict[str, str]:
         parts = _DATABASE.fullmatch(self.filled)
