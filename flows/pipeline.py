@@ -11,6 +11,7 @@ from tasks.explain_breaches import explain_breaches
 from tasks.export import check_exports, export_all
 from tasks.forecast import compute_forecasts, compute_returns
 from tasks.ingest import ingest_sources
+from tasks.keep_checkpoints import find_changes, save_checkpoints
 from tasks.load_reported import load_reported_portfolios
 from tasks.plan_work import plan_work
 from tasks.publish import Summary, publish
@@ -47,8 +48,9 @@ def refresh(project: Project, scope: Scope) -> Summary:
 
         reported = load_reported_portfolios(inbox, run, draft)
         adjusted = apply_actions(inbox, loaded, run, draft)
-        valued = value_portfolios(received, loaded, adjusted, run, draft)
-        del adjusted  # the portfolios keep the prices that they need
+        checkpoints = find_changes(adjusted, run, draft)
+        valued = value_portfolios(received, loaded, adjusted, checkpoints, run, draft)
+        del adjusted, checkpoints  # the portfolios keep the prices that they need
         matched = match_limits(loaded, received, run)
         plan = plan_work(valued, matched, run, draft)
         returns = compute_returns(plan, valued, draft.workspace)
@@ -56,8 +58,11 @@ def refresh(project: Project, scope: Scope) -> Summary:
         stored = store_results(returns + forecasts, reported, plan, valued, run, draft)
         explained = explain_breaches.after(stored)(plan, valued, draft)
 
+        ceilings = check_ceilings.after(stored)(plan, valued, draft)
+        save_checkpoints(plan, valued, stored, ceilings, run, draft)
+
         issues = received.issues + loaded.issues + valued.issues + matched.issues
-        issues += plan.issues + stored.issues + check_ceilings.after(stored)(plan, valued, draft)
+        issues += plan.issues + stored.issues + ceilings
         recorded = record_findings.after(stored)(issues, loaded, valued, run, draft)
         unchecked = check_limits.after(recorded)(matched, received, valued, run, draft)
         assessed = assess(stored, loaded, valued, run, draft)

@@ -15,15 +15,17 @@ from varhouse.findings import Finding
 from varhouse.staleness import overdue
 
 
-def check_arrivals(histories: Mapping[str, History], received: Received) -> Issues:
+def check_arrivals(histories: Mapping[str, History], resumed: Collection[str], received: Received) -> Issues:
     """Find the late snapshots and the jumps of the valued portfolios, which `max_` keys make failures.
 
     A late book is also noted on each portfolio that it is a part of, and on each that its file is split into.
+    The `resumed` portfolios have no new jump, as `may_have_jumped` has shown.
     """
     config, issues = received.run.config, Issues()
     for name in (name for name in config.nodes if name in histories and not config.nodes[name].parts):
         snapshots = _in_force(name, "holdings", received)
-        _check_jumps(name, snapshots, histories[name], received, issues)
+        if name not in resumed:
+            _check_jumps(name, snapshots, histories[name], received, issues)
         for late in [] if config.split_of(name) else _late(name, snapshots, histories[name], received):
             issues.find([late], portfolio=name)
             issues.failures += (
@@ -38,6 +40,16 @@ def check_arrivals(histories: Mapping[str, History], received: Received) -> Issu
         if name in histories and "net_assets" in keys.tables:
             issues.find(_late_net_assets(name, histories[name], received), portfolio=name)
     return issues
+
+
+def may_have_jumped(name: str, history: History, received: Received) -> bool:
+    """Tell whether any snapshot after a resumed history's first may be a jump, whatever came before."""
+    keys = received.run.config.nodes.get(name)
+    if not keys or keys.parts:
+        return False
+    snapshots, first = list(_in_force(name, "holdings", received).items()), history.periods[0].dates[0].item()
+    last = dict(snapshots[max(sum(date <= first for date, _ in snapshots) - 1, 0) :])
+    return any(book_jumps(last, history, keys.max_change, knows_churn=False))
 
 
 def overdue_days(book: str, snapshots: Collection[dt.date], days: Dates, received: Received) -> list[dt.date]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tasks import progress
 from tasks.check_limits import Matched
 from tasks.issues import Issues
 from tasks.products import DAILY_PRODUCTS, Questions
@@ -31,6 +32,7 @@ from warehouse.ledger import Ledger
 from warehouse.results import Key
 from warehouse.workspace import Workspace
 
+STAGE = "Finding what is new"
 FORMULAS = 3  # raise it when a result is corrected, and every warehouse recomputes its own
 RECENT = dt.timedelta(days=10)  # with the longest horizon, the days that a usual night may change
 
@@ -61,23 +63,27 @@ class Plan:
     resumed: list[Path] = field(default_factory=list)  # chunks that an earlier run had finished
     changed: set[str] = field(default_factory=set)  # portfolios
     first_change: dt.date = dt.date.max  # the earliest day that is missing or outdated
+    # By portfolio, the last day up to which it will lack no result, and every model will have a forecast.
+    complete_through: dict[str, dt.date] = field(default_factory=dict)
     issues: Issues = field(default_factory=Issues)
 
 
-@step("find what is new", "Finding what is new")
+@step("find what is new", STAGE)
 def plan_work(valued: Valued, matched: Matched, run: Run, draft: Draft) -> Plan:
     """Find the days to compute and to delete: those whose digest differs from the one in the ledger."""
     config = run.config
-    ledger = Ledger(draft, RECENT + dt.timedelta(days=2 * max(config.horizons)))
+    resumed = {name: resumption.planned_from for name, resumption in valued.resumed.items()}
+    ledger = Ledger(draft, RECENT + dt.timedelta(days=2 * max(config.horizons)), resumed)
     plan = Plan(Request(config.confidence, config.horizons, config.seed))
     horizons, defined = results.horizons(draft), definitions.portfolio_definitions(draft)
     tags = matched.placement.exposure_tags()
-    for name in valued.histories:
+    for done, name in enumerate(valued.histories):
+        progress.report(STAGE, done / len(valued.histories))
         plan.questions[name] = _questions(name, config, valued, horizons.get(name, ()), tags.get(name, ()))
         _plan_portfolio(run, valued, plan, name, ledger)
     # The rows of a dropped model stay, unless their portfolio has become another.
     redefined = {name for name in valued.histories if defined.get(name) != config.portfolio(name).definition}
-    for key in sorted(ledger.keys):
+    for key in sorted(ledger.keys) if redefined else ():
         if key.portfolio in redefined and key.model not in ("", *valued.models[key.portfolio]):
             plan.outdated[key], _ = ledger.whole(key)
     plan.changed = {key.portfolio for key in (*plan.missing, *plan.outdated)}
@@ -110,6 +116,9 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
     first = max(run.config.start or dt.date.min, run.scope.start or dt.date.min)
     last = run.scope.end or dt.date.max
     in_scope = (history.dates >= np.datetime64(first)) & (history.dates <= np.datetime64(last))
+    planned_from = valued.resumed[name].planned_from if name in valued.resumed else dt.date.min
+    first_day = int(history.dates.searchsorted(np.datetime64(planned_from)))
+    periods = [period for period in history.periods if period.first_day + len(period.rows) > first_day]
 
     def compare(key: Key, wanted: Days, may_add: Bools | bool) -> Days:
         """Add to the plan the days that differ from the ledger, and give those that it will then hold.
@@ -135,21 +144,24 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
 
     asked, formulas, stored = plan.questions[name], digests.of_text(FORMULAS), {}
     for kind, product in DAILY_PRODUCTS.items():
-        periods = history.periods if product.is_asked(asked) else ()
-        wanted = _joined((period, *product.digests(history, period, asked)) for period in periods)
+        own = periods if product.is_asked(asked) else ()
+        wanted = _joined(((period, *product.digests(history, period, asked)) for period in own), first_day)
         may_add = in_scope[wanted.numbers] if product.from_start else True
         stored[kind] = compare(Key(name, kind, ""), wanted.also_depending_on(formulas), may_add)
     every_day, described = run.config.portfolio(name).contributions == "all", _describer(history)
-    by_position = np.zeros(len(history.dates), bool)
+    by_position, last_days = np.zeros(len(history.dates), bool), [min(last, history.dates[-1].item())]
     for model_name, model in valued.models[name].items():
         settings = _settings(model, plan.request)
-        lookbacks = (Lookback(history, period, model) for period in history.periods)
-        forecasts = _joined((past.period, past.rows, past.fingerprints(settings)) for past in lookbacks)
+        lookbacks = (Lookback(history, period, model) for period in periods)
+        found = ((past.period, past.rows, past.fingerprints(settings)) for past in lookbacks)
+        forecasts = _joined(found, first_day)
         held = compare(Key(name, "forecast", model_name), forecasts, in_scope[indexer(forecasts.numbers)])
         days = described(held if every_day else held[-1:])
         eves = eve_digests(history, days.numbers, model, settings)
         compare(Key(name, "contribution", model_name), days.also_depending_on(eves), True)
         by_position[days.numbers] = True
+        last_days.append(history.dates[held.numbers[-1]].item() if len(held.numbers) else dt.date.min)
+    plan.complete_through[name] = min(last_days)
     outcomes = stored["outcome"]
     compare(Key(name, "position", ""), described(outcomes[by_position[outcomes.numbers]]), True)
 
@@ -171,13 +183,14 @@ def _settings(model: Model, request: Request) -> Digests:
     return digests.of_text(FORMULAS, model.definition, request.confidence, request.horizons, seed)
 
 
-def _joined(periods: Iterable[tuple[HoldingPeriod, Ints, Digests]]) -> Days:
-    """The days of a whole history, from some rows of each of its periods and their digests."""
+def _joined(periods: Iterable[tuple[HoldingPeriod, Ints, Digests]], first_day: int) -> Days:
+    """The days of a history from `first_day` on, from some rows of each of its periods and their digests."""
     numbers, hashes = [np.empty(0, np.int64)], [np.empty(0, np.uint64)]
     for period, rows, found in periods:
         numbers.append(period.days(rows))
         hashes.append(found)
-    return Days(np.concatenate(numbers), np.concatenate(hashes))
+    days = Days(np.concatenate(numbers), np.concatenate(hashes))
+    return days[days.numbers.searchsorted(first_day) :]
 
 
 def _resume(plan: Plan, workspace: Workspace) -> None:

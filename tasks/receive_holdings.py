@@ -42,11 +42,12 @@ class Received:
             raise self.faults[owner]
         return self.archive.records(owner)
 
-    def listed(self, book: str) -> Listed:
-        """List the snapshots and trades of a portfolio that has lines of its own."""
+    def listed(self, book: str, since: dt.date = dt.date.min) -> Listed:
+        """List the snapshots and trades of a portfolio that has lines of its own. See `Listed.since`."""
         config, records = self.run.config, self.of(book)
-        split = config.split_of(book)
-        return self.splits[split].listed(book) if split else listed_in(config.books[book], records)
+        if split := config.split_of(book):
+            return self.splits[split].listed(book).since(since)
+        return listed_in(config.books[book], records, since)
 
 
 @step("receive holdings", "Reading holdings")

@@ -1,22 +1,20 @@
 """Brings `data_issues` up to date."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import polars as pl
-from threadpoolctl import ThreadpoolController
 
+from tasks.checkpoints.findings import DAILY
 from tasks.issues import Issues
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.store_prices import Loaded
 from tasks.validate import CUT_RUN
 from tasks.value_portfolios import Valued
-from varhouse.books.gaps import stale_holdings, valuation_findings
+from varhouse.books.gaps import stale_holdings
 from varhouse.factors.drivers import driver_findings, drivers_by_name
 from varhouse.findings import Finding
-from varhouse.models.caveats import model_findings
-from varhouse.models.risk import Request
 from varhouse.staleness import STALE
 from warehouse import data_issues as stored
 from warehouse.prices import symbols
@@ -45,19 +43,11 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
     for name, finding in stress_findings(draft):
         if name in valued.histories:
             own.find([finding], portfolio=name)
-    request = Request(run.config.confidence, run.config.horizons, run.config.seed)
-    threads = ThreadpoolController()
-    for name, kept in valued.histories.items():
-        history, models = replace(kept), valued.models[name]
-        drivers = sorted(
-            {history.market.factor(symbol) for model in models.values() for symbol in model.factors}
-        )
+    for name, history in valued.histories.items():
         stale = list(stale_holdings(history, due))
-        own.find(valuation_findings(history, valued.stresses, drivers), portfolio=name)
         named = drivers_by_name(run.config.portfolio(name).drivers or (), history.market)
-        own.find(driver_findings(history, named), portfolio=name)
-        with threads.limit(limits=1, user_api="blas"):  # more would mostly spin
-            own.find(model_findings(history, models, request) + stale, portfolio=name)
+        if found := [*driver_findings(history, named), *stale]:
+            own.find(found, portfolio=name)
         own.failures += [f"portfolios.{name}: '{finding.subject}': {finding.text}." for finding in stale]
     issues, earlier = issues + own, stored.findings(draft)
     reviewed = _reviewed(earlier, run, loaded, valued)
@@ -100,7 +90,10 @@ def _reviewed(found: pl.DataFrame, run: Run, loaded: Loaded, valued: Valued) -> 
         reviewed.append(
             own.filter(covered | date.is_null() | pl.col("symbol").is_null()).select(found.columns)
         )
-    return pl.concat(reviewed).unique("rowid")
+    changed = {name: resumption.change.since for name, resumption in valued.resumed.items()}
+    since = pl.col("portfolio").replace_strict(changed, default=dt.date.min, return_dtype=pl.Date)
+    stands = (rule.is_in(DAILY) & (date < since)).fill_null(False) | pl.col("rowid").is_in(valued.standing)
+    return pl.concat(reviewed).unique("rowid").filter(~stands)
 
 
 def _due_dates(loaded: Loaded, valued: Valued, run: Run, draft: Store) -> dict[str, dt.date]:

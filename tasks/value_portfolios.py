@@ -1,36 +1,48 @@
 """Lays each portfolio over the market: its days, its books, and the models that can run on it."""
 
 import datetime as dt
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from tasks import collector
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from tasks import collector, progress
 from tasks.apply_actions import Adjusted
-from tasks.check_arrivals import check_arrivals
+from tasks.check_arrivals import check_arrivals, may_have_jumped
+from tasks.checkpoints import CannotResume
+from tasks.checkpoints.checkpoint import Checkpoint
+from tasks.checkpoints.findings import check_rules, joined
+from tasks.checkpoints.inputs import Input
+from tasks.checkpoints.resuming import Checkpoints, Resumption
+from tasks.histories import LaidOut, Remarks, SnapshotDates, Valuation, value_book, value_sum
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
 from tasks.run import Run
 from tasks.step import log, step
 from tasks.store_prices import Loaded
 from varhouse.books.funds import unchecked_limit_findings
-from varhouse.books.history import History, history_of, on_the_days_of
-from varhouse.books.holdings.listed import holdings_of
-from varhouse.books.holdings.snapshots import ResolvedHoldings
-from varhouse.books.holdings.stated_values import reconcile
+from varhouse.books.gaps import valuation_findings
+from varhouse.books.history import History, on_the_days_of
 from varhouse.books.outcomes import check_log_returns
 from varhouse.books.stress import Stress
-from varhouse.books.sums import new_part_findings, summed_history
 from varhouse.config.fund_rules import check_sees_options
 from varhouse.config.model import Model
 from varhouse.config.portfolio import Portfolio
 from varhouse.errors import ConfigError, VarhouseError, did_you_mean
 from varhouse.findings import Finding
 from varhouse.market.market import Market, UnknownSymbol
+from varhouse.models.caveats import model_findings
+from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import Lookback, check_applies, too_short
 from varhouse.scenarios.risk_mix import is_option
+from warehouse.checkpoints import Marks
 from warehouse.prices import last_close
 from warehouse.store import Store
+
+STAGE = "Valuing portfolios"
 
 
 @dataclass(frozen=True)
@@ -39,9 +51,13 @@ class Valued:
     models: dict[str, dict[str, Model]]  # of each portfolio, less those that cannot run on it
     stresses: dict[str, Stress]
     issues: Issues = field(default_factory=Issues)
-    # By portfolio, for its book or for each of the books that it sums: the date of each dated snapshot, under
-    # the first day on which that snapshot is held.
-    snapshot_dates: dict[str, list[dict[dt.date, dt.date]]] = field(default_factory=dict)
+    # By portfolio, those of its book or of each of the books that it sums.
+    snapshot_dates: dict[str, list[SnapshotDates]] = field(default_factory=dict)
+    # The portfolios that go on from a checkpoint. Their histories have all dates, but only the last periods.
+    resumed: dict[str, Resumption] = field(default_factory=dict)
+    standing: set[int] = field(default_factory=set)  # the rows of stored findings that sum up their old days
+    checkpoints: dict[str, Checkpoint] = field(default_factory=dict)  # for the next run
+    marks: dict[Input, Marks] = field(default_factory=dict)  # of the inputs of those
 
     def holdings_date(self, portfolio: str, as_of: dt.date) -> dt.date | None:
         """The date of the snapshot held at a close; of a sum, the oldest. None if no book has a date."""
@@ -52,9 +68,9 @@ class Valued:
         return min(filter(None, held), default=None)
 
 
-@step("value portfolios", "Valuing portfolios")
+@step("value portfolios", STAGE)
 def value_portfolios(
-    received: Received, loaded: Loaded, adjusted: Adjusted, run: Run, draft: Store
+    received: Received, loaded: Loaded, adjusted: Adjusted, checkpoints: Checkpoints, run: Run, draft: Store
 ) -> Valued:
     """Gives each portfolio's history on the run's market, and reports those that cannot be valued.
 
@@ -72,13 +88,15 @@ def value_portfolios(
         with faults.caught("scenario_failed", f"scenarios.{name}"):
             valued.stresses[name] = Stress.of(scenario, market, config.start)
     # Daily snapshots make millions of lasting objects, and scanning them would take a third of the time.
-    with collector.paused():
-        _Valuation(received, market, valued, faults).value_all()
+    with collector.paused(), threadpool_limits(1, "blas"):  # more threads would mostly spin
+        _Valuer(received, market, checkpoints, valued, faults).value_all()
     _check_windows(run, valued, faults)
-    log(f"Valued {len(valued.histories):,} portfolios; {len(faults.failed):,} failed.")
-    return replace(
-        valued, issues=adjusted.issues + valued.issues + check_arrivals(valued.histories, received)
+    log(
+        f"Valued {len(valued.histories):,} portfolios, {len(valued.resumed):,} from their checkpoints on; "
+        f"{len(faults.failed):,} failed."
     )
+    arrivals = check_arrivals(valued.histories, valued.resumed, received)
+    return replace(valued, issues=adjusted.issues + valued.issues + arrivals)
 
 
 def _check_drivers(run: Run, market: Market, issues: Issues) -> set[str]:
@@ -97,30 +115,31 @@ def _check_drivers(run: Run, market: Market, issues: Issues) -> set[str]:
     return lacking
 
 
-class _Valuation:
+class _Valuer:
     """Lays out the books that have lines of their own, and then each sum from the histories of its parts."""
 
-    def __init__(self, received: Received, market: Market, valued: Valued, faults: "_Faults") -> None:
+    def __init__(
+        self, received: Received, market: Market, checkpoints: Checkpoints, valued: Valued, faults: "_Faults"
+    ) -> None:
         self._received, self._market, self._valued, self._faults = received, market, valued, faults
-        self._run, self._config = received.run, received.run.config
-        self._laid_out: dict[str, History] = {}  # on the whole market, whether or not they have a day
+        self._run, self._config, self._checkpoints = received.run, received.run.config, checkpoints
+        self._laid_out: dict[str, LaidOut] = {}  # whether or not they have a day
 
     def value_all(self) -> None:
         """Adds to `valued` each portfolio that has a day."""
-        config, faults = self._config, self._faults
+        config, faults, valued = self._config, self._faults, self._valued
         self._check_received()
-        for name in (name for name in config.books if name not in faults.failed):
-            with faults.of(name):
-                self._value_book(name)
-        _check_currencies(self._valued, faults)
-        for name in (name for name in config.sums if name not in faults.failed):
-            with faults.of(name):
-                self._value_sum(name)
-        for name in [name for name, history in self._laid_out.items() if self._waits_for_days(name, history)]:
+        self._value_each(config.books)
+        _check_currencies(valued, faults)
+        self._value_each(config.sums)
+        for name in [name for name in self._laid_out if self._waits_for_days(name)]:
             with faults.of(name):
                 self._value_riskless_part(name)
         if config.sums:
-            _check_currencies(self._valued, faults)
+            _check_currencies(valued, faults)
+        for name, history in valued.histories.items():
+            for found in () if name in valued.resumed else self._assumptions(history, valued.models[name]):
+                faults.issues.find(found, portfolio=name)
 
     def _check_received(self) -> None:
         """Reports the portfolios whose files give them nothing. A split takes all its parts along."""
@@ -149,59 +168,122 @@ class _Valuation:
                         f"the config names this part, and no line of '{split.name}' has its label. {hint}"
                     )
 
-    def _value_book(self, name: str) -> None:
-        keys, received = self._config.books[name], self._received
-        holdings = holdings_of(
-            keys, self._run.project, self._market, records=received.of(name), listed=received.listed(name)
+    def _value_each(self, names: Iterable[str]) -> None:
+        for name in (name for name in names if name not in self._faults.failed):
+            progress.report(STAGE, len(self._laid_out) / len(self._config.with_holdings))
+            with self._faults.of(name):
+                if name in self._config.books or self._can_be_summed(name):
+                    self._value(name)
+
+    def _can_be_summed(self, name: str) -> bool:
+        """Tell whether a sum is needed and its sources have been valued. Raises if a part has failed."""
+        keys, faults = self._config.sums[name], self._faults
+        known = self._valued.histories if keys.fund else self._laid_out
+        missing = [part for part in keys.sources if part not in known or part in faults.failed]
+        if not missing:
+            return keys.is_needed({part: self._laid_out[part].history.currency for part in keys.sources})
+        if keys.fund:
+            return False  # the fund or its benchmark has said why
+        if failed := [f"'{part}'" for part in missing if part in faults.failed]:
+            raise ConfigError(f"it has no new figures, since {' and '.join(failed)} failed. Mend that first.")
+        message = f"portfolios.{name}: '{missing[0]}' cannot be valued up to {self._run.scope.end}."
+        faults.issues.skip(message, name)
+        return False
+
+    def _value(self, name: str) -> None:
+        """Value a portfolio from its checkpoint on, or else whole."""
+        valued, issues = self._valued, self._faults.issues
+        resumed = self._try_resuming(name)
+        valuation = resumed.valuation if resumed else self._whole(name)
+        self._laid_out[name], valued.snapshot_dates[name] = (
+            valuation.laid_out,
+            valuation.laid_out.snapshot_dates,
         )
-        history = history_of(keys, holdings.snapshots, self._market, holdings.currency)
-        dates = {snapshot.start: snapshot.date for snapshot in holdings.snapshots if snapshot.date}
-        self._valued.snapshot_dates[name] = [dates]
-        if self._add(name, history):
-            _report(name, holdings, history, self._config.portfolio(name).accept, self._faults.issues)
-
-    def _value_sum(self, name: str) -> None:
-        keys, issues = self._config.sums[name], self._faults.issues
-        histories = self._valued.histories if keys.fund else self._laid_out
-        if missing := [part for part in keys.sources if part not in histories or part in self._faults.failed]:
-            if keys.fund:
-                return  # the fund or its benchmark has said why
-            if failed := [f"'{part}'" for part in missing if part in self._faults.failed]:
-                raise ConfigError(
-                    f"it has no new figures, since {' and '.join(failed)} failed. Mend that first."
-                )
-            issues.skip(
-                f"portfolios.{name}: '{missing[0]}' cannot be valued up to {self._run.scope.end}.", name
-            )
+        history = resumed.history if resumed else valuation.laid_out.history
+        if self._waits_for_days(name) or not _admit(name, history, self._run, valued, self._faults):
             return
-        if not keys.is_needed({source: histories[source].currency for source in keys.sources}):
-            return
-        history = summed_history(keys, histories, self._market)
-        dates = self._valued.snapshot_dates
-        dates[name] = [book for part in keys.sources for book in dates[part]]
-        if self._add(name, history) and not keys.fund:
-            issues.find(
-                new_part_findings(history, {part: histories[part] for part in keys.sources}), portfolio=name
-            )
+        findings, notes, failure = resumed.remarks if resumed else valuation.remarks()
+        issues.notes += [f"portfolios.{name}: {note}" for note in notes]
+        issues.failures += [f"portfolios.{name}: {failure.text}."] if failure else []
+        if found := findings + ([failure] if failure else []):
+            issues.find(found, portfolio=name)
+        with suppress(CannotResume):
+            checkpoints, history = self._checkpoints, valued.histories[name]
+            checkpoint = checkpoints.next_checkpoint(name, valuation, history, valued.stresses, bool(resumed))
+            valued.checkpoints[name] = checkpoint
+            valued.marks.update(checkpoints.marks_of(name, checkpoint))
 
-    def _add(self, name: str, history: History) -> bool:
-        self._laid_out[name] = history
-        return not self._waits_for_days(name, history) and _admit(
-            name, history, self._run, self._valued, self._faults
-        )
+    def _whole(self, name: str) -> Valuation:
+        """Lay out all of a portfolio's days. A sum needs all those of its sources."""
+        if name in self._config.books:
+            return value_book(name, self._received, self._market)
+        for source in self._config.sums[name].sources:
+            if self._laid_out[source].since > dt.date.min:
+                self._laid_out[source] = self._whole(source).laid_out
+        return value_sum(name, self._received, self._market, self._laid_out)
 
-    def _waits_for_days(self, name: str, history: History) -> bool:
+    def _try_resuming(self, name: str) -> "_Resumed | None":
+        """Any fault is left to the valuation of all the days, which words it as a backfill would."""
+        sources = self._config.sums[name].sources if name in self._config.sums else []
+        if name not in self._checkpoints.resumptions or not self._valued.resumed.keys() >= set(sources):
+            return None
+        try:
+            return self._resume(name, self._checkpoints.resumptions[name])
+        except (CannotResume, VarhouseError) as reason:
+            log(f"portfolios.{name} is valued from its first day: {reason}")
+            return None
+
+    def _resume(self, name: str, resumption: Resumption) -> "_Resumed":
+        received, valued, models = self._received, self._valued, self._config.models_of(name)
+        if name in self._config.books:
+            earlier = resumption.checkpoint.securities
+            valuation = value_book(name, received, self._market, resumption.valued_from, earlier)
+        else:
+            valuation = value_sum(name, received, self._market, self._laid_out)
+        history = self._checkpoints.resumed(name, valuation, valued.stresses)
+        check_log_returns(history)
+        for model in models.values():
+            check_model(model, self._config.portfolio(name), history)
+            if not len(Lookback(history, history.periods[-1], model).rows):
+                raise CannotResume("a model has no forecast on its last day")
+        if may_have_jumped(name, history, received):
+            raise CannotResume("its size may have jumped")
+        remarks, (of_prices, of_models) = valuation.remarks(), self._assumptions(history, models)
+        check_rules(of_prices["rule"])
+        findings, standing = joined(remarks.findings + of_models, resumption.summaries, resumption.change)
+        valued.resumed[name] = resumption
+        self._faults.issues.find(of_prices, portfolio=name)
+        valued.standing.update(standing)
+        return _Resumed(valuation, history, remarks._replace(findings=findings))
+
+    def _assumptions(
+        self, history: History, models: Mapping[str, Model]
+    ) -> tuple[pl.DataFrame, list[Finding]]:
+        """Find what had to be assumed of a history's prices, as FINDINGS, and what its models assume."""
+        config, history = self._config, replace(history)
+        factors = {history.market.factor(symbol) for model in models.values() for symbol in model.factors}
+        request = Request(config.confidence, config.horizons, config.seed)
+        of_prices = valuation_findings(history, self._valued.stresses, sorted(factors))
+        return of_prices, model_findings(history, models, request)
+
+    def _waits_for_days(self, name: str) -> bool:
         """A part that holds only cash, or nothing, has no prices to give it days."""
-        is_riskless = bool(history.held) and not any(holdings.factors for holdings, _ in history.held)
-        return is_riskless and name in self._config.parents
+        held = self._laid_out[name].history.held
+        return (
+            bool(held) and not any(holdings.factors for holdings, _ in held) and name in self._config.parents
+        )
 
     def _value_riskless_part(self, name: str) -> None:
-        history, laid_out = self._laid_out[name], self._laid_out
-        above = [
-            laid_out[node] for node in self._config.above(name) if node in laid_out and laid_out[node].periods
-        ]
-        if above:
-            _admit(name, on_the_days_of(above[0], history), self._run, self._valued, self._faults)
+        above = [self._laid_out[node].history for node in self._config.above(name) if node in self._laid_out]
+        if parent := next((history for history in above if history.periods), None):
+            history = on_the_days_of(parent, self._laid_out[name].history)
+            _admit(name, history, self._run, self._valued, self._faults)
+
+
+class _Resumed(NamedTuple):
+    valuation: Valuation
+    history: History
+    remarks: Remarks  # with the findings of its models
 
 
 def _admit(name: str, history: History, run: Run, valued: Valued, faults: "_Faults") -> bool:
@@ -238,18 +320,6 @@ def check_model(model: Model, portfolio: Portfolio, history: History) -> None:
     check_applies(model, history)
     if portfolio.rules and is_option(history.periods[-1].holdings).any() and not model.is_stressed:
         check_sees_options(model)
-
-
-def _report(
-    name: str, holdings: ResolvedHoldings, history: History, accept: tuple[str, ...], issues: Issues
-) -> None:
-    """What had to be assumed of a portfolio's holdings, and where its file's values differ from ours."""
-    checked = reconcile(holdings, history, accept)
-    issues.notes += [f"portfolios.{name}: {note}" for note in (*holdings.notes, checked.note) if note]
-    failures = [checked.failure] if checked.failure else []
-    issues.failures += [f"portfolios.{name}: {failure.text}." for failure in failures]
-    if found := holdings.findings + checked.findings + failures:
-        issues.find(found, portfolio=name)
 
 
 class _Faults:
@@ -290,9 +360,10 @@ def _check_currencies(valued: Valued, faults: _Faults) -> None:
     """A symbol whose source states no currency is in that of its holders, which must agree."""
     taken: dict[str, tuple[str, str]] = {}
     for name, history in list(valued.histories.items()):
-        for symbol, currency in {
-            item for period in history.periods for item in period.holdings.assumed.items()
-        }:
+        assumed = {item for period in history.periods for item in period.holdings.assumed.items()}
+        if resumption := valued.resumed.get(name):
+            assumed.update(entry[:2] for entry in resumption.checkpoint.currencies)
+        for symbol, currency in sorted(assumed):
             first, other = taken.setdefault(symbol, (currency, name))
             if first != currency:
                 del valued.histories[name], valued.models[name]

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from warehouse.store import Store, literal
+from warehouse.store import Store, among
 
 IDENTITY = ["source", "portfolio", "symbol", "date", "rule", "subject"]
 # A price's findings may move to another line of its file. Those about no price are told apart by their text.
@@ -10,9 +10,9 @@ SUBJECT = pl.when(pl.col("date").is_null() | pl.col("symbol").is_null()).then("d
 WORDING = pl.concat_str("action", "detail", "remedy", "place", ignore_nulls=True)
 
 
-def findings(store: Store, rule: str | None = None) -> pl.DataFrame:
-    """Gives all the stored findings, or those of one rule."""
-    condition = f"rule = {literal(rule)}" if rule else "true"
+def findings(store: Store, *rules: str) -> pl.DataFrame:
+    """Gives all the stored findings, or those of some rules."""
+    condition = among("rule", rules) if rules else "true"
     return store.frame(f"SELECT rowid AS rowid, * FROM _store.findings WHERE {condition}")
 
 

@@ -41,6 +41,16 @@ class Archive:
         """Give a portfolio's records, by key."""
         return partial(self.record, portfolio)
 
+    def securities(self, digests: Collection[int]) -> dict[int, Security]:
+        """Give stored securities by their digests. Lines that describe one alike share the one object."""
+        if unknown := [digest for digest in digests if digest not in self._securities]:
+            described = self._store.frame(
+                "SELECT security, facts FROM _store.securities SEMI JOIN _wanted USING (security)",
+                _wanted=pl.DataFrame({"security": unknown}),
+            )
+            self._securities |= {digest: from_json(facts) for digest, facts in described.iter_rows()}
+        return {digest: self._securities[digest] for digest in digests}
+
     def save(self) -> int:
         """Store the changes of all the records at once, and give the count of statements that changed."""
         store, records = self._store, self._records
@@ -96,15 +106,10 @@ class Archive:
             "SEMI JOIN _wanted USING (digest) ORDER BY digest, place",
             _wanted=wanted,
         )
-        if unknown := list(set(lines["security"].unique()) - self._securities.keys()):
-            described = self._store.frame(
-                "SELECT security, facts FROM _store.securities SEMI JOIN _wanted USING (security)",
-                _wanted=pl.DataFrame({"security": unknown}),
-            )
-            self._securities |= {digest: from_json(facts) for digest, facts in described.iter_rows()}
+        securities = self.securities(lines["security"].unique().to_list())
         rows = defaultdict(list)
         for digest, security, *figures in lines.iter_rows():
-            rows[digest].append((self._securities[security], *figures))
+            rows[digest].append((securities[security], *figures))
         return rows
 
 

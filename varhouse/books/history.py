@@ -80,6 +80,7 @@ class History:
     held: Sequence[Held] = ()  # as they were laid out, whether or not they have a day
     drivers: Sequence[Factor] = ()  # the markets that explain its factors, held or not
     is_sum: bool = False  # of other portfolios
+    earlier_symbols: Sequence[str] = ()  # held on the days whose periods `resumed` has left out
 
     @cached_property
     def panels(self) -> Panels:
@@ -89,7 +90,8 @@ class History:
     def symbols(self) -> list[str]:
         factors = {factor for period in self.periods for factor in period.holdings.factors}
         factors.update((factor for factor, _ in self.unpriced), self.left_out)
-        return sorted({symbol for factor in factors for symbol in self.market.symbols(factor)})
+        symbols = {symbol for factor in factors for symbol in self.market.symbols(factor)}
+        return sorted(symbols.union(self.earlier_symbols))
 
     @property
     def is_always_held(self) -> bool:
@@ -116,6 +118,21 @@ class History:
         first, last = np.searchsorted(self._first_days, days[[0, -1]], side="right") - 1
         periods = self.periods[first : last + 1]
         return replace(self, periods=periods, unpriced=(), ended=(), left_out=(), caveats=(), held=())
+
+    def resumed(self, earlier: Dates, since: np.datetime64, symbols: Sequence[str]) -> "History":
+        """Keep the periods from a date on, and number their days after the `earlier` ones, which have none.
+
+        `symbols` are those that were held on the earlier days.
+        """
+        start, periods = int(self.dates.searchsorted(since)), []
+        for period in self.periods:
+            if rows := period.rows[max(start - period.first_day, 0) :]:
+                day = max(period.first_day - start, 0) + len(earlier)
+                periods.append(replace(period, rows=rows, first_day=day))
+        dates = np.concatenate([earlier, self.dates[start:]])
+        dates = self.dates if np.array_equal(dates, self.dates) else dates  # which may be a calendar's array
+        held = [(holdings, bounds) for holdings, bounds in self.held if since < bounds[1]]
+        return replace(self, dates=dates, periods=periods, held=held, earlier_symbols=symbols)
 
     def alternative(self, dates: Dates, periods: Sequence[HoldingPeriod]) -> "History":
         """Other holdings on the same market. It shares this one's panels, which are slow to make."""

@@ -47,6 +47,10 @@ class Amender:
         )
         return next((self._terms[name] for name in names if name in self._terms), None)
 
+    def security(self, security: Security) -> Security:
+        """Give a security with the terms that the config states for it."""
+        return self(Line("", 0, None, security)).security if self._terms else security
+
     def __call__(self, line: Line) -> Line:
         if not (stated := self._stated_for(line.security)):
             return line

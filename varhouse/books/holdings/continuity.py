@@ -55,12 +55,15 @@ def last_before_delay(snapshots: Snapshots, history: History) -> dt.date | None:
     return dates[-1] if median_low(gaps) <= 1 and days_between(dates[-1], dt.date.max) > usual else None
 
 
-def book_jumps(snapshots: Snapshots, history: History, max_change: float | None) -> Iterator[Finding]:
+def book_jumps(
+    snapshots: Snapshots, history: History, max_change: float | None, knows_churn: bool = True
+) -> Iterator[Finding]:
     """Find the snapshots whose gross exposure is far from that of the book they replace.
 
     Both are valued at the later one's close, so market moves and splits do not count. `max_change` is the
     fraction by which they may differ. With None, much of the book must vanish or double, by far more than
     this book's own trading usually changes it; or an account or a file that it has steadily had must be gone.
+    Unless it `knows_churn`, no change counts as usual, so that a few snapshots hide none of their jumps.
     """
     files = [len(statements) for statements in snapshots.values()]
     dates = [date for date in snapshots if date <= history.dates[-1].item()][1:]
@@ -105,7 +108,7 @@ def book_jumps(snapshots: Snapshots, history: History, max_change: float | None)
         previous = old, old_bounds[1] - 1
         before, after = size(*previous, at), size(new, days[at], at)
         churn = sorted(changes[-CHURN_MEMORY:])
-        usual = CHURN_TIMES * churn[len(churn) // 4] if len(churn) >= 4 else 0.0
+        usual = CHURN_TIMES * churn[len(churn) // 4] if knows_churn and len(churn) >= 4 else 0.0
         changes.append(_change(before, after))
         has_shrunk = after.positions < before.positions and after.gross < (1 - NEGLIGIBLE) * before.gross
         lacks = missed(place - 1, at) if has_shrunk and max_change is None else ""

@@ -2,8 +2,8 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from glob import has_magic
 from pathlib import Path
 
@@ -39,6 +39,20 @@ class Listed:
     trades: list[Line] = field(default_factory=list)
     doubts: list[Finding] = field(default_factory=list)  # about trades that several files list
     trades_begin: dt.date = dt.date.max  # the first date in the blotter, which may be another part's
+    earlier_dates: list[dt.date] = field(default_factory=list)  # of the snapshots that are left out
+    earlier_securities: list[Security] = field(default_factory=list)  # that those list, where that is known
+
+    def since(self, day: dt.date) -> "Listed":
+        """Leave out the snapshots that are given up by a day, but for the first, which may be backcast."""
+        passed = _given_up_by(day, self.lines)
+        kept = self.lines.keys() - passed
+        lines = {date: book for date, book in self.lines.items() if date in kept}
+        return replace(self, lines=lines, earlier_dates=passed)
+
+
+def _given_up_by(day: dt.date, dates: Iterable[dt.date | None]) -> list[dt.date]:
+    """Pick the snapshots, of some ascending dates, that lie between the first and the one held on a day."""
+    return [date for date in dates if date and date <= day][1:-1]
 
 
 def receive(
@@ -100,7 +114,7 @@ def holdings_of(
     listed = listed or listed_in(portfolio, records, since)
     portfolio = portfolio.model_copy(update={"backcast": True}) if listed.always_held else portfolio
     try:
-        holdings = resolve(listed.lines, portfolio, market, listed.currency)
+        holdings = resolve(listed.lines, portfolio, market, listed.currency, listed.earlier_securities)
     except DataError as error:
         if not portfolio.file:
             raise ConfigError(str(error)) from None
@@ -155,7 +169,7 @@ def _snapshots_in(record: Record, portfolio: Portfolio, since: dt.date) -> Liste
     is_history = len(snapshots) > 1 and isinstance(portfolio.file, str) and has_magic(portfolio.file)
     always_held = not (is_history or portfolio.date) and all(each.always_held for each in statements)
     currency = next((each.currency for each in reversed(statements) if each.currency), None)
-    for date in [date for date in snapshots if date and date <= since][1:-1]:
+    for date in (passed := _given_up_by(since, snapshots)):
         del snapshots[date]
     lines = record.lines([statement for of_date in snapshots.values() for statement in of_date])
     books = {date: [line for each in of_date for line in lines[each]] for date, of_date in snapshots.items()}
@@ -165,7 +179,7 @@ def _snapshots_in(record: Record, portfolio: Portfolio, since: dt.date) -> Liste
         for line in book:
             line.date = None
         books = {None: book}
-    return Listed(books, currency, always_held)
+    return Listed(books, currency, always_held, earlier_dates=passed)
 
 
 def _note_config(record: Record, portfolio: Portfolio) -> list[Finding]:

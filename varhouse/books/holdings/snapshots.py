@@ -1,7 +1,7 @@
 """A portfolio's lines of holdings as snapshots of positions or of weights. Nothing is dropped in silence."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
@@ -49,26 +49,42 @@ class ResolvedHoldings:
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # for the run's summary
     stated: list[StatedSnapshot] = field(default_factory=list)  # oldest first
+    reading_of: Callable[[Security], str] = str  # says which of the market's symbols a security is matched to
 
 
 def resolve(
-    lines: Lines, portfolio: Portfolio, market: Market, currency: str | None = None
+    lines: Lines,
+    portfolio: Portfolio,
+    market: Market,
+    currency: str | None = None,
+    earlier: Sequence[Security] = (),
 ) -> ResolvedHoldings:
     """The snapshots that the lines describe. `currency` is the one that their file reports in, if any.
 
+    `earlier` has the securities of any snapshots that are left out, which bear on how these are read.
     Raises one UnknownSymbol that names every holding with no prices, or a DataError that names a line.
     """
+    amended = Amender(portfolio.terms)
     if portfolio.terms:
-        amended = Amender(portfolio.terms)
         lines = {date: list(map(amended, book)) for date, book in lines.items()}
-    return _Resolver(lines, portfolio, market, currency).holdings()
+    resolver = _Resolver(lines, portfolio, market, currency, list(map(amended.security, earlier)))
+    holdings = resolver.holdings()
+    holdings.reading_of = lambda security: resolver.reading_of(amended.security(security))
+    return holdings
 
 
 class _Resolver:
-    def __init__(self, lines: Lines, portfolio: Portfolio, market: Market, currency: str | None) -> None:
+    def __init__(
+        self,
+        lines: Lines,
+        portfolio: Portfolio,
+        market: Market,
+        currency: str | None,
+        earlier: list[Security],
+    ) -> None:
         self._lines, self._portfolio, self._market = _begun(lines, portfolio, market), portfolio, market
         everything = [line for book in self._lines.values() for line in book]
-        securities = dict.fromkeys(line.security for line in everything)
+        securities = dict.fromkeys([*earlier, *(line.security for line in everything)])
         known = dict.fromkeys(market.later) | {name: one.currency for name, one in market.listings.items()}
         self._symbols = Symbols(known, portfolio.symbols, securities)
         self._symbol_of = cache(self._symbols.of)
@@ -173,6 +189,14 @@ class _Resolver:
             ("stock", ticker)
             if is_listed and (security.type == "fx" or unpriced_option)
             else (security.type, None)
+        )
+
+    def reading_of(self, security: Security) -> str:
+        """Name the symbols that a security and its terms are matched to, and those that it may be instead."""
+        names = [*(security.terms.get(key) for key in NAMING_KEYS), self._portfolio.proxy]
+        named = [self._symbols.named(name) for name in names if isinstance(name, str)]
+        return " ".join(
+            [*map(str, self._priced_as(security)), *named, *self._symbols.listed_abroad(security)]
         )
 
     def _stock(self, line: Line, close: Close, symbol: str) -> Position:

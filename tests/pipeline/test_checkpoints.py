@@ -1,0 +1,278 @@
+"""A nightly run that goes on from checkpoints leaves what a fresh backfill of the same files does.
+
+Set VARHOUSE_NIGHTS to a number of seeds, to try that many longer sequences of nights.
+"""
+
+import json
+import os
+import random
+import shutil
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from flows import pipeline
+from tasks.forget import scope_of
+from tests.projects import Folder, random_prices, weekdays
+from varhouse.config.loading import load
+from warehouse.store import published
+
+DAYS = weekdays(140)
+FIRST, TODAY = 70, 84  # the days of the first snapshot and of the first run
+SYMBOLS = list("ABCDEFGH")
+CONFIG = """
+horizons = {horizons}
+sources = [{{ file = "prices.csv" }}]
+scenarios.past = {{ start = 2015-01-20, end = 2015-02-10 }}
+models.hs = {{ method = "historical", window = 25 }}
+models.fhs = {{ method = "historical", window = 30, volatility = "ewma" }}
+models.garch = {{ method = "parametric", volatility = "garch", window = 60, refit_every = 4 }}
+limits = [{{ name = "size", portfolio = "x", measure = "gross_exposure", max = 52_000 }}]
+[portfolios]
+x = {{ positions = "x/*.csv", models = ["hs", "fhs"], proxy = "A", max_age = 1, drivers = ["H"] }}
+y = {{ positions = "y/*.csv", models = ["hs"], benchmark = "index", contributions = "all" }}
+z = {{ positions = "z/*.csv", models = ["hs"], split_by = "desk", backcast = true }}
+firm = {{ parts = ["x", "y"], models = ["hs"] }}
+index = {{ weights = {{ A = {weight}, B = 0.4 }}, models = ["garch"] }}
+traded = {{ positions = "traded/*.csv", trades = "trades.csv", models = ["hs"] }}
+"""
+# These tables and rules tell how the data came. Every view of results reads only the rest.
+OF_ARRIVAL = {
+    *("runs", "receipts", "statements", "statement_lines", "securities", "part_securities", "sources"),
+    *("price_revisions", "forecast_revisions", "pnl_revisions", "published", "published_positions"),
+    *("incidents", "input_marks", "simulations"),
+}
+RULES_OF_ARRIVAL = ["restated"]
+
+
+class Desk:
+    """A firm's files, which the events of each night change."""
+
+    def __init__(self, path, seed):
+        self.folder, self.random, self.today = Folder(path), random.Random(seed), TODAY
+        self.keys = {"horizons": [1, 3], "weight": 0.6}
+        self.prices = random_prices(SYMBOLS, DAYS, seed).with_columns(adj_close="close", split=1.0)
+        self.books = {
+            "x": dict.fromkeys("ABC", 150),
+            "y": dict.fromkeys("BDE", 200),
+            "z": dict.fromkeys("CFG", 90),
+        }
+        self.awaited, self.trades, self.misvalued, self.is_broken = [], [], set(), False
+        self.deliver("traded", FIRST, {"A": 100, "D": 50})
+        self.trade()
+        for day in range(FIRST, TODAY + 1):
+            for name in self.books:
+                self.deliver(name, day)
+        self.write()
+
+    def deliver(self, name, day, book=None):
+        book = book or {
+            symbol: size and size + self.random.randint(-5, 5) for symbol, size in self.books[name].items()
+        }
+        closes = dict(self.prices.filter(date=DAYS[day]).select("symbol", "close").rows())
+        rows = [
+            (
+                DAYS[day],
+                symbol,
+                size,
+                size * closes.get(symbol, 100) * (1 + (symbol in self.misvalued)),
+                "PQ"[place % 2],
+            )
+            for place, (symbol, size) in enumerate(book.items())
+        ]
+        (self.folder.path / name).mkdir(exist_ok=True)
+        lines = pl.DataFrame(rows, ["date", "symbol", "quantity", "market_value", "desk"], orient="row")
+        self.folder.write(lines.with_columns(pl.col("market_value").round(2)), f"{name}/{DAYS[day]}.csv")
+
+    def write(self):
+        self.folder.configure(CONFIG.format(**self.keys))
+        self.folder.write(self.prices.filter(pl.col("date") <= DAYS[self.today]))
+        self.folder.write(
+            pl.DataFrame(self.trades, ["date", "symbol", "quantity"], orient="row"), "trades.csv"
+        )
+
+    def night(self, events):
+        """Make a day pass, with some events, and run."""
+        self.today += 1
+        late, self.awaited, self.as_of = self.awaited, [], None
+        for event in events:
+            getattr(self, event)()
+        for name, day in [*late, *((name, self.today) for name in self.books)]:
+            if (name, day) not in self.awaited and day <= self.today:
+                self.deliver(name, day)
+        self.misvalued.clear()
+        self.write()
+        if "failed_source" in events:
+            (self.folder.path / "prices.csv").write_text("nothing,to\nsee,here\n")
+            assert self.folder.nightly().failures
+            self.write()
+        if "bounded_run" in events:
+            self.random.choice(
+                [
+                    lambda: self.folder.nightly(DAYS[self.today - 2]),
+                    lambda: self.folder.backfill(start=DAYS[self.today]),
+                    lambda: self.folder.backfill(end=DAYS[self.today - 1]),
+                ]
+            )()
+        self.folder.nightly()
+
+    def _some(self):
+        """Pick a portfolio, one of its symbols, and a past day, which is more often a recent one."""
+        name = self.random.choice(list(self.books))
+        day = max(self.today - self.random.choice([1, 2, 3, 6, 12]), FIRST)
+        return name, self.random.choice(list(self.books[name])), day
+
+    def _reprice(self, symbol, days, **columns):
+        is_hit = (pl.col("symbol") == symbol) & pl.col("date").is_in(days)
+        self.prices = self.prices.with_columns(
+            pl.when(is_hit).then(new).otherwise(column).alias(column) for column, new in columns.items()
+        )
+
+    def corrected_price(self):
+        _, symbol, day = self._some()
+        self._reprice(symbol, [DAYS[day]], close=pl.col("close") * 1.01, adj_close=pl.col("adj_close") * 1.01)
+
+    def missing_price(self):
+        self.prices = self.prices.remove(symbol=self._some()[1], date=DAYS[self.today])
+
+    def halt(self):
+        symbol = self._some()[1]
+        past = self.prices.filter(pl.col("date") < DAYS[self.today], symbol=symbol)
+        if len(past):
+            last = past.row(-1, named=True)
+            self._reprice(
+                symbol, DAYS[self.today : self.today + 8], close=last["close"], adj_close=last["adj_close"]
+            )
+
+    def split(self):
+        symbol = self._some()[1]
+        self._reprice(symbol, DAYS[self.today :], close=pl.col("close") / 2)
+        self._reprice(symbol, DAYS, adj_close=pl.col("adj_close") / 2)
+        self._reprice(symbol, [DAYS[self.today]], split=2.0)
+        for book in self.books.values():
+            book |= {symbol: 2 * book[symbol]} if symbol in book else {}
+
+    def _list(self, symbol, first_day):
+        prices = random_prices([symbol], DAYS[first_day:], self.today)
+        self.prices = pl.concat([self.prices, prices.with_columns(adj_close="close", split=1.0)])
+
+    def new_symbol(self):
+        self._list(symbol := f"N{self.today}", 0)
+        self.books[self._some()[0]][symbol] = 10
+
+    def young_symbol(self):
+        self._list(symbol := f"Y{self.today}", self.today - self.random.choice([0, 3, 22]))
+        self.books[self._some()[0]][symbol] = 10
+
+    def unpriced_symbol(self):
+        """The proxy stands in for it, until its prices come with their history."""
+        if self.prices.filter(symbol="U").is_empty():
+            if "U" in self.books["x"]:
+                self._list("U", 0)
+            self.books["x"]["U"] = 10
+
+    def sale(self):
+        book = self.books[self._some()[0]]
+        if len(book) > 2:
+            del book[list(book)[-1]]
+
+    def empty_line(self):
+        self.books[self._some()[0]]["H"] = 0
+
+    def wrong_value(self):
+        self.misvalued.add(self._some()[1])
+
+    def jump(self):
+        book = self.books[self._some()[0]]
+        book |= {symbol: 3 * size for symbol, size in book.items()}
+
+    def resent_snapshot(self):
+        name, _, day = self._some()
+        self.deliver(name, day)
+
+    def forgotten_snapshot(self):
+        name, _, day = self._some()
+        if day > FIRST and (file := self.folder.path / f"{name}/{DAYS[day]}.csv").exists():
+            file.unlink()
+            project = load(self.folder.config)
+            pipeline.refresh(project, scope_of(project, name, DAYS[day]))
+
+    def late_file(self):
+        self.awaited.append((self._some()[0], self.today))
+
+    def trade(self):
+        self.trades.append((DAYS[self.today], self.random.choice("AD"), 7))
+
+    def edited_config(self):
+        self.keys |= self.random.choice([{"weight": self.random.random()}, {"horizons": [1, 2, 3]}])
+
+    def nothing_new(self):
+        self.write() if self.folder.nightly() else None
+
+    def failed_source(self):
+        """See `night`."""
+
+    def bounded_run(self):
+        """See `night`."""
+
+
+EVENTS = [
+    *("corrected_price", "missing_price", "halt", "split", "new_symbol", "young_symbol", "unpriced_symbol"),
+    *("sale", "empty_line", "wrong_value", "jump", "resent_snapshot", "forgotten_snapshot", "late_file"),
+    *("trade", "edited_config", "nothing_new", "failed_source", "bounded_run"),
+]
+
+
+def tables_of(folder):
+    with published(folder.warehouse) as store:
+        names = store.frame("SELECT table_name FROM duckdb_tables() WHERE schema_name = '_store'").to_series()
+        tables = {name: store.frame(f"FROM _store.{name} ORDER BY ALL") for name in set(names) - OF_ARRIVAL}
+        tables["message"] = store.frame("SELECT message FROM runs ORDER BY run_id DESC LIMIT 1")
+    findings = tables["findings"].drop("run_id").remove(pl.col("rule").is_in(RULES_OF_ARRIVAL))
+    states = [json.dumps(json.loads(state), sort_keys=True) for state in tables["checkpoints"]["state"]]
+    return tables | {
+        "findings": findings.sort(findings.columns),
+        "checkpoints": tables["checkpoints"].with_columns(state=pl.Series(states)),
+    }
+
+
+def assert_equals_fresh_backfill(folder, scratch):
+    shutil.copytree(folder.path, scratch, ignore=shutil.ignore_patterns("*risk.duckdb*"))
+    fresh = Folder(scratch)
+    fresh.backfill()
+    ours = tables_of(folder)
+    for name, expected in tables_of(fresh).items():
+        try:
+            assert_frame_equal(ours[name], expected, rel_tol=1e-9, abs_tol=1e-9)
+        except AssertionError as error:
+            both = pl.concat([ours[name].with_columns(nightly=True), expected.with_columns(nightly=False)])
+            differing = both.filter(both.drop("nightly").is_unique()).rows()[:6]
+            raise AssertionError(f"{name} differs: {differing}") from error
+
+
+@pytest.fixture
+def resumed(monkeypatch):
+    """The portfolios that each run took up from a checkpoint, with the first day that it valued."""
+    runs, plan_work = [], pipeline.plan_work
+
+    def watched(valued, *others):
+        runs.append({name: resumption.valued_from for name, resumption in valued.resumed.items()})
+        return plan_work(valued, *others)
+
+    monkeypatch.setattr(pipeline, "plan_work", watched)
+    return runs
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("VARHOUSE_NIGHTS", "0"))) or [None])
+def test_any_nights_equal_a_fresh_backfill(tmp_path, resumed, seed):
+    desk = Desk(tmp_path / "desk", seed or 0)
+    desk.folder.backfill()
+    events = desk.random.sample(EVENTS, len(EVENTS))
+    nights = 4 if seed is None else 10
+    for night in range(nights):
+        print(night, tonight := events[night::nights])
+        desk.night(tonight)
+        print(sorted(resumed[-1]))
+        assert_equals_fresh_backfill(desk.folder, tmp_path / str(night))
+    assert sum(map(len, resumed)) > nights

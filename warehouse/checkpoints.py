@@ -1,0 +1,51 @@
+"""The checkpoints of the last run, and the marks of the inputs that it read. See `tasks/checkpoints`."""
+
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from varhouse.arrays import Dates
+from varhouse.digests import Digests
+from warehouse.grouping import grouped
+from warehouse.store import Store
+
+Marks = tuple[int, list[int]]  # an input's count of dates, and the digests of some of its beginnings
+
+
+def states(store: Store) -> dict[str, str]:
+    """Give each portfolio's checkpoint, as JSON."""
+    return dict(store.frame("SELECT portfolio, state FROM _store.checkpoints").rows())
+
+
+def marks(store: Store) -> dict[tuple[str, str], Marks]:
+    """Give the marks of each input, by its kind and name."""
+    rows = store.frame("SELECT kind, name, dates, digests FROM _store.input_marks").rows()
+    return {(kind, name): (count, found) for kind, name, count, found in rows}
+
+
+def replace_checkpoints(
+    store: Store, by_portfolio: Mapping[str, str], by_input: Iterable[tuple[tuple[str, str], Marks]]
+) -> None:
+    """Store a run's checkpoints and marks in place of all earlier ones, which hold only together."""
+    store.execute("DELETE FROM _store.checkpoints; DELETE FROM _store.input_marks")
+    store.insert(
+        "checkpoints", pl.DataFrame({"portfolio": by_portfolio.keys(), "state": by_portfolio.values()})
+    )
+    schema = pl.Schema(
+        {"kind": pl.String, "name": pl.String, "dates": pl.Int64, "digests": pl.List(pl.UInt64)}
+    )
+    store.insert("input_marks", pl.DataFrame([(*key, *own) for key, own in by_input], schema, orient="row"))
+
+
+def holdings_digests(store: Store) -> dict[str, tuple[Dates, Digests]]:
+    """Give the dates of each portfolio's snapshots in force, and for each a digest of all that it states."""
+    source = """(
+        SELECT
+            portfolio, coalesce(date, DATE '0001-01-01') AS day,
+            bit_xor(hash(
+                statement, date, digest, numbers, source, title, currency, always_held, dated_by_name
+            )) AS digest
+        FROM _store.statements WHERE key = 'holdings' AND replaced_by_run IS NULL GROUP BY ALL
+    )"""
+    found = grouped(store, source, ["portfolio"], ["day", "digest"], listing="_store.statements")
+    return {name: (dates, digests) for name, dates, digests in found}
