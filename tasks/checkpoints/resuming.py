@@ -140,7 +140,8 @@ class Checkpoints:
         """Give a digest of all that bears on every day of a portfolio, and has no date to compare by."""
         config, history, holdings = self._config, valuation.laid_out.history, valuation.holdings
         keys = config.portfolio(name), config.portfolios.get(config.split_of(name) or name)
-        asked = config.models_of(name), self._limited_tags.get(name), history.drivers
+        models = {model_name: model.definition for model_name, model in config.models_of(name).items()}
+        asked = models, self._limited_tags.get(name), history.drivers
         scenarios = {scenario: stress.named for scenario, stress in stresses.items()}
         first, bounds = history.held[0]
         book = holdings and (holdings.currency, holdings_digest(first).item(), bounds[0])
