@@ -26,11 +26,19 @@ class Exported:
 
 
 def check_exports(run: Run, draft: Store) -> None:
-    """Refuse a new config that names an unknown view. One that is dropped later fails only its export."""
+    """Refuse a new config with an unknown view, or with two exports that would remove each other's views.
+
+    A view that is dropped later fails only its export.
+    """
+    places = [place_of(entry, run.project.locate) for entry in run.config.exports]
     for number, entry in enumerate(run.config.exports if run.config_is_new else (), start=1):
+        if (first := places.index(places[number - 1]) + 1) != number:
+            raise run.project.error(
+                f"exports[{number}].to: exports[{first}] goes to the same place. List all its views in one."
+            )
         try:
             with draft.second_connection() as store:
-                extract_of(store, entry.views)
+                extract_of(store, entry.names)
         except ConfigError as error:
             raise run.project.error(f"exports[{number}].views: {error}") from None
 
@@ -71,7 +79,7 @@ def export_views(entry: Export, warehouse: Path, locate: Callable[[str], Path]) 
         return f"Export to {entry.address}: {' '.join(entry.address.hidden(str(message)).split())}"
 
     try:
-        written = write_views(warehouse, entry.views, *destination(entry, locate))
+        written = write_views(warehouse, entry.names, *_destination(entry, locate))
     except ConfigError as error:
         failure: VarhouseError = ConfigError(told(error))
     except OSError as error:
@@ -83,7 +91,16 @@ def export_views(entry: Export, warehouse: Path, locate: Callable[[str], Path]) 
     raise failure  # out here, so that it has no link to the error with the secret
 
 
-def destination(entry: Export, locate: Callable[[str], Path]) -> tuple[Format, Path | str]:
+def place_of(entry: Export, locate: Callable[[str], Path]) -> object:
+    """Give a value that two exports share if they go to one place, under whatever name or login."""
+    try:
+        _, place = _destination(entry, locate)
+    except ConfigError:  # the export itself will say why
+        return entry.to
+    return place if isinstance(place, Path) else place.partition("://")[2].rpartition("@")[2]
+
+
+def _destination(entry: Export, locate: Callable[[str], Path]) -> tuple[Format, Path | str]:
     """Give the kind of place that an export goes to, and its path or URL with the variables filled in."""
     address = entry.address
     if address.fault:

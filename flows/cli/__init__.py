@@ -167,7 +167,7 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         default=[],
         metavar="NAME",
-        help="the views to copy; default: those that the config exports there, else a few small ones",
+        help="what to copy, besides any views that the config exports there; default: a few small ones",
     )
     report = command("report", "write one self-contained HTML file")
     report.add_argument(

@@ -1,14 +1,13 @@
 """`varhouse export`."""
 
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from flows.cli.terminal import print_list, printable
 from flows.wording import count
-from tasks.export import destination, export_views
+from tasks.export import export_views, place_of
 from varhouse.config.exports import Export
 from varhouse.config.loading import Project, explain, load
 from varhouse.errors import ConfigError
@@ -20,7 +19,7 @@ def run(config: str, to: str, view: list[str]) -> int:
         entry = Export(to=to, views=tuple(view) or None)
     except ValidationError as error:
         raise ConfigError(explain(error).replace("to:", "TO:", 1)) from None
-    written = export_views(entry if view else _as_configured(entry, project), project.warehouse, _locate)
+    written = export_views(_with_configured(entry, project), project.warehouse, _locate)
     size = f"{count(len(written.rows), 'view')} ({count(sum(written.rows.values()), 'row')})"
     print(printable(f"Exported {size} of run {written.run_id} to {entry.address}."))
     print_list("note: ", written.notes + written.stale, sys.stderr)
@@ -31,10 +30,9 @@ def _locate(name: str) -> Path:
     return Path(name).expanduser().resolve()
 
 
-def _as_configured(entry: Export, project: Project) -> Export:
-    """Give an export the views that the config sends to the same place, if it has that place."""
+def _with_configured(entry: Export, project: Project) -> Export:
+    """Add the views that the config exports to the same place, which would otherwise be removed from it."""
     for configured in project.config.exports:
-        with suppress(ConfigError):  # a variable is not set
-            if destination(configured, project.locate) == destination(entry, _locate):
-                return entry.model_copy(update={"views": configured.views})
+        if place_of(configured, project.locate) == place_of(entry, _locate):
+            return entry.model_copy(update={"views": configured.names + (entry.views or ())})
     return entry

@@ -82,6 +82,17 @@ def test_an_open_transaction_sees_one_run_and_holds_up_only_a_change_of_columns(
     assert firm.export(url, "a", "b")[0] == 0 and execute(url, BOTH) == [(3, 3)]
 
 
+def test_a_view_that_fails_midway_changes_nothing(firm, url):
+    tables(firm, "1 AS n")
+    firm.export(url, "a", "b")
+    tables(firm, "2 AS n")
+    firm.edit(
+        "DROP TABLE b; CREATE VIEW b AS SELECT if(range < 99999, 2, error('boom')) AS n FROM range(100000)"
+    )
+    status, said = firm.export(url, "a", "b")
+    assert status == 1 and "boom" in said and execute(url, BOTH) == [(1, 1)]
+
+
 def test_exports_at_once_take_turns(firm, url):
     tables(firm, "range AS n FROM range(5000)")
     with ThreadPoolExecutor() as pool:
@@ -98,7 +109,7 @@ def test_exports_at_once_take_turns(firm, url):
             "ALTER TABLE b ADD UNIQUE (n); CREATE TABLE c (n int REFERENCES b (n) ON DELETE CASCADE)",
             "would change c through its foreign key",
         ),
-        ("ALTER TABLE b ADD CHECK (n < 2)", "failed at the table b, so nothing was changed: new row"),
+        ("ALTER TABLE b ADD CHECK (n < 2)", "failed at the table b, so nothing was changed. (new row"),
     ],
 )
 def test_users_own_data_is_refused_untouched(firm, url, own, words):
@@ -117,7 +128,7 @@ def test_a_view_that_is_no_longer_exported_is_dropped_or_called_stale(firm, url)
     with psycopg.connect(url) as dashboard:
         dashboard.execute("TABLE portfolios")
         summary = firm.nightly()
-    assert "Dropped the table latest_var" in summary.notes[-1]
+    assert "no longer exported: latest_var." in summary.notes[-1]
     stale = [failure.split("The table ")[1].split()[0] for failure in summary.failures]
     assert stale == ["models", "portfolios", "prices"]
     assert execute(url, "SELECT obj_description('models'::regclass)")[0][0].startswith("Stale")

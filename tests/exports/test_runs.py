@@ -50,10 +50,15 @@ def test_an_unknown_view_stops_a_new_config_but_not_a_night(firm):
     firm.exporting('{ to = "out" }', '{ to = "more", views = ["odd", "od"] }')
     with pytest.raises(ConfigError, match=r"exports\[2\].views: .* no view 'od'. Did you mean 'odd'"):
         firm.nightly()
+    firm.exporting('{ to = "out" }', f"{{ to = '{firm.path}/out/' }}")
+    with pytest.raises(ConfigError, match=r"exports\[1\] goes to the same place"):
+        firm.nightly()
     assert not Path("out").exists()
 
     firm.exporting('{ to = "out", views = "odd" }')
     assert firm.nightly().failures == []
+    assert firm.export("out", "runs")[0] == 0
+    assert {file.stem for file in Path("out").glob("*.parquet")} == {"odd", "runs"}
     firm.edit("DROP TABLE odd")
     assert "no view 'odd'" in firm.nightly().failures[0]
 
@@ -63,7 +68,6 @@ def test_an_unknown_view_stops_a_new_config_but_not_a_night(firm):
     [
         (['{ to = "mysql://me:hush@127.0.0.1/risk" }'], r"exports\[1\].to: .* is PostgreSQL"),
         (['{ to = "out", views = [] }'], r"exports\[1\].views"),
-        (['{ to = "out" }', '{ to = "./out/" }'], "entries 1 and 2 have the same 'to'"),
     ],
 )
 def test_a_wrong_entry_is_refused_as_the_config_is_read(firm, entries, words):

@@ -1,7 +1,6 @@
 """`[[exports]]`: the places to which each run copies some views."""
 
 import re
-from os.path import normpath
 from pathlib import PurePath
 from typing import Annotated, Literal
 
@@ -55,18 +54,14 @@ class Export(Section):
         return checked_connection(to) if "://" in to else checked_variables(to)
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The key `views`, or the default ones by names that no analyst's table can take."""
+        return self.views or tuple(f"_varhouse.{name}" for name in DEFAULT_VIEWS)
+
+    @property
     def address(self) -> Address:
         """The key `to`, as an object that prints with no secret."""
         return Connection(self.to) if "://" in Address(self.to).filled else Address(self.to)
-
-
-def to_different_places(exports: tuple[Export, ...]) -> tuple[Export, ...]:
-    """Refuse two exports to one place, since each would remove the other's views."""
-    places = [normpath(entry.to) for entry in exports]
-    for number, place in enumerate(places, start=1):
-        if (first := places.index(place) + 1) != number:
-            raise ValueError(f"entries {first} and {number} have the same 'to'. List all its views in one")
-    return exports
 
 
 def format_of(to: str) -> Format:

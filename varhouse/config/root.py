@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from varhouse.config import fund_rules
-from varhouse.config.exports import Export, to_different_places
+from varhouse.config.exports import Export
 from varhouse.config.limits import LimitEntry
 from varhouse.config.market import Curve, Pair, Scenario
 from varhouse.config.model import DEFAULT_MODELS, Model
@@ -131,7 +131,7 @@ class Config(Section):
     """When `varhouse serve` runs the nightly flow."""
     report: Name | None = None
     """An HTML report to write after each run."""
-    exports: Annotated[tuple[Export, ...], listed, AfterValidator(to_different_places)] = ()
+    exports: Annotated[tuple[Export, ...], listed] = ()
     """The folders, workbooks and databases to which views are copied after each publication."""
     compute: Compute = Field(default_factory=Compute)
     """Where the forecasts are computed. By default that is on this machine."""

@@ -14,8 +14,8 @@ from warehouse.export.views import Extract, Written, extract_of
 from warehouse.store import published
 
 
-def write_views(warehouse: Path, names: Sequence[str] | None, kind: Format, place: Path | str) -> Written:
-    """Export the named views, or with None the default ones, to a path or a PostgreSQL URL."""
+def write_views(warehouse: Path, names: Sequence[str], kind: Format, place: Path | str) -> Written:
+    """Export the named views to a path or a PostgreSQL URL."""
     with ExitStack() as stack:
         opened = _publication(warehouse)
         first = extract_of(stack.enter_context(published(warehouse)), names)  # before anything is created

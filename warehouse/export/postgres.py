@@ -32,6 +32,7 @@ _SETTINGS = {
     "statement_timeout": f"{STATEMENT_SECONDS}s",
 }
 _LOCKED = "55P03", "40P01"  # the SQLSTATEs of a lock's timeout and of a deadlock
+_DENIED = "42501"
 
 
 def write(url: str, latest: Callable[[], Extract]) -> Written:
@@ -55,17 +56,7 @@ def write(url: str, latest: Callable[[], Extract]) -> Written:
             written = Written(extract.run_id, rows, *schema.drop_others(list(rows)))
             connection.commit()
         except dbapi.Error as error:
-            if error.sqlstate in _LOCKED and schema.table is None:
-                raise turns.no_turn() from None
-            if error.sqlstate in _LOCKED:
-                raise VarhouseError(
-                    f"Another session has kept the table {schema.table} locked, so nothing was changed. "
-                    "End its open transaction, which pg_stat_activity shows."
-                ) from None
-            place = f" at the table {schema.table}" if schema.table else ""
-            raise VarhouseError(
-                f"PostgreSQL failed{place}, so nothing was changed: {_cause(error)}"
-            ) from None
+            raise _explained(error, schema.table) from None
     return written
 
 
@@ -78,10 +69,24 @@ def _for_libpq(url: str) -> str:
     return url
 
 
+def _explained(error: Any, table: str | None) -> VarhouseError:
+    """Give the reason and the remedy for a driver's error at a table, or with None before the first."""
+    if error.sqlstate in _LOCKED and table is None:
+        return turns.no_turn()
+    if error.sqlstate in _LOCKED:
+        return VarhouseError(
+            f"Another session has kept the table {table} locked, so nothing was changed. End its open "
+            "transaction, which pg_stat_activity shows."
+        )
+    place = f" at the table {table}" if table else ""
+    remedy = " The role needs CREATE on the schema, and must own our tables." * (error.sqlstate == _DENIED)
+    return VarhouseError(f"It failed{place}, so nothing was changed.{remedy} ({_cause(error)})")
+
+
 def _cause(error: Exception) -> str:
     """Give the server's own words, on one line, without the driver's codes or our query."""
-    text = re.sub(r"(?s)(Query was|\. SQLSTATE):.*", "", str(error))
-    return " ".join(re.sub(r"(?s)^.*?(ERROR:|Failed to connect:)", "", text).split())
+    text = re.sub(r"(?s)(Query was|\nLINE \d+|\. SQLSTATE):.*", "", str(error))
+    return " ".join(re.sub(r"(?s)^.*?(ERROR:|IOError:|Failed to connect:)", "", text).split())
 
 
 class TargetSchema:
@@ -153,21 +158,21 @@ class TargetSchema:
     def drop_others(self, exported: list[str]) -> tuple[list[str], list[str]]:
         """Drop our tables that were not exported this time, unless somebody has built on them or holds them.
 
-        Gives a note for each that went, and a message for each that stays with the rows of an earlier run.
+        Gives a note of those that went, and a message for each that stays with the rows of an earlier run.
         """
         dropped, stale = [], []
         for name in (name for name in self._ours if name not in exported):
             self.table, table = name, self._qualified(name)
             if self._try_dropping(name):
                 self._execute(f"DELETE FROM {self._qualified(REGISTER)} WHERE name = {literal(name)}")
-                dropped.append(f"Dropped the table {name}, which is no longer exported.")
+                dropped.append(name)
             else:
                 self._comment("TABLE", table, "Stale: varhouse no longer exports this view.")
                 stale.append(
                     f"The table {name} is stale, since it is no longer exported. It was kept, since it is in "
                     "use or has your grants, indexes, columns or views. Drop it, or export that view again."
                 )
-        return dropped, stale
+        return [f"Dropped what is no longer exported: {', '.join(dropped)}."] * bool(dropped), stale
 
     def _try_dropping(self, name: str) -> bool:
         table = self._qualified(name)

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 import duckdb
 
-from varhouse.config.exports import DEFAULT_VIEWS
 from varhouse.errors import ConfigError, did_you_mean
-from warehouse.schema import ASIDE, names_taken
+from warehouse.schema import ASIDE
 from warehouse.store import Store, literal
 
 _RELATIONS = """
@@ -87,20 +86,17 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def extract_of(store: Store, names: Sequence[str] | None) -> Extract:
-    """Look up views or tables, or with None the default views. Raises a ConfigError for an unknown one.
+def extract_of(store: Store, names: Sequence[str]) -> Extract:
+    """Look up views or tables in the published run. Raises a ConfigError for an unknown one.
 
-    A name means what it does in any SQL client, so it is an analyst's if they have taken it. The default
-    views are always ours.
+    A name means what it does in any SQL client, so it is an analyst's if they have taken it.
+    `_varhouse.NAME` is ours, whether they have or not.
     """
     store.as_analyst()
     known = {f"{row['schema']}.{row['name']}".lower(): row for row in store.rows(_RELATIONS)}
-    if names is None:
-        taken = names_taken(store.connection)
-        names = [f"{ASIDE}.{name}" if name in taken else name for name in DEFAULT_VIEWS]
     views: dict[str, View] = {}
     for name in names:
-        row = known.get(f"main.{name.lower()}") or known.get(name.lower())
+        row = known.get(name.lower()) or known.get(f"main.{name.lower().removeprefix(f'{ASIDE}.')}")
         if row is None:
             hint = did_you_mean(name, (key.removeprefix("main.") for key in known))
             raise ConfigError(f"The warehouse has no view '{name}'. {hint}")

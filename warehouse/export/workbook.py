@@ -32,7 +32,7 @@ FIRST_DAY = dt.date(1900, 3, 1)  # it takes 1900 for a leap year
 WIDEST = 60  # characters
 CUT = " [cut short]"
 TEXT = "@"
-FRACTIONS = {  # the columns that read best as percentages
+FRACTIONS = {  # our columns that read best as percentages. An analyst's of that name has no comment
     *("confidence", "limit_confidence", "breach_rate", "repeat_rate", "cumulative_probability"),
     *("usage", "worst_usage", "weight", "share", "variance_share", "unmoved"),
     *("tracking_error", "realised_tracking_error"),
@@ -217,7 +217,7 @@ def _cell(value: Any, column: ViewColumn) -> tuple[Any, str, int]:
 def _number_format(value: float, column: ViewColumn) -> tuple[str, int]:
     """Choose by size, since one column holds the VaR of weights (0.02) and of positions (2,000,000)."""
     size = abs(value)
-    if column.name in FRACTIONS and (size == 0 or 1e-4 <= size < 100):
+    if column.name in FRACTIONS and column.comment and (size == 0 or 1e-4 <= size < 100):
         return "0.00%", 9
     if size >= 1e15 or 0 < size < 1e-3:
         return "0.000E+00", 10
