@@ -136,6 +136,7 @@ def test_a_view_that_is_no_longer_exported_is_dropped_or_called_stale(firm, url)
     execute(url, "DROP TABLE models; DROP VIEW v")
     assert firm.export(url)[0] == 0  # with the config's views
     assert execute(url, "SELECT name, run_id FROM _varhouse_exports") == [("runs", 2)]
+    assert PASSWORD not in str(execute(url, "TABLE runs"))
 
 
 def test_another_schema_is_chosen_in_the_url(firm, url):

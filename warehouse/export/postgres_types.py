@@ -14,7 +14,7 @@ _SCALARS = {
     **dict.fromkeys(("TINYINT", "UTINYINT", "SMALLINT"), ("smallint", "SMALLINT")),
     **dict.fromkeys(("USMALLINT", "INTEGER"), ("integer", "INTEGER")),
     **dict.fromkeys(("UINTEGER", "BIGINT"), ("bigint", "BIGINT")),
-    **dict.fromkeys(("UBIGINT", "HUGEINT", "UHUGEINT", "BIGNUM"), ("numeric(38,0)", "DECIMAL(38,0)")),
+    **dict.fromkeys(("UBIGINT", "HUGEINT", "UHUGEINT"), ("numeric(38,0)", "DECIMAL(38,0)")),
     "FLOAT": ("real", "FLOAT"),
     "DOUBLE": ("double precision", "DOUBLE"),
     "VARCHAR": ("text", "VARCHAR"),
