@@ -7,12 +7,13 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any
 
-from docsite.writing import attribute_docstrings, described, table
+from docsite.writing import attribute_docstrings, described, see_also, table
 
 SOURCE = "the docstrings of the public names"
 INTRODUCTION = """\
 The library runs the warehouse's models and backtests on pandas or polars frames, with no Prefect and no
-DuckDB. Only the names on this page are public. Everything else may change.
+DuckDB. Verdicts and rankings need a warehouse. Only the names on this page are public, and everything else
+may change.
 
 ```python
 import varhouse
@@ -26,6 +27,7 @@ print(varhouse.backtest(risk).select("test", "breaches", "p_value"))
 
 varhouse also installs packages named `flows`, `tasks` and `warehouse`, so give a notebook that uses it an
 environment of its own."""
+TASKS = "tasks/price-a-book-in-a-notebook.md", "tasks/try-your-own-model.md"
 
 MODULES = {
     "Risk and backtests": ("varhouse",),
@@ -36,15 +38,27 @@ LINE = 100  # characters in a signature, beyond which each parameter gets a line
 
 
 def page() -> Iterator[str]:
-    yield from ("# The Python library", INTRODUCTION)
+    yield from ("# The Python library", INTRODUCTION, see_also(TASKS))
     for title, modules in MODULES.items():
         yield f"## {title}"
         for module in map(import_module, modules):
             public = {name: getattr(module, name) for name in module.__all__}
             for name in sorted(public, key=lambda name: inspect.isclass(public[name])):
                 yield f"### `{name}`"
-                entry = _class if inspect.isclass(public[name]) else _function
-                yield from entry(f"{module.__name__}.{name}", public[name])
+                if inspect.isclass(public[name]):
+                    yield from _class(f"{module.__name__}.{name}", public[name])
+                else:
+                    yield from _function(f"{module.__name__}.{name}", public[name])
+                    yield from _result(public[name])
+
+
+def _result(function: Callable[..., Any]) -> Iterator[str]:
+    """Describe what a function returns, if that is of a class of the library's own."""
+    result = inspect.signature(function).return_annotation
+    if inspect.isclass(result) and result.__module__.startswith("varhouse."):
+        yield f"### `{result.__name__}`"
+        yield f"`{function.__name__}` returns this. Its attributes and methods are public, but not its name."
+        yield from _class(result.__name__, result)
 
 
 def _function(name: str, function: Callable[..., Any]) -> Iterator[str]:
