@@ -34,6 +34,7 @@ This page lists every key of `varhouse.toml`. `varhouse init` writes a commented
 # The tables that have a section of their own although they are no top-level key, or under another title.
 TITLES = {"": "Top level", "reported": "Reported portfolios", "portfolios.positions": "Positions"}
 SEE_ALSO = {
+    "exports": ["tasks/feed-a-dashboard.md"],
     "schedule": ["tasks/run-unattended.md"],
     "sources": ["reference/price-files.md", "concepts/data-quality.md", "concepts/corporate-actions.md"],
     "portfolios": [
