@@ -65,7 +65,7 @@ def refresh(project: Project, scope: Scope) -> Summary:
         issues += plan.issues + stored.issues + ceilings
         recorded = record_findings.after(stored)(issues, loaded, valued, run, draft)
         unchecked = check_limits.after(recorded)(matched, received, valued, run, draft)
-        assessed = assess(stored, loaded, valued, run, draft)
+        assessed = assess(stored, valued, run, draft)
 
         summary = publish.after(explained, assessed)(
             loaded, valued, stored, recorded, unchecked, before, run, draft

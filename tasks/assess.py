@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import count, repeat
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -12,14 +13,12 @@ from tasks import progress
 from tasks.backtests import backtest
 from tasks.run import Run
 from tasks.step import log, step
-from tasks.store_prices import Loaded
 from tasks.store_results import Stored
 from tasks.value_portfolios import Valued
 from varhouse import statistics
 from varhouse.arrays import Floats
 from warehouse import assessments
 from warehouse.assessments import Row, Rows, Values
-from warehouse.prices import symbols
 from warehouse.store import Store
 
 AT_ONCE = 12  # portfolios in memory; a symbol is ten times lighter
@@ -29,14 +28,14 @@ Read = Callable[[Store], Iterable[Any]]
 
 
 @step("backtests", STAGE)
-def assess(stored: Stored, loaded: Loaded, valued: Valued, run: Run, draft: Store) -> list[str]:
+def assess(stored: Stored, valued: Valued, run: Run, draft: Store) -> list[str]:
     """Replaces the stored tests of whatever changed, and gives the names of the portfolios that it tested."""
     if run.version_is_new:
-        assessments.forget_simulations(draft)
+        assessments.forget_checkpoints(draft)
     everything = run.config_is_new or run.version_is_new
     names = [*valued.histories, *run.config.reported]  # in the order in which they are stored
     portfolios = [name for name in names if everything or name in stored.portfolios]
-    changed = sorted(set(symbols(draft)["symbol"]) if everything else loaded.symbols)
+    changed = assessments.note_changed_symbols(draft)
     simulated = assessments.simulations(draft)
     compared = assessments.compared_models(draft)
     test = partial(backtest, valued=valued, compared=compared, seed=run.config.seed, simulated=simulated)
@@ -87,5 +86,5 @@ def _describe(series: Iterable[Values]) -> Rows:
 
 
 def _autocorrelations(measure: str, values: Floats) -> Iterator[Row]:
-    for lag, pair in enumerate(zip(*statistics.autocorrelations(values), strict=True), start=1):
-        yield measure, lag, *map(float, pair)
+    acf, pacf = statistics.autocorrelations(values)
+    return zip(repeat(measure), count(1), acf.tolist(), pacf.tolist())

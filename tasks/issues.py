@@ -26,10 +26,12 @@ class Issues:
         self, found: pl.DataFrame | Iterable[Finding], source: str | None = None, portfolio: str | None = None
     ) -> None:
         """Adds rows for `data_issues`: findings, or a frame of FINDINGS."""
-        rows = found if isinstance(found, pl.DataFrame) else findings_frame(found)
-        self.findings.append(
-            rows.with_columns(source=pl.lit(source, pl.String), portfolio=pl.lit(portfolio, pl.String))
-        )
+        found = found if isinstance(found, pl.DataFrame) else list(found)
+        if len(found) or not self.findings:  # even an empty frame takes time, and one gives the columns
+            rows = found if isinstance(found, pl.DataFrame) else findings_frame(found)
+            self.findings.append(
+                rows.with_columns(source=pl.lit(source, pl.String), portfolio=pl.lit(portfolio, pl.String))
+            )
 
     def fail(
         self,

@@ -9,7 +9,7 @@ import polars as pl
 from varhouse.arrays import Bools
 
 # Columns by name, `as_of` among them. One text stands for every row, and NaN for no value.
-# A column of lists is a polars Series.
+# A column of lists is a matrix with a row for each list, or a polars Series.
 Block = dict[str, Any]
 
 NO_DATE = np.datetime64("NaT", "D").view(np.int64)
@@ -35,6 +35,8 @@ def _column(parts: list[Any], lengths: list[int]) -> pl.Series:
         return pl.Series(parts).gather(np.arange(len(parts), dtype=np.uint32).repeat(lengths))
     if isinstance(parts[0], pl.Series):
         return pl.concat(parts, rechunk=False)
+    if parts[0] is not None and parts[0].ndim == 2:
+        return _lists(parts)
     is_dates = any(one is not None and one.dtype.kind == "M" for one in parts)
     missing = np.datetime64("NaT", "D") if is_dates else np.nan
     parts = [np.full(size, missing) if one is None else one for one, size in zip(parts, lengths, strict=True)]
@@ -44,3 +46,12 @@ def _column(parts: list[Any], lengths: list[int]) -> pl.Series:
     if values.dtype.kind == "M" and (days := values.view(np.int64)).min(initial=0) > NO_DATE:
         return pl.Series(days.astype(np.int32)).cast(pl.Date)  # several times quicker than polars' own way
     return pl.Series(values, nan_to_null=values.dtype.kind == "f" and bool(np.isnan(values.min(initial=0))))
+
+
+def _lists(matrices: list[Any]) -> pl.Series:
+    """Makes one list of each row of each matrix."""
+    import pyarrow  # late: forecasts alone have no lists
+
+    ends = np.concatenate([[0], *(np.full(len(matrix), matrix.shape[1]) for matrix in matrices)]).cumsum()
+    values = np.concatenate([matrix.ravel() for matrix in matrices])
+    return pl.Series(pyarrow.LargeListArray.from_arrays(ends, values))

@@ -93,8 +93,28 @@ def packed(progress: Progress) -> Row:
     return progress.days, progress.digest, progress.totals.astype("<f8").tobytes()
 
 
-def forget_simulations(store: Store) -> None:
-    store.execute("DELETE FROM _store.simulations")
+def forget_checkpoints(store: Store) -> None:
+    """Makes every simulation start afresh, and every symbol count as changed."""
+    store.execute("DELETE FROM _store.simulations; UPDATE _store.tested_symbols SET digest = 0")
+
+
+def note_changed_symbols(store: Store) -> list[str]:
+    """Gives the symbols whose rows in the view `series` have changed or gone since the last call.
+
+    A digest tells them, whether the cause was a price, a corporate action or the config.
+    """
+    now = store.frame("""
+        SELECT symbol, bit_xor(hash(hash(date, adj_close, kind))) AS digest
+        FROM _store.adjusted_prices LEFT JOIN _store.symbols USING (symbol, source)
+        GROUP BY symbol
+    """)
+    changed = {
+        symbol for symbol, _ in set(now.rows()) ^ set(store.frame("FROM _store.tested_symbols").rows())
+    }
+    if changed:
+        store.execute("DELETE FROM _store.tested_symbols")
+        store.insert("tested_symbols", now)
+    return sorted(changed)
 
 
 def symbol_values(store: Store, names: Sequence[str]) -> Iterator[Values]:

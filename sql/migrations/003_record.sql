@@ -347,3 +347,6 @@ CREATE TABLE _store.linear_vectors (
     exposure DOUBLE NOT NULL,
     loading DOUBLE NOT NULL
 );
+
+-- One row per symbol, with a digest of the series that its unit roots and autocorrelations are of.
+CREATE TABLE _store.tested_symbols (symbol VARCHAR NOT NULL, digest UBIGINT NOT NULL);

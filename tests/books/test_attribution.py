@@ -249,4 +249,4 @@ def test_nightly_runs_leave_no_old_vectors_in_the_file(tmp_path):
     for day in prices["date"][-3:]:
         folder.nightly(day)
     assert folder.sql("SELECT DISTINCT as_of FROM scenario_pnl").item() == day
-    assert folder.sql("SELECT estimated_size FROM duckdb_tables() WHERE table_name = 'vectors'").item() == 3
+    assert folder.sql("SELECT estimated_size FROM duckdb_tables() WHERE table_name = 'shocks'").item() == 3

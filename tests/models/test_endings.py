@@ -92,7 +92,7 @@ def test_a_hedge_that_ends_is_taken_apart(name):
     ]
     components = found.components()
     assert_allclose(np.column_stack([components.var[:, 0, 1], components.es[:, 0, 1]]), slopes, rtol=1e-4)
-    alone = found.standalone(Parts.of(np.arange(3)), refit=True).var[:, 0, 1]
+    alone = found.standalone(Parts.each(3), refit=True).var[:, 0, 1]
     assert_allclose(alone, [figures(aged(position), keys)[0] for position in positions()], rtol=1e-9)
 
 

@@ -8,7 +8,6 @@ autocorrelations, which statsmodels takes longer to import than a small night ta
 from math import ceil
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from statsmodels.tsa.adfvalues import mackinnonp
 
 from varhouse.arrays import ANY_ORDER, Floats, kernel
@@ -52,7 +51,8 @@ def _regression(levels: Floats, lags: int) -> Floats:
     changes = np.diff(levels)
     columns = np.empty((lags + 3, len(changes)))
     columns[0], columns[1], columns[-1] = 1, levels[:-1], changes
-    columns[2:-1] = sliding_window_view(np.concatenate([np.zeros(lags), changes]), len(changes))[-2::-1]
+    padded = np.concatenate([np.zeros(lags), changes])
+    columns[2:-1] = padded[np.arange(lags)[::-1, None] + np.arange(len(changes))]
     return columns
 
 
@@ -83,27 +83,18 @@ def autocorrelations(values: Floats, lags: int = 20) -> tuple[Floats, Floats]:
     [-0.99, 0.98]
     """
     acf, pacf = np.full(lags, np.nan), np.full(lags, np.nan)
-    if (series := _standardised(values)) is None:
-        return acf, pacf
-    reached, half = min(lags, len(series) - 1), min(lags, len(series) // 2)
-    series -= series.mean()  # what rounding left of it
-    products = np.array([series[lag:] @ series[: len(series) - lag] for lag in range(reached + 1)])
-    acf[:reached] = products[1:] / products[0]
-    partial = _levinson_durbin((products / (len(series) - np.arange(reached + 1)))[: half + 1])
-    with np.errstate(all="ignore"):
-        unexplained = np.cumprod(np.append(1, 1 - partial[:-1] ** 2))
-    # Once earlier lags explain everything, the equations have no single solution.
-    pacf[:half] = np.where(np.logical_and.accumulate(np.abs(unexplained) >= 1e-12), partial, np.nan)
+    if (series := _standardised(values)) is not None:
+        _correlate(series - series.mean(), acf, pacf)
     return acf, pacf
 
 
 def _standardised(values: Floats) -> Floats | None:
     """Centred, and scaled so that no product overflows. None unless the values are finite and vary."""
     values = np.asarray(values, dtype=np.float64)
-    if not len(values) or not np.isfinite(values).all() or values.min() == values.max():
+    if not len(values) or not -np.inf < (least := values.min()) < (most := values.max()) < np.inf:
         return None
-    centred = values - values.mean()
-    return centred / np.abs(centred).max()
+    mean = values.mean()
+    return (values - mean) / max(most - mean, mean - least)
 
 
 @kernel(fastmath=ANY_ORDER)
@@ -115,22 +106,28 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @kernel()
-def _levinson_durbin(covariances: Floats) -> Floats:
-    """Gives the partial autocorrelations from lag 1, for the autocovariances from lag 0.
+def _correlate(centred: Floats, acf: Floats, pacf: Floats) -> None:
+    """Writes a series' autocorrelations and partial autocorrelations from lag 1, as far as it reaches.
 
-    Each is the last coefficient of the autoregression of that order, by the Yule-Walker equations.
+    The partial one at lag k is the last coefficient of the autoregression of order k. The Levinson-Durbin
+    recursion gives each from the one before, on autocovariances that are divided by their number of terms.
     """
-    partial, coefficients = np.empty(len(covariances) - 1), np.empty(len(covariances) - 1)
-    variance = covariances[0]
-    for order in range(len(partial)):
-        unexplained, earlier = covariances[order + 1], coefficients.copy()
+    days, squares = len(centred), _dot(centred, centred)
+    covariances = np.empty(len(acf))
+    for place in range(min(len(acf), days - 1)):
+        products = _dot(centred[: days - place - 1], centred[place + 1 :])
+        acf[place], covariances[place] = products / squares, products / (days - place - 1) * days / squares
+    coefficients, unexplained = np.empty(len(pacf)), 1.0
+    for order in range(min(len(pacf), days // 2)):
+        if abs(unexplained) < 1e-12:  # earlier lags explain everything, so there is no single solution
+            return
+        rest, earlier = covariances[order], coefficients.copy()
         for lag in range(order):
-            unexplained -= earlier[lag] * covariances[order - lag]
-        partial[order] = coefficients[order] = unexplained / variance
+            rest -= earlier[lag] * covariances[order - 1 - lag]
+        pacf[order] = coefficients[order] = rest / unexplained
         for lag in range(order):
-            coefficients[lag] -= partial[order] * earlier[order - 1 - lag]
-        variance *= 1 - partial[order] ** 2
-    return partial
+            coefficients[lag] -= pacf[order] * earlier[order - 1 - lag]
+        unexplained *= 1 - pacf[order] ** 2
 
 
 @kernel()

@@ -104,8 +104,8 @@ def contribution_rows(model: str, attribution: Attribution) -> Block:
     names, whole = attribution.sample.holdings.names, attribution.whole
     components, alone, without = attribution.components(), whole.var, 0 * whole.var
     if len(names) > 1:
-        alone = attribution.standalone(Parts.of(np.arange(len(names))), refit=True).var
-        without = attribution.standalone(Parts.of(np.arange(len(names)), rest=True), refit=True).var
+        alone = attribution.standalone(Parts.each(len(names)), refit=True).var
+        without = attribution.standalone(Parts.each(len(names), rest=True), refit=True).var
     columns = {
         "standalone_var": alone,
         "component_var": components.var,

@@ -1,7 +1,8 @@
 """Parts of a book, such as its desks, and their risk. A part's P&L is the sum of its positions' vectors."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain
 from typing import Protocol
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import exprel
 
-from varhouse.arrays import Floats, Ints
+from varhouse.arrays import Floats
 from varhouse.books.book import ROUNDING, Book, Compounding, slopes
 from varhouse.config.model import Model
 from varhouse.instruments.base import Derivatives
@@ -28,17 +29,18 @@ class Parts:
     members: csr_array  # parts × positions, with a 1 where the position is in the part
     rest: bool = False  # each part is the book without those positions
 
-    @classmethod
-    def of(cls, labels: Ints, rest: bool = False) -> "Parts":
-        """Makes parts from `labels`, which has the number of each position's part."""
-        return cls(csr_array((np.ones(len(labels)), (labels, np.arange(len(labels))))), rest)
+    @staticmethod
+    def each(positions: int, rest: bool = False) -> "Parts":
+        """Makes a part of each of so many positions."""
+        return replace(Parts.listed(tuple(zip(range(positions))), positions), rest=rest)
 
-    @classmethod
-    def listed(cls, places: Sequence[Sequence[int]], positions: int) -> "Parts":
+    @staticmethod
+    @lru_cache(maxsize=8)  # for a small book, making the matrix takes longer than using it
+    def listed(places: tuple[tuple[int, ...], ...], positions: int) -> "Parts":
         """Makes parts from the places of each one's positions, in a book of so many `positions`."""
         edges = np.cumsum([0, *map(len, places)])
         members = np.fromiter(chain.from_iterable(places), np.int64, edges[-1])
-        return cls(csr_array((np.ones(len(members)), members, edges), (len(places), positions)))
+        return Parts(csr_array((np.ones(len(members)), members, edges), (len(places), positions)))
 
     def __getitem__(self, which: slice) -> "Parts":
         return replace(self, members=self.members[which])
@@ -49,7 +51,7 @@ class Parts:
     def batches(self) -> Iterator["Parts"]:
         """Gives the parts a few hundred at a time, so that their P&L fits in memory."""
         for first in range(0, len(self), PARTS_AT_A_TIME):
-            yield self[first : first + PARTS_AT_A_TIME]
+            yield self[first : first + PARTS_AT_A_TIME] if len(self) > PARTS_AT_A_TIME else self
 
     def totals(self, figures: Floats) -> Floats:
         """Sums figures that have a row for each position into a row for each part."""

@@ -11,7 +11,6 @@ are those by which the model's filter rescales the whole book. Any other positio
 from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 
 from varhouse import digests
 from varhouse.arrays import Floats
@@ -34,8 +33,10 @@ def scenario_rows(model: str, attribution: Attribution) -> Iterator[tuple[str, B
     lists = {"dates": day.dates, "weights": weights / weights.sum()}
     lists["ratios"] = ratios = np.ones(len(shocks)) if ratios is None else ratios
     lists["shifts"] = shifts = np.zeros(len(shocks)) if shifts is None else shifts
-    imploded = {name: pl.Series(values).implode() for name, values in lists.items()}
-    yield "scenarios", {"model": model, "as_of": sample.dates} | imploded
+    yield (
+        "scenarios",
+        {"model": model, "as_of": sample.dates} | {name: row[None] for name, row in lists.items()},
+    )
 
     # The formula is tried on each position with one delta, and kept where it gives the revalued vector.
     pnl, deltas = _one_day_vectors(attribution), day.book.deltas()
@@ -54,19 +55,15 @@ def scenario_rows(model: str, attribution: Attribution) -> Iterator[tuple[str, B
     if fits.any():
         own_shocks, days = own_shocks[fits], sample.dates.repeat(fits.sum())
         shared = {"as_of": days, "digest": digests.of_rows(own_shocks)}
-        yield "shocks", shared | {"shocks": _lists(own_shocks)}
+        yield "shocks", shared | {"shocks": own_shocks}
         terms = {"position": names[places[fits]], "exposure": exposures[fits], "loading": loadings[fits]}
         yield "linear_vectors", {"model": model} | shared | terms
-    if len(others := np.setdiff1d(np.arange(len(names)), places[fits])):
+    if len(others := np.delete(np.arange(len(names)), places[fits])):
         days = sample.dates.repeat(len(others))
         yield (
             "vectors",
-            {"model": model, "as_of": days, "position": names[others], "pnl": _lists(pnl[others])},
+            {"model": model, "as_of": days, "position": names[others], "pnl": pnl[others]},
         )
-
-
-def _lists(rows: Floats) -> pl.Series:
-    return pl.Series(rows).arr.to_list()
 
 
 def _one_day_vectors(attribution: Attribution) -> Floats:

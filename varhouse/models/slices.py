@@ -52,7 +52,8 @@ class Slices:
                 members[tag, label].append(place)
         parts: dict[tuple[int, ...], int] = {}
         self._part = np.array([parts.setdefault(tuple(own), len(parts)) for own in members.values()])
-        self._parts = Parts.listed(list(parts), len(everything))
+        self._parts = Parts.listed(tuple(parts), len(everything))
+        self._lesser_parts = Parts.listed(tuple(parts)[1:], len(everything))
         self._tags, self._labels = np.array(list(members), object).T
 
     def rows(self, model: str, attribution: Attribution) -> Block:
@@ -60,7 +61,7 @@ class Slices:
         whole, components, [day] = attribution.whole, attribution.components(), attribution.sample
         alone = whole
         if len(self._parts) > 1:
-            others = attribution.standalone(self._parts[1:], refit=False)
+            others = attribution.standalone(self._lesser_parts, refit=False)
             alone = Risk.combined([Risk(whole.var, whole.es), others], np.concatenate)
         columns = {
             "value": self._parts.totals(day.book.values[:, None, None] + 0 * whole.var),
