@@ -62,8 +62,11 @@ def check_limits(matched: Matched, received: Received, valued: Valued, run: Run,
         if names
         else []
     )
-    limits.replace_unsound_days(draft, dict(unsound))
-    record_incidents(draft)
+    changed = limits.replace_unsound_days(draft, dict(unsound))
+    resumed = [valued.resumed.get(name) for name in names]
+    since = min((each.planned_from if each else dt.date.min for each in resumed), default=dt.date.min)
+    is_as_before = not run.config_is_new and all(each and each.planned_from < changed for each in resumed)
+    record_incidents(draft, since if is_as_before else dt.date.min)
     log(f"Checked the limits of {len(names):,} portfolios.")
     return _unchecked_notes(limits.latest_usage(draft, names))
 

@@ -1,6 +1,7 @@
 """Takes each portfolio's new holdings files into the warehouse, and finds the parts that they name."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from tasks.forget import withdraw
@@ -9,7 +10,7 @@ from tasks.run import Run
 from tasks.step import log, step
 from tasks.way_in import Inbox
 from varhouse.books.holdings.intake import Intake
-from varhouse.books.holdings.listed import Listed, Records, is_on_record, listed_in, receive
+from varhouse.books.holdings.listed import Listed, Records, is_on_record, listed_in, receive, statements_since
 from varhouse.books.holdings.net_assets_record import Amounts, net_assets_in, take_in_net_assets
 from varhouse.books.holdings.net_assets_tree import net_assets_by_node
 from varhouse.books.holdings.split import Split
@@ -48,6 +49,17 @@ class Received:
         if split := config.split_of(book):
             return self.splits[split].listed(book).since(since)
         return listed_in(config.books[book], records, since)
+
+    def read_ahead(self, since: Mapping[str, dt.date]) -> None:
+        """Fetch in one query the lines that `listed` will give of some portfolios, each since its date."""
+        config = self.run.config
+        whole = [name for name in since if name in config.books and not config.split_of(name)]
+        records = {name: self.archive.record(name) for name in whole if config.books[name].file}
+        self.archive.read_ahead(
+            statement
+            for name, record in records.items()
+            for statement in statements_since(record, since[name])
+        )
 
 
 @step("receive holdings", "Reading holdings")

@@ -129,6 +129,8 @@ class _Valuer:
         """Adds to `valued` each portfolio that has a day."""
         config, faults, valued = self._config, self._faults, self._valued
         self._check_received()
+        resumptions = self._checkpoints.resumptions
+        self._received.read_ahead({name: resumption.valued_from for name, resumption in resumptions.items()})
         self._value_each(config.books)
         _check_currencies(valued, faults)
         self._value_each(config.sums)

@@ -37,15 +37,21 @@ def replace_checkpoints(
     store.insert("input_marks", pl.DataFrame([(*key, *own) for key, own in by_input], schema, orient="row"))
 
 
-def holdings_digests(store: Store) -> dict[str, tuple[Dates, Digests]]:
-    """Give the dates of each portfolio's snapshots in force, and for each a digest of all that it states."""
+def dated_digests(store: Store) -> dict[tuple[str, str], tuple[Dates, Digests]]:
+    """Give each portfolio's "holdings" in force and its "net_assets": their dates, and a digest for each."""
     source = """(
         SELECT
-            portfolio, coalesce(date, DATE '0001-01-01') AS day,
+            key, portfolio, coalesce(date, DATE '0001-01-01') AS day,
             bit_xor(hash(
                 statement, date, digest, numbers, source, title, currency, always_held, dated_by_name
             )) AS digest
         FROM _store.statements WHERE key = 'holdings' AND replaced_by_run IS NULL GROUP BY ALL
+        UNION ALL
+        SELECT 'net_assets', portfolio, date, hash(date, net_assets) FROM _store.net_assets
     )"""
-    found = grouped(store, source, ["portfolio"], ["day", "digest"], listing="_store.statements")
-    return {name: (dates, digests) for name, dates, digests in found}
+    listing = """(
+        SELECT key, portfolio FROM _store.statements
+        UNION SELECT 'net_assets', portfolio FROM _store.net_assets
+    )"""
+    found = grouped(store, source, ["key", "portfolio"], ["day", "digest"], listing)
+    return {source: (dates, digests) for source, dates, digests in found}

@@ -3,8 +3,8 @@
 import datetime as dt
 import json
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import asdict, fields
 from functools import partial
 
 import polars as pl
@@ -26,9 +26,8 @@ class Archive:
         self._store, self._run_id = store, run_id
         self._records: dict[Owner, Record] = {}
         self._securities: dict[int, Security] = {}
-        self._statements, self._receipts = defaultdict(list), _receipts(store)
-        for row in store.rows("FROM _store.statements ORDER BY statement"):
-            self._statements[row.pop("portfolio"), row.pop("key")].append(Statement(**row))
+        self._statements, self._receipts = _statements(store), _receipts(store)
+        self._fetched: dict[int, list[Row]] = {}
 
     def record(self, portfolio: str, key: str = "holdings") -> Record:
         """Give the record of one key of a portfolio, which is empty if nothing was ever delivered."""
@@ -56,7 +55,7 @@ class Archive:
         store, records = self._store, self._records
         save_receipts(store, {owner: record.receipts for owner, record in records.items()})
         statements = [
-            {"portfolio": portfolio, "key": key, **vars(statement)}
+            {"portfolio": portfolio, "key": key, **vars(statement), "numbers": list(statement.numbers)}
             for (portfolio, key), record in records.items()
             for statement in record.changed
         ]
@@ -99,7 +98,13 @@ class Archive:
             f"INSERT INTO _store.{table} BY NAME FROM _new ANTI JOIN _store.{table} USING ({key})", _new=rows
         )
 
-    def _rows(self, digests: Collection[int]) -> dict[int, list[Row]]:
+    def read_ahead(self, statements: Iterable[Statement]) -> None:
+        """Fetch the lines of some statements at once, since each query scans all that were ever stored."""
+        self._fetched = dict(self._rows({statement.digest for statement in statements if statement.numbers}))
+
+    def _rows(self, digests: Collection[int]) -> Mapping[int, list[Row]]:
+        if all(digest in self._fetched for digest in digests):
+            return {digest: self._fetched[digest] for digest in digests}
         wanted = pl.DataFrame({"digest": list(digests)}, schema={"digest": pl.Int64})
         lines = self._store.frame(
             f"SELECT digest, security, {', '.join(FIGURES)} FROM _store.statement_lines "
@@ -153,14 +158,36 @@ def receipts_of(store: Store, owner: Owner) -> Receipts:
     return Receipts(_receipts(store, f"owner = {literal(owner[0])} AND key = {literal(owner[1])}")[owner])
 
 
-def _receipts(store: Store, condition: str = "key != 'prices'") -> dict[Owner, list[Receipt]]:
+def _statements(store: Store) -> dict[Owner, list[Statement]]:
+    """Read all statements. Their line numbers are fetched only where those are no plain range."""
+    is_range = "numbers = range(first, first + len(numbers))::INTEGER[]"
+    columns = [field.name for field in fields(Statement)]
+    columns[columns.index("numbers")] = f"CASE WHEN NOT ({is_range}) THEN numbers END AS broken"
+    rows = store.frame(f"""
+        SELECT portfolio, key, coalesce(numbers[1], 0) AS first, len(numbers) AS count, {", ".join(columns)}
+        FROM _store.statements ORDER BY statement
+    """)
     found = defaultdict(list)
-    for row in store.rows(f"FROM _store.receipts WHERE {condition}"):
-        row["findings"] = [
-            Finding(**facts | {"date": facts["date"] and dt.date.fromisoformat(facts["date"])})
-            for facts in json.loads(row["findings"])
-        ]
-        found[row.pop("owner"), row.pop("key")].append(Receipt(**row))
+    for portfolio, key, first, count, *facts in rows.iter_rows():
+        found[portfolio, key].append(statement := Statement(*facts))
+        if statement.numbers is None:
+            statement.numbers = range(first, first + count)
+    return found
+
+
+def _receipts(store: Store, condition: str = "key != 'prices'") -> dict[Owner, list[Receipt]]:
+    *columns, _, _ = (field.name for field in fields(Receipt))
+    rows = store.frame(
+        f"SELECT owner, key, findings, refused, {', '.join(columns)} FROM _store.receipts WHERE {condition}"
+    )
+    found = defaultdict(list)
+    for owner, key, findings, refused, *facts in rows.iter_rows():
+        found[owner, key].append(receipt := Receipt(*facts))
+        receipt.refused = refused
+        for each in json.loads(findings) if findings != "[]" else ():
+            receipt.findings.append(
+                Finding(**each | {"date": each["date"] and dt.date.fromisoformat(each["date"])})
+            )
     return found
 
 

@@ -5,6 +5,7 @@ never shrink, and once closed it changes only if its last day proves to be broke
 run finds broken, outside every incident, begins a new one unless it continues an open one.
 """
 
+import datetime as dt
 from collections.abc import Sequence
 
 from varhouse.errors import ConfigError
@@ -24,29 +25,24 @@ def _same_limit(left: str, right: str) -> str:
 
 # Each day of each limit and label that is or was broken, from the first such day on. A label that has no row
 # on a day is not held, so it is within its limit, unless that day's figures are missing or unsound.
-# A warning from unsound figures does not show that the limit is kept either.
 _DAYS = f"""
-    WITH usage AS MATERIALIZED (
-        SELECT * REPLACE (if(status = 'warning' AND reason IS NOT NULL, 'unchecked', status) AS status)
-        FROM _store.limit_checks
-    ),
-    watched AS (
+    WITH watched AS (
         SELECT {KEY}, min(as_of) AS since
         FROM (
-            SELECT {KEY}, as_of FROM usage WHERE status = 'broken'
+            SELECT {KEY}, as_of FROM _usage WHERE status = 'broken'
             UNION ALL SELECT {KEY}, last_date FROM _store.incidents WHERE open
         )
         GROUP BY ALL
     ),
     limit_days AS (
-        SELECT name, portfolio, as_of, bool_and(reason IS NOT NULL) AS is_blind FROM usage GROUP BY ALL
+        SELECT name, portfolio, as_of, bool_and(reason IS NOT NULL) AS is_blind FROM _usage GROUP BY ALL
     )
     SELECT
         w.name, w.portfolio, w.label, d.as_of, u.usage,
         coalesce(u.status, if(d.is_blind, 'unchecked', 'within')) AS status
     FROM watched AS w
     JOIN limit_days AS d ON d.name = w.name AND d.portfolio = w.portfolio AND d.as_of >= w.since
-    LEFT JOIN usage AS u ON {_same_limit("u", "w")} AND u.as_of = d.as_of
+    LEFT JOIN _usage AS u ON {_same_limit("u", "w")} AND u.as_of = d.as_of
 """
 
 # The broken days, gathered under the incident that each belongs to, or under NULL for each new incident.
@@ -77,11 +73,20 @@ _SPELLS = f"""
 """
 
 
-def record_incidents(store: Store) -> None:
-    """Bring the incidents up to date with `limit_usage`: lengthen, close and add."""
+def record_incidents(store: Store, since: dt.date = dt.date.min) -> None:
+    """Bring the incidents up to date with `limit_usage`: lengthen, close and add.
+
+    With `since`, each portfolio's usage up to its first day from then on must be as the last run saw it.
+    """
     if not has_limits(store):
         store.execute("UPDATE _store.incidents SET open = false WHERE open")
         return
+    [earliest] = store.rows(
+        f"SELECT min(first_date) AS day FROM _store.incidents WHERE open OR last_date >= '{since}'"
+    )
+    _read_usage(store, min(since, earliest["day"] or since))
+    if since > dt.date.min and store.rows("FROM _usage WHERE status = 'unchecked' LIMIT 1"):
+        _read_usage(store, dt.date.min)  # the last day on which that limit was checked may be any
     store.execute(f"""
         CREATE TEMP TABLE _limit_days AS {_DAYS};
         CREATE TEMP TABLE _spells AS {_SPELLS};
@@ -109,6 +114,18 @@ def record_incidents(store: Store) -> None:
 
         DROP TABLE _limit_days;
         DROP TABLE _spells;
+        DROP TABLE _usage;
+    """)
+
+
+def _read_usage(store: Store, since: dt.date) -> None:
+    """A warning from unsound figures does not show that the limit is kept, so it counts as unchecked."""
+    store.execute(f"""
+        CREATE OR REPLACE TEMP TABLE _usage AS
+        SELECT
+            {KEY}, as_of, usage, reason,
+            if(status = 'warning' AND reason IS NOT NULL, 'unchecked', status) AS status
+        FROM _store.limit_checks WHERE as_of >= '{since}'
     """)
 
 

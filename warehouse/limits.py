@@ -38,13 +38,18 @@ def define_limits(store: Store, limits: Sequence[PlacedLimit]) -> None:
     store.insert("limits", pl.DataFrame(rows, infer_schema_length=None))
 
 
-def replace_unsound_days(store: Store, days: Mapping[tuple[str, dt.date], str]) -> None:
-    """Replace the days on which a limit cannot be shown to be kept. Each portfolio and day has its reason."""
+def replace_unsound_days(store: Store, days: Mapping[tuple[str, dt.date], str]) -> dt.date:
+    """Replace the days on which a limit cannot be shown to be kept. Each portfolio and day has its reason.
+
+    Gives the first day that this adds or takes away, or with none the last of all dates.
+    """
     import polars as pl
 
+    before = set(store.frame("SELECT portfolio, as_of FROM _store.unsound_days").rows())
     store.execute("DELETE FROM _store.unsound_days")
     rows = [(*key, reason) for key, reason in days.items()]
     store.insert("unsound_days", pl.DataFrame(rows, ["portfolio", "as_of", "reason"], orient="row"))
+    return min((day for _, day in before ^ days.keys()), default=dt.date.max)
 
 
 def last_unsound_days(store: Store) -> dict[str, tuple[dt.date, str]]:

@@ -1,4 +1,4 @@
-"""Finds the first date on which a symbol's prices, or a portfolio's holdings, differ from the last run's.
+"""Finds the first date on which a symbol's prices, or a portfolio's holdings or net assets, have changed.
 
 Each input is a list of dates with a digest for each. A run stores a few *marks* of it: the digests of the
 whole list, and of the list less its last 1, 2, 4, 8... dates. The longest that still fits shows how much is
@@ -19,7 +19,7 @@ from varhouse.market.series import NO_QUOTES
 from warehouse import checkpoints as stored
 from warehouse.store import Store
 
-Input = tuple[Literal["prices", "holdings"], str]  # with the name of its symbol or portfolio
+Input = tuple[Literal["prices", "holdings", "net_assets"], str]  # with the name of its symbol or portfolio
 
 DAY = dt.timedelta(days=1)
 FIRST_WEEK = dt.timedelta(days=7)  # of a series, which shows whether it trades at weekends
@@ -42,10 +42,10 @@ def earliest(changes: Iterable[Change]) -> Change:
 
 
 class Inputs:
-    """A run's prices, after corporate actions, and its holdings in force."""
+    """A run's prices, after corporate actions, and its holdings and net assets in force."""
 
     def __init__(self, market: Market, draft: Store) -> None:
-        self._market, self._holdings = market, stored.holdings_digests(draft)
+        self._market, self._delivered = market, stored.dated_digests(draft)
         self._earlier = stored.marks(draft)
         self._compared: dict[Input, tuple[Change, stored.Marks]] = {}
 
@@ -62,7 +62,7 @@ class Inputs:
             kind, name = source
             listing = self._market.listings.get(name) if kind == "prices" else None
             nothing = NO_QUOTES.dates, digests.of_text()[:0]
-            dates, by_date = self._holdings.get(name, nothing) if kind == "holdings" else nothing
+            dates, by_date = self._delivered.get(source, nothing)
             if listing:
                 dates, by_date = listing.series.dates, _price_digests(listing)
             running = np.concatenate([digests.of_text(listing and _facts(listing)), by_date]).cumsum()

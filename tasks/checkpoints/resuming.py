@@ -61,7 +61,7 @@ class Checkpoints:
         prices: list[Input] = [
             ("prices", each) for each in (*checkpoint.watched, *config.fx.values(), *tenors)
         ]
-        return [*prices, ("holdings", config.split_of(name) or name)]
+        return [*prices, ("holdings", config.split_of(name) or name), ("net_assets", name)]
 
     def _plan(self, states: Mapping[str, str], summaries: Mapping[str, list[Summary]]) -> None:
         """A sum has changed since any of its sources has, and they must be valued from as early as it is."""

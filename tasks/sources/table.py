@@ -1,6 +1,7 @@
 """`file`, `url` and `sql`: prices that come as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import polars as pl
 
@@ -38,24 +39,28 @@ class TableSource(PriceSource):
         if not self._receive(run):
             raise DataError(self._no_match())
         first = self._deliveries[0]  # a download, which alone may hold secrets, is the only one
-        cache = Workspace(self.project.warehouse).quotes / f"{run.config.sources.index(self.config)}.parquet"
+        kept = Workspace(self.project.warehouse).quotes / f"{run.config.sources.index(self.config)}.parquet"
         with first.being_read():
-            quotes, are_returns = read_once(self._deliveries, self.config, cache)
+            quotes, are_returns = read_once(self._deliveries, self.config, kept)
         quotes, cut = without_cut_prices(
             quotes, [] if are_returns else self._deliveries, lambda symbol: stored.prices(store, [symbol])
         )
-        archived = PRICES.to_frame()
+        archived, symbols = PRICES.to_frame(), quotes["symbol"]
+        # What this source gave before, of the symbols that it gives now. Few nights need it.
+        earlier = cache(lambda: stored.prices(store, symbols.unique().to_list()).filter(source=self.name))
         if len(self._deliveries) > 1:
             archived = stored.prices_between(store, self.name, file_spans(quotes))
         if are_returns:
-            quotes = compounded_through(quotes, self._stored(quotes, store), archived)
+            quotes = compounded_through(quotes, earlier(), archived)
         if self.config.same_date:
-            quotes, corrected = self._latest(quotes, store)
+            quotes, corrected = self._latest(quotes, earlier, store)
             archived = pl.concat([archived, corrected])
         hidden = {text: first.hidden(text) for text in quotes["unread"].drop_nulls().unique()}
         return Reading(quotes.with_columns(pl.col("unread").replace(hidden)), findings=cut, archived=archived)
 
-    def _latest(self, quotes: pl.DataFrame, store: Store) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def _latest(
+        self, quotes: pl.DataFrame, earlier: Callable[[], pl.DataFrame], store: Store
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Keep the last quote to arrive for each symbol and date, even if its file has since been archived.
 
         Gives the QUOTES that stand, and the stored PRICES that stand in place of others.
@@ -68,7 +73,7 @@ class TableSource(PriceSource):
         ]
         if not gone:
             return quotes, PRICES.to_frame()
-        corrected = superseded(quotes, arrivals, gone, self._stored(quotes, store))
+        corrected = superseded(quotes, arrivals, gone, earlier())
         return quotes.join(corrected, on=["symbol", "date"], how="anti", maintain_order="left"), corrected
 
     def _receipts(self, quotes: pl.DataFrame, store: Store) -> dict[str, Receipt]:
@@ -86,10 +91,6 @@ class TableSource(PriceSource):
             receipt.first_date, receipt.last_date = spans.get(delivery.name, (None, None))
         save_receipts(store, {owner: receipts})
         return receipts.by_name
-
-    def _stored(self, quotes: pl.DataFrame, store: Store) -> pl.DataFrame:
-        """Give the prices that this source gave before, of the symbols that it gives now."""
-        return stored.prices(store, quotes["symbol"].unique().to_list()).filter(source=self.name)
 
     def state(self, run: Run) -> object:
         return [(file.name, file.stamp) for file in self._receive(run)]

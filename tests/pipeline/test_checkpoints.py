@@ -13,9 +13,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from flows import pipeline
+from tasks import check_limits
 from tasks.forget import scope_of
 from tests.projects import Folder, random_prices, weekdays
 from varhouse.config.loading import load
+from warehouse.incidents import record_incidents
 from warehouse.store import published
 
 DAYS = weekdays(140)
@@ -28,14 +30,19 @@ scenarios.past = {{ start = 2015-01-20, end = 2015-02-10 }}
 models.hs = {{ method = "historical", window = 25 }}
 models.fhs = {{ method = "historical", window = 30, volatility = "ewma" }}
 models.garch = {{ method = "parametric", volatility = "garch", window = 60, refit_every = 4 }}
-limits = [{{ name = "size", portfolio = "x", measure = "gross_exposure", max = 52_000 }}]
+limits = [{{ name = "size", portfolio = "x", measure = "gross_exposure", max = {limit} }}]
 [portfolios]
-x = {{ positions = "x/*.csv", models = ["hs", "fhs"], proxy = "A", max_age = 1, drivers = ["H"] }}
+x = {{ positions = "x/*.csv", models = ["hs", "fhs"], proxy = "A", max_age = 1 }}
 y = {{ positions = "y/*.csv", models = ["hs"], benchmark = "index", contributions = "all" }}
 z = {{ positions = "z/*.csv", models = ["hs"], split_by = "desk", backcast = true }}
 firm = {{ parts = ["x", "y"], models = ["hs"] }}
 index = {{ weights = {{ A = {weight}, B = 0.4 }}, models = ["garch"] }}
 traded = {{ positions = "traded/*.csv", trades = "trades.csv", models = ["hs"] }}
+"""
+SMALL_CONFIG = """
+sources = [{{ file = "prices.csv" }}]
+models.hs = {{ method = "historical", window = 25 }}
+portfolios = {{ x.positions = "x/*.csv", y.positions = "y/*.csv" }}
 """
 # These tables and rules tell how the data came. Every view of results reads only the rest.
 OF_ARRIVAL = {
@@ -51,8 +58,13 @@ class Desk:
 
     def __init__(self, path, seed):
         self.folder, self.random, self.today = Folder(path), random.Random(seed), TODAY
+        self.config = CONFIG
         self.keys = {"horizons": [1, 3], "weight": 0.6}
         self.prices = random_prices(SYMBOLS, DAYS, seed).with_columns(adj_close="close", split=1.0)
+        # The limit is about the size of the book, so that it is broken on some days.
+        self.keys["limit"] = (
+            150 * self.prices.filter(pl.col("symbol") <= "C", date=DAYS[TODAY])["close"].sum()
+        )
         self.books = {
             "x": dict.fromkeys("ABC", 150),
             "y": dict.fromkeys("BDE", 200),
@@ -86,7 +98,7 @@ class Desk:
         self.folder.write(lines.with_columns(pl.col("market_value").round(2)), f"{name}/{DAYS[day]}.csv")
 
     def write(self):
-        self.folder.configure(CONFIG.format(**self.keys))
+        self.folder.configure(self.config.format(**self.keys))
         self.folder.write(self.prices.filter(pl.col("date") <= DAYS[self.today]))
         self.folder.write(
             pl.DataFrame(self.trades, ["date", "symbol", "quantity"], orient="row"), "trades.csv"
@@ -123,7 +135,7 @@ class Desk:
         day = max(self.today - self.random.choice([1, 2, 3, 6, 12]), FIRST)
         return name, self.random.choice(list(self.books[name])), day
 
-    def _reprice(self, symbol, days, **columns):
+    def reprice(self, symbol, days, **columns):
         is_hit = (pl.col("symbol") == symbol) & pl.col("date").is_in(days)
         self.prices = self.prices.with_columns(
             pl.when(is_hit).then(new).otherwise(column).alias(column) for column, new in columns.items()
@@ -131,7 +143,7 @@ class Desk:
 
     def corrected_price(self):
         _, symbol, day = self._some()
-        self._reprice(symbol, [DAYS[day]], close=pl.col("close") * 1.01, adj_close=pl.col("adj_close") * 1.01)
+        self.reprice(symbol, [DAYS[day]], close=pl.col("close") * 1.01, adj_close=pl.col("adj_close") * 1.01)
 
     def missing_price(self):
         self.prices = self.prices.remove(symbol=self._some()[1], date=DAYS[self.today])
@@ -141,15 +153,15 @@ class Desk:
         past = self.prices.filter(pl.col("date") < DAYS[self.today], symbol=symbol)
         if len(past):
             last = past.row(-1, named=True)
-            self._reprice(
+            self.reprice(
                 symbol, DAYS[self.today : self.today + 8], close=last["close"], adj_close=last["adj_close"]
             )
 
     def split(self):
         symbol = self._some()[1]
-        self._reprice(symbol, DAYS[self.today :], close=pl.col("close") / 2)
-        self._reprice(symbol, DAYS, adj_close=pl.col("adj_close") / 2)
-        self._reprice(symbol, [DAYS[self.today]], split=2.0)
+        self.reprice(symbol, DAYS[self.today :], close=pl.col("close") / 2)
+        self.reprice(symbol, DAYS, adj_close=pl.col("adj_close") / 2)
+        self.reprice(symbol, [DAYS[self.today]], split=2.0)
         for book in self.books.values():
             book |= {symbol: 2 * book[symbol]} if symbol in book else {}
 
@@ -260,7 +272,18 @@ def resumed(monkeypatch):
         runs.append({name: resumption.valued_from for name, resumption in valued.resumed.items()})
         return plan_work(valued, *others)
 
+    def recorded_both_ways(store, since):
+        """A backfill's incidents differ by design, so the peer is this run's own check of every day."""
+        store.execute("BEGIN")
+        record_incidents(store)
+        expected = store.frame("FROM _store.incidents ORDER BY incident")
+        store.execute("ROLLBACK")
+        record_incidents(store, since)
+        assert_frame_equal(store.frame("FROM _store.incidents ORDER BY incident"), expected)
+        print("incidents since", since, len(expected))
+
     monkeypatch.setattr(pipeline, "plan_work", watched)
+    monkeypatch.setattr(check_limits, "record_incidents", recorded_both_ways)
     return runs
 
 
@@ -276,3 +299,19 @@ def test_any_nights_equal_a_fresh_backfill(tmp_path, resumed, seed):
         print(sorted(resumed[-1]))
         assert_equals_fresh_backfill(desk.folder, tmp_path / str(night))
     assert sum(map(len, resumed)) > nights
+
+
+def test_a_night_values_only_from_the_first_change(tmp_path, resumed):
+    desk = Desk(tmp_path / "desk", 0)
+    desk.config = SMALL_CONFIG
+    desk.write()
+    desk.folder.backfill()
+    desk.night([])
+    # Yesterday's outcome ends today, and the change in yesterday's VaR needs the day before.
+    assert resumed[-1] == dict.fromkeys("xy", DAYS[desk.today - 2])
+
+    desk.deliver("x", desk.today - 7)  # eight dates back, where a mark lies
+    desk.reprice("E", [DAYS[desk.today - 3]], close=pl.col("close") * 1.01)
+    desk.night([])
+    assert resumed[-1] == {"x": DAYS[desk.today - 10], "y": DAYS[desk.today - 6]}
+    assert_equals_fresh_backfill(desk.folder, tmp_path / "fresh")

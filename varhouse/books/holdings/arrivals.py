@@ -200,6 +200,8 @@ def _standing_doubts(record: Record, book: str, name_resends: bool) -> list[Find
 
 def _report_refusals(intake: Intake, arrivals: Arrivals) -> None:
     """A refused file makes runs partial until a sound one has come after it, and is a finding while there."""
+    if not intake.refusals:
+        return
     is_dated = None not in intake.record.in_force()
     served = {date_in(each.name) for each in intake.record.receipts.by_name.values() if not each.refused}
     for name, error in intake.refusals.items():

@@ -10,7 +10,7 @@ from pathlib import Path
 from varhouse.books.holdings.arrivals import given_up, take_in
 from varhouse.books.holdings.intake import IN_CONFIG, Arrivals, Intake, book_of, pointing_to_inspect
 from varhouse.books.holdings.net_assets_record import take_in_net_assets
-from varhouse.books.holdings.record import Record
+from varhouse.books.holdings.record import Record, Statement
 from varhouse.books.holdings.snapshots import ResolvedHoldings, resolve
 from varhouse.books.holdings.trade_record import take_in_trades, trades_in
 from varhouse.books.holdings.traded import with_trades
@@ -180,6 +180,13 @@ def _snapshots_in(record: Record, portfolio: Portfolio, since: dt.date) -> Liste
             line.date = None
         books = {None: book}
     return Listed(books, currency, always_held, earlier_dates=passed)
+
+
+def statements_since(record: Record, day: dt.date) -> list[Statement]:
+    """List the statements whose lines `listed_in` reads for a `since`."""
+    snapshots = record.in_force()
+    passed = set(_given_up_by(day, snapshots))
+    return [statement for date, of_date in snapshots.items() if date not in passed for statement in of_date]
 
 
 def _note_config(record: Record, portfolio: Portfolio) -> list[Finding]:

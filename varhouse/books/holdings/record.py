@@ -36,7 +36,7 @@ class Statement:
     title: str  # what messages call the file
     date: dt.date | None
     digest: int  # of its lines, apart from their place and date
-    numbers: list[int]  # of its lines in the file
+    numbers: Sequence[int]  # of its lines in the file: a range wherever they follow one another
     arrival: int  # as in the receipt of the version that brought it
     currency: str | None  # that it reports values in
     always_held: bool  # as in `HoldingsFile`
@@ -76,14 +76,16 @@ class Record:
     def in_force(self) -> dict[dt.date | None, list[Statement]]:
         """Give the statements that make up each date's snapshot, oldest date first, by their files' names."""
         found = defaultdict(list)
-        for statement in sorted(self.statements, key=lambda each: (str(each.date), each.source.split("/"))):
+        for statement in self.statements:
             if statement.replaced_by_run is None:
                 found[statement.date].append(statement)
-        return dict(found)
+        for rivals in (rivals for rivals in found.values() if len(rivals) > 1):
+            rivals.sort(key=lambda each: each.source.split("/"))
+        return {date: found[date] for date in sorted(found, key=lambda date: date or dt.date.max)}
 
     def lines(self, statements: Collection[Statement]) -> dict[Statement, list[Line]]:
         """Give each statement's lines, as its file gave them."""
-        wanted = {statement.digest for statement in statements} - self.new_rows.keys()
+        wanted = {statement.digest for statement in statements if statement.numbers} - self.new_rows.keys()
         rows = {**(self._load(wanted) if wanted else {}), **self.new_rows}
         return {
             statement: [
@@ -125,7 +127,7 @@ class Record:
         # Pointing the config at the same lines in another place replaces nothing.
         elsewhere = {(each.date, each.digest): each for each in own if each.replaced_by_run is None}
         for date, lines in by_date.items():
-            rows, numbers = list(map(_row_of, lines)), [line.number for line in lines]
+            rows, numbers = list(map(_row_of, lines)), _numbers_of(lines)
             digest, old = self._digest(rows), said.get(date)
             facts: dict[str, Any] = {
                 "book": book,
@@ -217,6 +219,12 @@ class Record:
 def latest(record: Record, rivals: list[Statement]) -> list[Statement]:
     """Choose, of the statements for one date, the last to arrive."""
     return rivals[-1:]
+
+
+def _numbers_of(lines: Sequence[Line]) -> Sequence[int]:
+    numbers = [line.number for line in lines]
+    unbroken = range(numbers[0], numbers[0] + len(numbers)) if numbers else range(0)
+    return unbroken if numbers == list(unbroken) else numbers
 
 
 def _digest_of(text: str) -> int:

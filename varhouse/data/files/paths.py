@@ -28,7 +28,8 @@ def _globbed(pattern: str, base: Path) -> list[Path]:
     if "\0" in pattern:
         return []
     names = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207  Path's takes no absolute pattern
-    return sorted(path for name in set(names) if (path := base / name).is_file() and not is_litter(path))
+    paths = [path for name in set(names) if (path := base / name).is_file() and not is_litter(path)]
+    return sorted(paths, key=lambda path: os.path.normcase(path).split(os.sep))  # noqa: PTH206  Path's order
 
 
 def is_litter(path: PurePath) -> bool:
@@ -37,7 +38,11 @@ def is_litter(path: PurePath) -> bool:
 
 def display_name(path: Path, base: Path) -> str:
     """The path as messages and findings give it."""
-    name = (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
+    # Years of daily files are listed every night, and `relative_to` would take a third of that time.
+    name, folder = str(path), str(base).rstrip(os.sep) + os.sep
+    if os.path.normcase(name).startswith(os.path.normcase(folder)):
+        name = name[len(folder) :]
+    name = name.replace(os.sep, "/")
     return os.fsencode(name).decode(errors="replace")
 
 
