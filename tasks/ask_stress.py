@@ -53,7 +53,7 @@ def stress_book(project: Project, name: str, typed: Sequence[str], tag: str | No
     if tag is None:
         rows = pl.DataFrame({"pnl": outcome.pnl, "low": outcome.low, "high": outcome.high})
     else:
-        tags = {**labels_of(period.holdings), "position": period.holdings.names}
+        tags = labels_of(period.holdings) | {"position": list(period.holdings.names)}
         labels = pl.Series(tags[tag_called(tag, tags)], dtype=pl.String)
         lines = pl.DataFrame({"label": labels, "pnl": position_pnl(today.books[0], outcome.moves[0])})
         rows = lines.group_by("label").sum().sort("pnl", "label")

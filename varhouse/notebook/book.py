@@ -87,7 +87,7 @@ class BookRisk:
             self.findings = pl.concat([setting.findings, *self._found()]).drop("remedy", "place")
         levels = np.array([history.market.level(factor, date) for factor in self._close.holdings.factors])
         self._book = self._close.holdings.book(history.market, levels, date)
-        self.as_of, self.value = date.item(), float(self._book.value)
+        self.as_of, self.value = date.astype(dt.date), float(self._book.value)
 
     @cached_property
     def contributions(self) -> pl.DataFrame:
