@@ -146,6 +146,20 @@ def test_an_unadjusted_split_is_reported_and_an_action_mends_it(tmp_path):
     )
 
 
+def test_a_frame_of_yahoo_s_fields_is_valued_at_its_closes_and_through_its_splits():
+    traded = PRICES.filter(symbol="A").with_row_index()
+    before = pl.col("index") < 280
+    fields = {
+        "Close": pl.col("close") * pl.when(before).then(4.2).otherwise(1.05),
+        "Adj Close": pl.col("close"),
+        "Stock Splits": pl.when(pl.col("index") == 280).then(4.0).otherwise(0.0),
+    }
+    frame = traded.select("date", **{str((field, "A")): column for field, column in fields.items()})
+    book = varhouse.risk(frame, STOCKS[:1], date=traded["date"][270])
+    plain = varhouse.risk(PRICES, STOCKS[:1])
+    assert (book.value, book.var) == pytest.approx((4.2 * plain.value, 4.2 * plain.var))
+
+
 def test_a_book_that_is_sold_has_no_risk_and_trades_add_up():
     book = varhouse.risk(PRICES, STOCKS)
     sale, purchase = [{"symbol": "A", "quantity": -10}], [{"symbol": "B", "quantity": 4}]

@@ -220,6 +220,23 @@ def test_a_method_sees_its_window_in_money_and_nothing_later():
     np.testing.assert_allclose(seen, 500 * np.lib.stride_tricks.sliding_window_view(returns, 100), atol=1e-10)
 
 
+def test_it_challenges_a_reported_var_and_runs_in_other_processes(tmp_path, monkeypatch):
+    config = f"""{SMALL}
+    portfolios.desk = {{ reported = "desk.csv", pnl = "pnl" }}
+    models.absent = {{ method = "mine:absent", window = 100 }}
+    """
+    folder = Folder(tmp_path, config, PRICES)
+    folder.write(
+        PRICES.filter(symbol="A").select("date", pnl=pl.col("close").diff()).drop_nulls(), "desk.csv"
+    )
+    (tmp_path / "mine.py").write_text("import os\nworst = lambda pnl, confidence: (os.getpid(),) * 2")
+    monkeypatch.setattr("tasks.compute.engines.WORTH_PROCESSES", 0)
+    monkeypatch.setattr("tasks.compute.engines.cores", lambda: 2)
+    assert ["has no function 'absent'" in failure for failure in folder.backfill().failures] == [True, True]
+    computed_by = folder.forecasts().filter(model="mine").select("portfolio", pl.col("var").round()).unique()
+    assert {(name, pid == os.getpid()) for name, pid in computed_by.rows()} == {("desk", True), ("p", False)}
+
+
 def test_the_example_is_ranked_beside_our_models(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(EXAMPLE, tmp_path / "example"))
     runpy.run_path("prices.py")

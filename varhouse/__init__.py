@@ -5,18 +5,29 @@ from typing import TYPE_CHECKING
 
 from varhouse.errors import ConfigError, DataError, VarhouseError
 
-__all__ = ["ConfigError", "DataError", "VarhouseError", "backtest", "forecast", "risk", "vasicek_zero_price"]
+__all__ = [
+    "BookRisk",
+    "ConfigError",
+    "DataError",
+    "VarhouseError",
+    "backtest",
+    "forecast",
+    "risk",
+    "vasicek_zero_price",
+]
 
 if TYPE_CHECKING:
     from varhouse.api import forecast
     from varhouse.backtests.frames import backtest
     from varhouse.notebook import risk
+    from varhouse.notebook.book import BookRisk
     from varhouse.scenarios.vasicek import vasicek_zero_price
 else:
     _HOMES = {
         "backtest": "backtests.frames",
         "forecast": "api",
         "risk": "notebook",
+        "BookRisk": "notebook.book",
         "vasicek_zero_price": "scenarios.vasicek",
     }
 

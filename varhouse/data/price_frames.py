@@ -44,6 +44,7 @@ def quotes_in(prices: Any, held: Collection[str]) -> pl.DataFrame:
     long = long.with_columns(
         close=pl.when(has_close).then("close").otherwise("adj_close"),
         adj_close=pl.when(has_close).then("adj_close"),
+        split=pl.when(~pl.col("split").is_in([0.0, 1.0])).then("split"),  # vendors write those for none
     ).drop_nulls("close")
     if long.is_empty():
         raise DataError("The frame holds no price.")
@@ -95,27 +96,29 @@ def _stacked(frame: pl.DataFrame, held: Collection[str]) -> pl.DataFrame:
         series = series or {name: {name: _PRICE} for name in names}
     if not series:
         raise DataError("The frame holds no price.")
-    days = frame.select(date=day, hour=hour.cast(pl.Float32))
-    return pl.concat(
-        days.with_columns(
-            symbol=frame[symbols].cast(pl.String) if symbols else pl.lit(symbol),
-            currency=currency,
-            **_values(frame, fields),
-        )
-        for symbol, fields in series.items()
+    days = frame.select(date=day, hour=hour.cast(pl.Float32), currency=currency)
+    long = pl.concat(
+        (
+            days.with_columns(
+                symbol=frame[symbols].cast(pl.String) if symbols else pl.lit(symbol), **_values(frame, fields)
+            )
+            for symbol, fields in series.items()
+        ),
+        how="diagonal",
     )
+    absent = dict.fromkeys({"close", "split"} - set(long.columns), pl.lit(None, pl.Float64))
+    return long.rechunk().with_columns(cs.float().fill_nan(None), **absent)
 
 
-def _values(frame: pl.DataFrame, fields: dict[str, Meaning]) -> dict[str, pl.Series | pl.Expr]:
+def _values(frame: pl.DataFrame, fields: dict[str, Meaning]) -> dict[str, pl.Series]:
     """Give one series' best price as `adj_close`, and its `close` and `split` if it has those as well."""
     best = _price_column(fields)
-    values: dict[str, pl.Series | pl.Expr] = dict.fromkeys(("close", "split"), pl.lit(None, pl.Float64))
-    for name, found in sorted(fields.items(), key=lambda field: -field[1].tier):
-        if found.role in values and found.role != fields[best].role and frame[name].dtype.is_numeric():
-            values[found.role] = _numbers(frame, name)
-            if found.role == "split":  # vendors write 0 or 1 on the other days
-                values["split"] = pl.when(~pl.lit(values["split"]).is_in([0.0, 1.0])).then(values["split"])
-    return values | {"adj_close": _numbers(frame, best)}
+    others = {
+        found.role: _numbers(frame, name)
+        for name, found in sorted(fields.items(), key=lambda field: -field[1].tier)
+        if found.role in {"close", "split"} - {fields[best].role} and frame[name].dtype.is_numeric()
+    }
+    return others | {"adj_close": _numbers(frame, best)}
 
 
 def as_polars(prices: Any) -> pl.DataFrame:
@@ -198,4 +201,4 @@ def _date_column(frame: pl.DataFrame) -> tuple[str, pl.Expr, pl.Expr]:
 def _numbers(frame: pl.DataFrame, name: str) -> pl.Series:
     if not frame[name].dtype.is_numeric():
         raise DataError(f"The column '{name}' holds {frame[name].dtype}, not prices. Convert it, or drop it.")
-    return frame[name].cast(pl.Float64).fill_nan(None)
+    return frame[name].cast(pl.Float64)

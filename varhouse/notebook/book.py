@@ -57,7 +57,7 @@ class Setting:
 
 
 class BookRisk:
-    """One book's risk at its last close. Amounts are in the book's currency, and VaR and ES are losses."""
+    """What `risk` gives: a book at its last close. Amounts are in its currency, and VaR and ES are losses."""
 
     var: float
     """The value at risk."""
