@@ -1,13 +1,18 @@
-"""`varhouse.risk` on 500 stocks, beside `varhouse.forecast` on the same weights and history."""
+"""`varhouse.risk` on 500 stocks, beside `varhouse.forecast` on the same weights and history.
+
+Both run polars on all cores, so the figure is the median CPU time of calls that take turns.
+"""
 
 import warnings
 from collections.abc import Iterator
+from time import process_time
+from timeit import timeit
 
 import numpy as np
 import polars as pl
 
 import varhouse
-from benchmarks.figure import Figure, in_turns
+from benchmarks.figure import Figure
 
 STOCKS = 500
 
@@ -31,11 +36,12 @@ def figure(days: int) -> Figure:
 
     with warnings.catch_warnings(action="ignore"):
         np.testing.assert_allclose(ours(), peer(), 1e-9)
-        our_time, peer_time = in_turns(ours, peer, repeats=5)
+        turns = [[timeit(work, timer=process_time, number=1) for work in (ours, peer)] for _ in range(7)]
+    our_time, peer_time = np.median(turns, axis=0).tolist()
     return Figure(
         f"`varhouse.risk`, {STOCKS} stocks × {days:,} days",
-        f"{our_time:.2f} s",
-        f"`varhouse.forecast` on the same weights: {peer_time:.2f} s",
+        f"{our_time:.2f} CPU-s",
+        f"`varhouse.forecast` on the same weights: {peer_time:.2f} CPU-s",
         f"{our_time / peer_time:.1f}× its time",
         "< 2×",
         our_time < 2 * peer_time,

@@ -96,7 +96,10 @@ def load_reported(name: str, inbox: Inbox, run: Run, draft: Store) -> Restated:
     _check_fresh(issues, name, rows["date"][-1], state.first_loaded_on, run)
     # A change to a row bears on the close before it too, where it says whether the desk had any risk.
     since = max([start, *closes["as_of"].filter(closes["as_of"] < changed_from)[-1:]])
+    earlier_failures = len(issues.failures)
     challengers = _challengers(closes, since, issues, name, run)
+    if len(issues.failures) > earlier_failures:  # so that the next run tries all its days again
+        state = state._replace(settings="")
     if changed_from == dt.date.max:
         return Restated(name, issues=issues)
 

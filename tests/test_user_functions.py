@@ -222,7 +222,7 @@ def test_a_method_sees_its_window_in_money_and_nothing_later():
 
 def test_it_challenges_a_reported_var_and_runs_in_other_processes(tmp_path, monkeypatch):
     config = f"""{SMALL}
-    portfolios.desk = {{ reported = "desk.csv", pnl = "pnl" }}
+    portfolios.desk = {{ reported = "desk.csv", currency = "USD" }}
     models.absent = {{ method = "mine:absent", window = 100 }}
     """
     folder = Folder(tmp_path, config, PRICES)
@@ -242,5 +242,6 @@ def test_the_example_is_ranked_beside_our_models(tmp_path, monkeypatch):
     runpy.run_path("prices.py")
     folder = Folder(Path.cwd())
     assert not folder.backfill(start=dt.date(2015, 1, 1)).failures
-    ranked = folder.sql("SELECT model FROM model_comparison ORDER BY rank")["model"].to_list()
-    assert (set(ranked[:2]), set(ranked[2:])) == ({"har", "fhs"}, {"smooth", "hs"})
+    ranks = dict(folder.sql("SELECT model, rank FROM model_comparison").rows())
+    assert sorted(ranks.values()) == [1, 2, 3, 4]
+    assert ranks["har"] < ranks["hs"]

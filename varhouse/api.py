@@ -59,7 +59,7 @@ def forecast(
 
     `weights` is a list of symbols or a mapping of weights, and by default all symbols in equal weights. The
     other arguments are the config's keys of the same names. `model` takes those of a model, such as `window`
-    and `volatility`.
+    and `volatility`. `method` and `volatility` also take a function of your own.
 
     The result is a polars frame of `confidence`, `horizon`, `as_of`, `date`, `value`, `var`, `es`, `pnl`,
     `breach` and `tested`, as in the view `outcomes`. A day on which the model cannot be fitted, or whose
