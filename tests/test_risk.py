@@ -160,6 +160,12 @@ def test_a_frame_of_yahoo_s_fields_is_valued_at_its_closes_and_through_its_split
     assert (book.value, book.var) == pytest.approx((4.2 * plain.value, 4.2 * plain.var))
 
 
+def test_it_warns_of_holdings_that_are_newer_than_the_prices():
+    dated = [line | {"date": date} for date in ("2016-02-01", "2016-03-01") for line in STOCKS]
+    with pytest.warns(UserWarning, match="holdings of 2016-03-01 are left out"):
+        varhouse.risk(PRICES, dated)
+
+
 def test_a_book_that_is_sold_has_no_risk_and_trades_add_up():
     book = varhouse.risk(PRICES, STOCKS)
     sale, purchase = [{"symbol": "A", "quantity": -10}], [{"symbol": "B", "quantity": 4}]

@@ -97,7 +97,12 @@ def risk(
     of_holdings = [*on_arrival, *holdings.findings, *checked.findings, *filter(None, [checked.failure])]
     setting = Setting(config, portfolio, chosen, market, pl.concat([of_prices, findings_frame(of_holdings)]))
     book = BookRisk(setting, holdings.snapshots, history, history.periods[-1].dates[-1])
-    warn_of(in_brief(book.findings))
+    waiting = [
+        f"The holdings of {date} are left out, since the prices end on {book.as_of}."
+        for date in list(listed.lines)[1:][-1:]
+        if date and date > book.as_of
+    ]
+    warn_of([*waiting, *in_brief(book.findings)])
     return book
 
 
