@@ -16,6 +16,7 @@ SPEED = (
     "holdings",
     "scale",
     "large_books",
+    "nights",
     "funds",
     "stress",
     "firm",

@@ -80,7 +80,10 @@ def plan_work(valued: Valued, matched: Matched, run: Run, draft: Draft) -> Plan:
     for done, name in enumerate(valued.histories):
         progress.report(STAGE, done / len(valued.histories))
         plan.questions[name] = _questions(name, config, valued, horizons.get(name, ()), tags.get(name, ()))
-        _plan_portfolio(run, valued, plan, name, ledger)
+        if (resumed := valued.resumed.get(name)) and resumed.changes_no_day(valued.histories[name]):
+            plan.complete_through[name] = resumed.checkpoint.through
+        else:
+            _plan_portfolio(run, valued, plan, name, ledger)
     # The rows of a dropped model stay, unless their portfolio has become another.
     redefined = {name for name in valued.histories if defined.get(name) != config.portfolio(name).definition}
     for key in sorted(ledger.keys) if redefined else ():

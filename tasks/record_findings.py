@@ -109,9 +109,9 @@ def _due_dates(loaded: Loaded, valued: Valued, run: Run, draft: Store) -> dict[s
         for history in valued.histories.values()
         for symbol, one in history.market.listings.items()
     }
-    due = {}
-    for (symbol,), rows in symbols(draft).filter(pl.col("symbol").is_in(list(listings))).group_by("symbol"):
-        first_loaded = dict(rows.select("source", "first_loaded_on").rows())
+    due, given = {}, symbols(draft).select("symbol", "source", "first_loaded_on")
+    for symbol, rows in given.filter(pl.col("symbol").is_in(list(listings))).rows_by_key("symbol").items():
+        first_loaded = dict(rows)
         givers = [one for one in loaded.sources if one.name in first_loaded and one.may_give(symbol)]
         open_ended = [one.name for one in givers if not one.config.end] if givers else first_loaded
         last = listings[symbol].series.dates[-1].item()

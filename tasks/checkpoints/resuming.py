@@ -34,6 +34,10 @@ class Resumption(NamedTuple):
     valued_from: dt.date  # the first day whose book those days need, for a carried fit or a change in VaR
     summaries: list[Summary]  # among its stored findings
 
+    def changes_no_day(self, history: History) -> bool:
+        """Tell whether all its days, as they were and as `history` has them, precede the change."""
+        return bool(max(self.checkpoint.dates[-1], history.dates[-1]) < np.datetime64(self.change.since))
+
 
 class Checkpoints:
     """The last run's checkpoints, set against this run's inputs. `formulas` is the version of those.
