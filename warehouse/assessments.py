@@ -13,6 +13,7 @@ from warehouse.grouping import grouped
 from warehouse.store import Store, among
 
 KEY = "portfolio", "model", "confidence", "horizon"
+_SYMBOL_PRICES = "_store.adjusted_prices LEFT JOIN _store.symbols USING (symbol, source)"
 
 Row = tuple[object, ...]
 Rows = dict[str, list[Row]]  # by table, in its columns' order
@@ -103,10 +104,9 @@ def note_changed_symbols(store: Store) -> list[str]:
 
     A digest tells them, whether the cause was a price, a corporate action or the config.
     """
-    now = store.frame("""
+    now = store.frame(f"""
         SELECT symbol, bit_xor(hash(hash(date, adj_close, kind))) AS digest
-        FROM _store.adjusted_prices LEFT JOIN _store.symbols USING (symbol, source)
-        GROUP BY symbol
+        FROM {_SYMBOL_PRICES} GROUP BY symbol
     """)
     changed = {
         symbol for symbol, _ in set(now.rows()) ^ set(store.frame("FROM _store.tested_symbols").rows())
@@ -118,11 +118,15 @@ def note_changed_symbols(store: Store) -> list[str]:
 
 
 def symbol_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
-    source = f"series WHERE series_type = 'symbol' AND {among('series', names)}"
-    listing = "(SELECT symbol AS series, unnest(['price', 'return']) AS measure FROM _store.symbols)"
-    found = grouped(store, source, ["series", "measure"], ["date", "value"], listing)
-    for (name, measure), _, values in found:
-        yield Values(name, "symbol", measure, values)
+    """The view takes returns by a window function, which would triple the time to read."""
+    source = f"{_SYMBOL_PRICES} WHERE {among('symbol', names)}"
+    columns = ["date", "adj_close", "coalesce(kind IN ('yield', 'absolute_price'), false)"]
+    for (name,), _, prices, by_change in grouped(store, source, ["symbol"], columns, "_store.symbols"):
+        yield Values(name, "symbol", "price", prices)
+        earlier, later = prices[:-1], prices[1:]
+        returns = np.where(by_change[1:], later - earlier, later / np.where(earlier, earlier, np.nan) - 1)
+        if len(returns := returns[~np.isnan(returns)]):
+            yield Values(name, "symbol", "return", returns)
 
 
 def portfolio_values(store: Store, names: Sequence[str]) -> Iterator[Values]:

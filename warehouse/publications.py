@@ -78,13 +78,14 @@ def restatements(store: Store) -> list[Restatement]:
             SELECT symbol, date, new_value IS NULL
             FROM _store.price_revisions WHERE {unpublished} AND {among("field", PNL_FIELDS)}
         ),
+        kept AS (  -- most nights nothing is gone, and then the forecasts are not read
+            SELECT DISTINCT portfolio, as_of AS day, true AS is_kept
+            FROM _store.forecasts
+            SEMI JOIN (SELECT portfolio, day AS as_of FROM revisions WHERE is_gone) USING (portfolio, as_of)
+        ),
         days AS (
-            SELECT
-                portfolio, day,
-                bool_or(is_gone) AND NOT EXISTS (
-                    FROM _store.forecasts AS kept WHERE kept.portfolio = revisions.portfolio AND as_of = day
-                ) AS withdrawn
-            FROM revisions GROUP BY portfolio, day
+            SELECT portfolio, day, bool_or(is_gone AND is_kept IS NULL) AS withdrawn
+            FROM revisions LEFT JOIN kept USING (portfolio, day) GROUP BY portfolio, day
         )
         SELECT
             portfolio, count(*) FILTER (NOT withdrawn) AS restated, count(*) FILTER (withdrawn) AS withdrawn,

@@ -58,13 +58,18 @@ def traffic_light(outcomes: Outcomes) -> Evidence:
 
 
 def binomial(outcomes: Outcomes) -> Evidence:
-    """The exact two-sided test of the count of breaches, which is its statistic."""
-    return Evidence(float(outcomes.breaches), _binomial_p_value(outcomes.breaches, len(outcomes), outcomes.p))
+    """The exact two-sided test of the count of breaches, which is its statistic.
+
+    As in `scipy.stats.binomtest`, the p-value is the probability of all counts that are no likelier.
+    """
+    chances = _chances_of_counts(len(outcomes), outcomes.p)
+    no_likelier = chances <= chances[outcomes.breaches] * (1 + 1e-7)
+    return Evidence(float(outcomes.breaches), 1.0 if no_likelier.all() else float(chances[no_likelier].sum()))
 
 
-@lru_cache(maxsize=4096)  # scipy takes as long as all the other tests, and portfolios share their counts
-def _binomial_p_value(breaches: int, days: int, p: float) -> float:
-    return float(stats.binomtest(breaches, days, p).pvalue)
+@lru_cache(maxsize=64)  # a warehouse's histories mostly have one length
+def _chances_of_counts(days: int, p: float) -> Floats:
+    return np.asarray(stats.binom.pmf(np.arange(days + 1), days, p))
 
 
 def dynamic_quantile(outcomes: Outcomes) -> Evidence:

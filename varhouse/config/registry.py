@@ -3,10 +3,13 @@
 A part's file is imported when it is first used, so that reading a config loads no numerical code.
 """
 
+from functools import cache
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 FEWEST_FOR_A_FIT = 50  # returns; a likelihood on fewer says next to nothing
+
+_resolved = cache(resolve_name)  # a part is looked up for every forecast
 
 
 class Part(NamedTuple):
@@ -17,7 +20,7 @@ class Part(NamedTuple):
     extrapolates: bool = False  # a method whose figures can lie beyond the worst scenario
 
     def load(self) -> Any:
-        return resolve_name(f"varhouse.{self.name}")
+        return _resolved(f"varhouse.{self.name}")
 
 
 # Each is a subclass of `Method`.

@@ -24,7 +24,9 @@ class Stocks(Instrument[Stock]):
         return RiskFactors([price], [], market.quoted_in(position.symbol))
 
     def values(self, levels: Floats, as_of: np.datetime64) -> Floats:
-        return levels[:, self._columns] * self._quantities
+        values = levels[:, self._columns]
+        values *= self._quantities  # in place, since a large book's scenarios are tens of megabytes
+        return values
 
     def notionals(self, levels: Floats) -> Floats:
         beyond = np.where(self._fixed_sizes, self._fixed_sizes - np.abs(levels[self._columns]), 0)
