@@ -28,7 +28,10 @@ class Delivery:
 
     @cached_property
     def stamp(self) -> str:
-        """A text that changes whenever the content may have. Taking it does not open a file."""
+        """A text that changes whenever the content may have: a file's inode, size and times.
+
+        Taking it does not open the file. For bytes it is the `digest`, and for a missing file it is empty.
+        """
         if isinstance(self.content, bytes):
             return self.digest
         with suppress(OSError):  # here and below: its reader will say why a file cannot be opened
@@ -45,7 +48,10 @@ class Delivery:
 
     @cached_property
     def last_lines(self) -> list[str]:
-        """The last whole lines of a text, and then what follows its last line break. None of another file."""
+        """Up to 100 last lines of a text file; an empty list for a binary or unreadable one.
+
+        The final item is what follows the last line break, so it is "" if the file ends in one.
+        """
         with suppress(OSError), self._opened() as stream:
             start = stream.seek(max(stream.seek(0, os.SEEK_END) - _TAIL, 0))
             tail = stream.read()

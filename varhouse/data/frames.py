@@ -46,7 +46,7 @@ FINDINGS = pl.Schema(
 
 
 def findings_frame(findings: Iterable[Finding]) -> pl.DataFrame:
-    """FINDINGS, with a row for each finding."""
+    """Turn findings into a frame with the columns of FINDINGS, one row each."""
     rows = [
         (
             finding.subject,
@@ -69,7 +69,10 @@ def bulk_findings(
     remedy: str | pl.Expr | None = None,
     place: pl.Expr | None = None,
 ) -> pl.DataFrame:
-    """FINDINGS, with one for each of `rows`, which have `symbol`, `date` and what the expressions read."""
+    """Make a FINDINGS frame with one finding of `rule` for each of `rows`.
+
+    `rows` has `symbol`, `date` and whatever columns the expressions read.
+    """
     place = pl.lit(None, pl.String) if place is None else place
     remedy = remedy if isinstance(remedy, pl.Expr) else pl.lit(remedy, pl.String)
     return rows.select(
@@ -90,11 +93,11 @@ def finding_text(place: pl.Expr, detail: pl.Expr, remedy: pl.Expr) -> pl.Expr:
 
 
 def currencies_of(quotes: pl.DataFrame) -> dict[str, str]:
-    """By symbol, where its source states one."""
+    """Map each symbol of some QUOTES to its currency. A symbol that states none is left out."""
     return dict(quotes.select("symbol", "currency").drop_nulls().unique().rows())
 
 
 def as_quotes(frame: pl.DataFrame) -> pl.DataFrame:
-    """QUOTES, from a frame with `symbol`, `date` and `close`. The columns that it lacks are NULL."""
+    """Cast a frame with `symbol`, `date` and `close` to QUOTES. The columns that it lacks are NULL."""
     absent = {name: None for name in QUOTES if name not in frame}
     return frame.with_columns(**absent).select(QUOTES.names()).cast(QUOTES)

@@ -76,7 +76,7 @@ def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> Hold
 
 
 def _funds_by_line(header: Header, keys: HoldingsKeys) -> dict[int, dict[str, str]]:
-    """Give the labels on each line, under those of `keys.labels` that the table has."""
+    """Map each line number to its fund's labels, such as {"fund": "EQ"}, in the columns `keys.labels`."""
     headers = Headers(header.titles, header.place)
     columns = {
         title.lower(): headers.only(title, "split_by") for title in keys.labels if headers.called(title)

@@ -1,4 +1,4 @@
-"""What the way in which price files arrived says about their rows: which were cut, resent or archived."""
+"""Rules for price files that were cut short, sent again as corrections, or moved to an archive."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -52,6 +52,7 @@ def _last_number(line: str, lines: Sequence[str]) -> str:
 
 
 def _lost_decimals(last: str, above: Sequence[str]) -> bool:
+    """Tell whether a file's last number ends in a point, or is shorter than the zero-padded ones above."""
     decimals = [text.partition(".")[2] for text in above if re.fullmatch(r"-?\d+\.?\d*", text)]
     is_padded = len(decimals) > 2 and len(set(map(len, decimals))) == 1
     is_padded = is_padded and any(digits.endswith("0") and len(digits) > 1 for digits in decimals)
@@ -61,6 +62,7 @@ def _lost_decimals(last: str, above: Sequence[str]) -> bool:
 def _is_dwarfed(
     quote: Mapping[str, Any], column: str, quotes: pl.DataFrame, stored: Callable[[str], pl.DataFrame]
 ) -> bool:
+    """Tell whether the price nearest in date, given or stored, is over LOST_DIGIT times the quote's."""
     symbol, date = str(quote["symbol"]), pl.lit(quote["date"])
     known = pl.concat(rows.select("date", column) for rows in (quotes.filter(symbol=symbol), stored(symbol)))
     nearest = known.drop_nulls().filter(pl.col("date") != date).sort((pl.col("date") - date).abs()).head(1)
@@ -79,9 +81,9 @@ def _cut(quote: Mapping[str, Any], text: str) -> Finding:
 
 
 def file_spans(quotes: pl.DataFrame) -> pl.DataFrame:
-    """Give the `first` and `last` date for which each file of some QUOTES speaks.
+    """Give a row for each file of some QUOTES, with its `first` and `last` date.
 
-    A file of one series speaks only of that `symbol`. For any other file, `symbol` is NULL.
+    `symbol` is the file's series if it holds only one, and else NULL.
     """
     symbol = pl.col("symbol")
     only = pl.when(symbol.min() == symbol.max()).then(symbol.first())
@@ -89,7 +91,11 @@ def file_spans(quotes: pl.DataFrame) -> pl.DataFrame:
 
 
 def without_gap_findings(found: pl.DataFrame, prices: pl.DataFrame, archived: pl.DataFrame) -> pl.DataFrame:
-    """Drop the FINDINGS that only warn of a gap in a batch of PRICES which the `archived` ones fill."""
+    """Drop the findings about gaps in `prices` that are only there because a file was archived.
+
+    `archived` has the `symbol` and `date` of the stored prices that fill those gaps. A `gap`, `missing_day`
+    or `large_move` is dropped from `found` on such a day, and on the first day of `prices` after it.
+    """
     days = archived.select("symbol", "date").sort("date")
     given = prices.select("symbol", "date", after="date").sort("date")
     following = days.join_asof(given, on="date", by="symbol", strategy="forward", check_sortedness=False)
@@ -99,7 +105,10 @@ def without_gap_findings(found: pl.DataFrame, prices: pl.DataFrame, archived: pl
 
 
 def by_delivery(quotes: pl.DataFrame, values: Mapping[str, object], dtype: pl.DataType) -> pl.Expr:
-    """Give each of some QUOTES the value of the delivery that it came in, from `values` by their names."""
+    """Make an expression that gives each quote the entry of `values` for the delivery that it came in.
+
+    `values` is keyed by the deliveries' names, and `dtype` is the type of its entries.
+    """
 
     def delivery(file: str) -> str:  # the name of a sheet, or of a file within a zip, extends its delivery's
         return file if file in values else max(filter(file.startswith, values), key=len)
@@ -109,7 +118,10 @@ def by_delivery(quotes: pl.DataFrame, values: Mapping[str, object], dtype: pl.Da
 
 
 def latest_of_each_date(quotes: pl.DataFrame, arrivals: Mapping[str, int]) -> pl.DataFrame:
-    """Keep, of QUOTES for one symbol and date, those of the file with the highest of the `arrivals`."""
+    """Where several files quote one symbol and date, keep the rows of the file that arrived last.
+
+    `arrivals` maps each delivery's name to its place in the order of arrival. Undated rows are all kept.
+    """
     ranked = quotes.with_columns(arrival=by_delivery(quotes, arrivals, pl.Int64()))
     is_latest = pl.col("arrival") == pl.col("arrival").max().over("symbol", "date")
     return ranked.filter(is_latest | pl.col("date").is_null()).drop("arrival")
@@ -118,7 +130,9 @@ def latest_of_each_date(quotes: pl.DataFrame, arrivals: Mapping[str, int]) -> pl
 def superseded(
     quotes: pl.DataFrame, arrivals: Mapping[str, int], gone: Sequence[Receipt], stored: pl.DataFrame
 ) -> pl.DataFrame:
-    """Give the `stored` PRICES that a correction put in place of some QUOTES, before it was archived.
+    """Find the `stored` PRICES that must stand in place of some QUOTES, because a later file corrected them.
+
+    That later file has since been archived, so reading the files that are left would undo its correction.
 
     `gone` are the receipts of the archived files, and `arrivals` has the place of each file that is left.
     """

@@ -24,7 +24,7 @@ class Receipt:
     refused: bool = False  # nothing was taken from it. It is tried again by each run
 
     def spans(self, date: dt.date | None) -> bool:
-        """Tell whether a date lies from its first to its last."""
+        """Tell whether a date lies between the file's first and last date, both included."""
         return bool(date and self.first_date and self.last_date and self.first_date <= date <= self.last_date)
 
 
@@ -37,7 +37,9 @@ class Receipts:
         self._arrivals = max((receipt.arrival for receipt in self.by_name.values()), default=0)
 
     def unread(self, deliveries: Sequence[Delivery], reading: str) -> list[Delivery]:
-        """Pick those that are new, changed, refused before, or to be read otherwise, in the order of names.
+        """Pick the deliveries that must be read, sorted by `name_order`.
+
+        They are new, changed or were refused, or `reading` is not that of their receipt.
 
         A file is opened only if its stamp has changed. One that was merely touched or copied is not picked.
         """

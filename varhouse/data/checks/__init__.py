@@ -1,4 +1,4 @@
-"""Validation: quotes as a source gave them in, prices and findings out. See docs/concepts/data-quality.md."""
+"""Checks a source's quotes, and gives prices and findings. See docs/concepts/data-quality.md."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -30,13 +30,15 @@ CHECKS_VERSION = 3
 
 @dataclass(frozen=True)
 class Checked:
+    """The prices that passed the checks, what the checks found, and the jumps that they repaired."""
+
     prices: pl.DataFrame  # PRICES
     findings: pl.DataFrame  # FINDINGS, at most one for a symbol, date and rule
     repairs: pl.DataFrame = field(default_factory=REPAIRED.to_frame)
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for each rule that is said aloud and that some series breaks."""
+        """One sentence for each broken rule of `ALOUD`, naming the first series that breaks it."""
         sentences = []
         for rule in ALOUD:
             found = self.findings.filter(rule=rule).unique("symbol", keep="first", maintain_order=True)
@@ -88,7 +90,10 @@ def check_quotes(
 
 
 def _repairs(stages: Sequence[pl.DataFrame], review: PriceReview) -> pl.DataFrame:
-    """REPAIRED, from the same rows before and after each stage. An action can then undo a repair."""
+    """Give the REPAIRED days, by comparing the same rows before and after each stage of the checks.
+
+    A corporate action that explains a jump uses them to undo its repair.
+    """
     step, later = pl.col("close_step"), pl.col("close")
     moved_earlier = (later / step).log().abs() > later.log().abs()
     steps = [
@@ -108,7 +113,7 @@ def _repairs(stages: Sequence[pl.DataFrame], review: PriceReview) -> pl.DataFram
 
 
 def check_dates(prices: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    """Only the checks of the dates, for a frame with `symbol`, `date`, `hour` and `close`.
+    """Run only the checks of dates, on a frame with `symbol`, `date`, `hour` and `close`.
 
     Gives the frame with its dates put right, and a sentence for each doubt about them.
     """
@@ -120,7 +125,10 @@ def check_dates(prices: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
 
 
 def checks_state(source: Source, folder: Path, held_in: Sequence[str]) -> object:
-    """Something whose `repr` changes when the same quotes may be judged otherwise."""
+    """Give all that the checks depend on beside the quotes and the source's keys.
+
+    When its `repr` changes, as it does with the source's suite of expectations, the files are read again.
+    """
     suite = suite_path(source, folder)
     stat = suite.stat() if suite and suite.is_file() else None
     return CHECKS_VERSION, held_in, stat and (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)

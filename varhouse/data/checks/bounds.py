@@ -12,7 +12,9 @@ from varhouse.data.checks.trading_days import in_local_dates
 
 
 def within(quotes: pl.DataFrame, source: Source, start: dt.date | None, end: dt.date | None) -> pl.DataFrame:
-    """The QUOTES from one day to another, which will check to the same prices as they would among the rest.
+    """Cut QUOTES to the days from `start` to `end`, both included. None leaves that side open.
+
+    The checks then make the same prices of these days as they would of the whole history.
 
     A row whose date is unreadable stays, to be reported. Closes that allow for a split after `end` are put
     back as traded now, since nothing will show that split later.
@@ -38,5 +40,5 @@ def within(quotes: pl.DataFrame, source: Source, start: dt.date | None, end: dt.
 
 
 def symbols_after(quotes: pl.DataFrame, source: Source, end: dt.date) -> set[str]:
-    """The symbols that `within` takes later rows from."""
+    """Give the symbols that have quotes after `end`, which `within` would cut off."""
     return set(in_local_dates(PriceReview(source, quotes)).filter(pl.col("date") > end)["symbol"].unique())

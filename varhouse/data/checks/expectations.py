@@ -28,7 +28,7 @@ class Failure(NamedTuple):
 
     @property
     def description(self) -> str:
-        """Such as "expect_column_values_to_be_between(column='close', max_value=500.0)"."""
+        """The expectation as a call: "expect_column_values_to_be_between(column='close', max_value=5)"."""
         given = self.expectation.kwargs.items()
         arguments = ", ".join(f"{key}={value!r}" for key, value in given if key != "batch_id")
         return f"{self.expectation.type}({arguments[:200]})"
@@ -90,7 +90,10 @@ def plainly_meets(batch: pl.DataFrame, suite: dict[str, Any]) -> bool:
 
 
 def read_suite(path: Path, name: str) -> dict[str, Any]:
-    """A suite as Great Expectations saves it, now or before its version 1. `name` is for messages."""
+    """Read a suite that Great Expectations saved as JSON, in the form of its version 1 or an earlier one.
+
+    Raises `DataError`, calling the file `name`, if it is unreadable, too large or no suite.
+    """
     remedy = "Give the JSON file of a Great Expectations suite, or remove the source's expectations."
     try:
         if path.stat().st_size > LARGEST_SUITE:
@@ -148,7 +151,7 @@ def validate(batch: pl.DataFrame, suite: dict[str, Any]) -> list[Failure]:
 
 
 def _batch_definition() -> Any:
-    """In a context of its own, which writes no file and sends no usage statistics."""
+    """Define a batch of one whole frame, in a new context that writes no file and sends no statistics."""
     import great_expectations as gx
     from great_expectations.data_context.types import base
 
@@ -174,6 +177,8 @@ def _expectation(entry: dict[str, Any], suite: str) -> Any:
 
 
 def _raised(info: dict[str, Any] | None) -> str | None:
-    """The message of an error, which is reported for the expectation or for each of its metrics."""
+    """Give the message of any error in a result's `exception_info`, which may be nested by metric."""
     reports = [info] if not info or "raised_exception" in info else info.values()
-    return next((one["exception_message"] for one in reports if one and one["raised_exception"]), None)
+    return next(
+        (entry["exception_message"] for entry in reports if entry and entry["raised_exception"]), None
+    )

@@ -1,4 +1,4 @@
-"""What deserves a look, but may well be real, and so stays in the returns."""
+"""Warnings about prices that look odd but may well be real, and so are kept: large moves and long runs."""
 
 import polars as pl
 

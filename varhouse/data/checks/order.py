@@ -17,7 +17,7 @@ KEY = pl.col("series").cast(pl.Int64) * 2**32 + DAY.fill_null(0)
 
 
 def previous(value: pl.Expr) -> pl.Expr:
-    """The value on the series' row before; NULL on its first."""
+    """Give a value as it is on the previous row of the same series, or NULL on the series' first row."""
     return pl.when(~STARTS_SERIES).then(value.shift())
 
 
@@ -32,7 +32,7 @@ def either_way(ratio: pl.Expr) -> pl.Expr:
 
 
 def in_order(quotes: pl.DataFrame, symbols: pl.Series, source: Source) -> pl.DataFrame:
-    """The working frame of QUOTES, whose `series` indexes the sorted `symbols`."""
+    """Turn QUOTES into the working frame, sorted by series and date. `series` indexes `symbols`."""
     series = quotes["symbol"].fill_null("").cast(pl.Enum(symbols)).to_physical().cast(pl.UInt32)
     nothing = pl.lit(None, pl.Float64)
     rows = quotes.select(

@@ -44,9 +44,10 @@ PADDED_WEEKEND = Check(
 
 
 def without_padding(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
-    """Crypto moves at weekends, and a working Saturday has no Sunday after it: both keep their rows.
+    """Drop the weekend rows of series that are padded to every calendar day, and record each.
 
-    Weekends up to the row's own date decide. Only where there is none does the next one.
+    Crypto moves at weekends, and a working Saturday has no Sunday after it, so both keep their rows. A row is
+    judged by the weekends up to its own date, or by the next one if there are none.
     """
     if review.source.is_feed or not rows.select((WEEKDAY == SUNDAY).any()).item():
         return rows
@@ -78,7 +79,10 @@ def trading_all_week(rows: pl.DataFrame) -> pl.Expr:
 
 
 def _weekends(rows: pl.DataFrame) -> pl.DataFrame:
-    """Each Sunday that follows a Saturday, with the shares of the latest such weekends that were idle.
+    """Give each Sunday that follows a Saturday, with the share of recent weekends on which nothing moved.
+
+    The share is in `sundays` for a weekend of Saturday and Sunday, and in `fridays` for one of Friday and
+    Saturday.
 
     In a series that trades all week, idle weekends count only once they set it apart from its midweeks.
     """

@@ -42,7 +42,10 @@ class Check:
 
 
 def overruling(rule: str, date: pl.Expr | None = None) -> pl.Expr:
-    """The remedy that forbids a repair for a row's symbol alone, and on one `date` if that is given."""
+    """Word the remedy that switches a repair off: 'If that is wrong, set overrule = [{ rule = ... }]'.
+
+    The entry names the row's symbol, and `date` if that is given.
+    """
     symbol = pl.col("symbol").str.replace_all(r"""(["\\])""", r"\$1")
     keys = [pl.format(f'rule = "{rule}", symbol = "{{}}"', symbol)]
     keys += [] if date is None else [pl.format("date = {}", date)]
@@ -51,7 +54,7 @@ def overruling(rule: str, date: pl.Expr | None = None) -> pl.Expr:
 
 
 def adding_split(ratio: pl.Expr) -> pl.Expr:
-    """The words that ask for a row's split as a line of `actions`, as `Action.offered` has them."""
+    """Word the advice to add a row's split to the file of `actions`, in the form of `Action.offered`."""
     symbol = pl.col("symbol")
     cell = pl.when(symbol.str.contains('[,"]')).then('"' + symbol.str.replace_all('"', '""') + '"')
     value = ratio.round_sig_figs(9).cast(pl.String).str.strip_suffix(".0")
@@ -61,7 +64,7 @@ def adding_split(ratio: pl.Expr) -> pl.Expr:
 
 
 class PriceReview:
-    """Applies rules to one source's batch, as far as the source does not overrule them."""
+    """Applies checks to one source's quotes, unless the source overrules them, and collects the failures."""
 
     def __init__(self, source: Source, quotes: pl.DataFrame, configured: bool = True) -> None:
         """`configured` is false for quotes that come from no config, so that no remedy names a key."""
@@ -70,7 +73,10 @@ class PriceReview:
         self.failures: list[pl.DataFrame] = []  # row, rule, action, detail, remedy, dated, on
 
     def apply(self, rows: pl.DataFrame, *checks: Check) -> pl.Series:
-        """Which rows break a rule. One that breaks several is recorded under the first."""
+        """Record the rows that fail any of the checks, and give a boolean mask of them.
+
+        A row that fails several is recorded under the first.
+        """
         failed = pl.repeat(False, rows.height, eager=True)
         for check in checks:
             broken = check.broken.fill_null(False) & ~self.overruled(check.rule)
@@ -120,13 +126,13 @@ class PriceReview:
 
     @cached_property
     def currencies(self) -> dict[str, str]:
-        """By symbol, where the config or the quotes state one."""
+        """The currency of each symbol for which the config or the quotes state one."""
         stated = self.source.stored_currency
         return dict.fromkeys(self.symbols, stated) if stated else currencies_of(self.quotes)
 
 
 def findings_of(review: PriceReview) -> pl.DataFrame:
-    """FINDINGS, one for each symbol, date and rule."""
+    """Turn a review's failures into FINDINGS, one for each symbol, date and rule."""
     if not review.failures:
         return FINDINGS.to_frame()
     unnamed = pl.when(pl.col("rows") > ROWS_NAMED).then(pl.format("and {} more", pl.col("rows") - ROWS_NAMED))
@@ -144,7 +150,7 @@ def findings_of(review: PriceReview) -> pl.DataFrame:
 
 
 def refuse_broken_files(review: PriceReview) -> None:
-    """Raise DataError for a file so bad that its other rows cannot be trusted either."""
+    """Raise `DataError` if more than REFUSED_SHARE of a file's rows, and more than FEW_ROWS, are unusable."""
     if not review.failures:
         return
     failures = _failures(review).filter(pl.col("rule").is_in(list(_REMEDIES)))

@@ -46,7 +46,10 @@ DUPLICATE = Check("duplicate", pl.col("copy") > 1, pl.lit("repeats an earlier ro
 
 
 def usable_rows(rows: pl.DataFrame, today: dt.date, review: PriceReview) -> pl.DataFrame:
-    """The rows that meet our suite. Of identical copies the first stays; of copies that differ, none."""
+    """Drop and record the rows that are unreadable, out of range, in the future or repeated.
+
+    Of identical copies the first stays. Of copies that differ, none does.
+    """
     suite = quote_suite(today, review.source.is_positive, adjusted=rows["adj_close"].count() > 0)
     # pandas has one value for NaN and for NULL, so a NaN goes in as the other number that is no price.
     symbol = pl.when(~review.is_one_of([""])).then("series")
@@ -78,7 +81,11 @@ def suite_path(source: Source, folder: Path) -> Path | None:
 
 
 def meeting_expectations(rows: pl.DataFrame, folder: Path, review: PriceReview) -> pl.DataFrame:
-    """The rows that meet the source's own suite. An expectation below the severity "critical" only warns."""
+    """Drop and record the rows that fail the user's suite, which the source names in `expectations`.
+
+    An expectation below the severity "critical" only warns. Raises `DataError` if a critical one fails for
+    every row, or for the batch as a whole.
+    """
     name, path = review.source.expectations, suite_path(review.source, folder)
     if name is None or path is None or rows.is_empty():
         return rows

@@ -1,4 +1,4 @@
-"""Making `close`, `adj_close` and `split` tell one story: the close as traded, and returns without splits."""
+"""Finds and repairs splits, so that `close` is the price as traded and `adj_close` has no split's jump."""
 
 import numpy as np
 import polars as pl
@@ -33,7 +33,11 @@ _RATIO = _SPLIT.round_sig_figs(6)
 
 
 def _other_reading(rule: str) -> pl.Expr:
-    """The remedy for a stated split. The closes settle how a large one is read, but not that it happened."""
+    """Word the remedy for a stated split that was repaired under `rule`.
+
+    The closes show whether a large split was adjusted for, so the user need only confirm that it happened.
+    For a small one, the remedy is to overrule the repair.
+    """
     confirming = pl.format(
         "To confirm it, {}. If there was none, make that line a split of 1", adding_split(_SPLIT)
     )
@@ -119,7 +123,10 @@ def nearest_split(jump: pl.Expr) -> pl.Expr:
 
 
 def with_adj_close(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
-    """Every row gets an adjusted close: the close itself, in a series that has none."""
+    """Fill in `adj_close` on every row.
+
+    A gap takes the close times the series' last known ratio of the two. A series with none takes its close.
+    """
     missing = rows["adj_close"].null_count()
     if missing in (0, rows.height):
         return rows.with_columns(adj_close="close") if missing else rows
@@ -130,9 +137,10 @@ def with_adj_close(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
 
 
 def with_stated_splits(rows: pl.DataFrame, given: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
-    """Make each stated split a jump in `close` that `adj_close` lacks, whichever of them had it.
+    """Repair the prices around each split that the source states, so that only `close` jumps there.
 
-    `given` also holds the rows that were set aside, whose splits still count.
+    Vendors adjust both columns for a split, one or neither. `given` is the working frame before any rows were
+    set aside, since the splits on those rows still count.
     """
     if not given["split"].count():
         return rows
@@ -241,15 +249,18 @@ def _with_moves(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _stated(rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows with a split and a day before them, and whether the closes have `shown` that split."""
+    """Give the rows that state a split, but for a series' first, with what the prices say about each.
+
+    `shown` is true if the close jumps by the split, and `in_adjustment` if the adjusted close also allows for
+    it. `in_run` is true if a neighbouring row states a split too.
+    """
     size = either_way(_SPLIT)
     in_closes = either_way(_CLOSE * _SPLIT) < either_way(_CLOSE).clip(upper_bound=SPLIT_DAY_MOVE)
     # A small split is lost in the day's move, and is taken to be treated as the last large one was.
     precedent = pl.when(size >= VISIBLE_SPLIT).then(in_closes).forward_fill().over("series")
     # With none, the closes must speak for the smallest ones, on this day and on those of the earlier ones.
-    usual = 1.48 * _CLOSE.log().abs().rolling_median(USUAL_DAYS, min_samples=FEWEST_DAYS).shift().over(
-        "series"
-    )
+    median_move = _CLOSE.log().abs().rolling_median(USUAL_DAYS, min_samples=FEWEST_DAYS)
+    usual = 1.48 * median_move.shift().over("series")  # as a normal's standard deviation
     evidence = (_CLOSE.log() ** 2 - (_CLOSE * _SPLIT).log() ** 2) / 2 / pl.col("usual") ** 2
     is_plain = evidence.clip(-5, 5).cum_sum().over("series") > SMALL_SPLIT_EVIDENCE
     return (
@@ -267,10 +278,10 @@ def _stated(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_splits_in_place(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
-    """Turn a split the right way up, move it to the nearby day that shows it, or drop it if contradicted.
+    """Correct stated splits that the closes contradict: invert one, move it to a nearby day, or drop it.
 
-    None may pass for a split that the closes already allow for, which multiplies every earlier close.
-    A figure on day after day is a cumulative factor, and no split.
+    Otherwise it would be taken for a split that the closes already allow for, and every earlier close would
+    be multiplied by it. A figure that is stated day after day is a cumulative factor, and no split.
     """
     events, visible = _stated(rows), either_way(_SPLIT) >= VISIBLE_SPLIT
     moves = rows.select("series", close_move=move("close"))

@@ -1,4 +1,4 @@
-"""Whether a series' dates are what they are taken for: the trading days of its market, one after another."""
+"""Checks that a series' dates are its market's trading days: not shifted, not weekly, and none missing."""
 
 import datetime as dt
 
@@ -118,7 +118,7 @@ def _a_day_early(review: PriceReview) -> pl.Series:
 
 
 def in_local_dates(review: PriceReview) -> pl.DataFrame:
-    """The quotes, with the dates that UTC moved back put right."""
+    """Give the review's quotes, with a day added to the dates that a conversion to UTC moved back."""
     quotes = review.quotes
     if not quotes["hour"].count():
         return quotes
@@ -153,15 +153,16 @@ def note_spacing(rows: pl.DataFrame, review: PriceReview) -> None:
 
 
 def _has_without(day: int, other: int) -> pl.Expr:
-    """Whether one day of the week is usual and the other is not. A working Saturday is an exception."""
+    """Tell whether a series often has the weekday `day`, and seldom the weekday `other`."""
     count = WEEKDAY.eq(day).sum()
     return (count > 4 * WEEKDAY.eq(other).sum()) & (count >= pl.len() / 10)
 
 
 def note_missing_days(given: pl.DataFrame, review: PriceReview) -> None:
-    """Record the sessions between two rows of a series. A row set aside, or a `gap`, has its own finding.
+    """Record each session of a series' exchange that falls between two of its rows.
 
-    Exchanges' calendars have errors, so this only warns.
+    A row that was set aside, or a long `gap`, has its own finding. Exchanges' calendars have errors, so this
+    only warns.
     """
     stated = review.source.exchange
     if not (stated or review.quotes["exchange"].count()):

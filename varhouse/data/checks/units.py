@@ -68,7 +68,11 @@ def may_be_in_hundredths(currency: str | None) -> bool:
 
 
 def in_one_unit(rows: pl.DataFrame, review: PriceReview, held_in: Sequence[str]) -> pl.DataFrame:
-    """Undo each switch. Either column can switch without the other."""
+    """Rescale the stretches of a series that are in another unit than its first rows, such as pence.
+
+    `close` and `adj_close` can each switch without the other. `held_in` has the currencies that a series may
+    be in if it states none.
+    """
     close, adjusted = pl.col("close"), pl.col("adj_close")
     leaps = pl.any_horizontal(~(price / price.shift()).is_between(0.2, 5) for price in (close, adjusted))
     if not rows.select((leaps & (pl.col("series").diff() == 0)).any()).item():
@@ -100,8 +104,14 @@ def _switches(rows: pl.DataFrame, review: PriceReview, held_in: Sequence[str]) -
     """
     close_step, adjusted_step = pl.col("close_step"), pl.col("adjusted_step")
     adjustment = move("close") * pl.col("split").fill_null(1) / move("adj_close")
-    codes = dict.fromkeys(review.symbols, held_in) | {one: [code] for one, code in review.currencies.items()}
-    whole = [symbol for symbol, own in codes.items() if own and not any(map(may_be_in_hundredths, own))]
+    codes = dict.fromkeys(review.symbols, held_in) | {
+        name: [code] for name, code in review.currencies.items()
+    }
+    whole = [
+        symbol
+        for symbol, possible in codes.items()
+        if possible and not any(map(may_be_in_hundredths, possible))
+    ]
     jumps = (
         rows.with_row_index("at")
         .with_columns(adjusted_step=_step(move("adj_close"), UNIT_JUMP), size=either_way(move("adj_close")))
@@ -138,7 +148,10 @@ def _rescaled(price: pl.Expr, level: str) -> pl.Expr:
 
 
 def in_percent(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
-    """Convert by the source's `unit`. Without one, raise DataError if the values are plainly fractions."""
+    """Convert yields or volatilities to percent, by the source's `unit`.
+
+    With no `unit` they are taken to be in percent, and `DataError` is raised if they are plainly fractions.
+    """
     source = review.source
     if source.unit is None:
         if not source.is_feed:
@@ -151,7 +164,10 @@ def in_percent(rows: pl.DataFrame, review: PriceReview) -> pl.DataFrame:
 
 
 def _check_unit(rows: pl.DataFrame, review: PriceReview) -> None:
-    """One series that is clearly in percent speaks for the others, which then get only a warning."""
+    """Raise `DataError` if the series are plainly fractions, and warn of any in a doubtful unit.
+
+    One series that is clearly in percent speaks for the others, which then get only a warning.
+    """
     kind, size, moves = review.source.kind, pl.col("close").abs(), pl.col("move").filter(pl.col("move") > 0)
     sizes = (
         rows.with_columns(move=(pl.col("close") - previous(pl.col("close"))).abs())

@@ -23,7 +23,7 @@ _PERCENT = re.compile(r"[%％]|percent|\bpct_chg", re.I)
 
 @dataclass(frozen=True)
 class Block:
-    """One table's rows, and what is still needed of its head."""
+    """The rows of one table of series, with what was learned from its header about how to read them."""
 
     file: str
     rows: pl.DataFrame
@@ -40,7 +40,7 @@ def load(columns: Columns, layout: Layout, source: Source) -> Block:
     header, table = columns.header, columns.header.table
     dates = {series.date for series in layout.series}
     texts = {at for at in (*dates, layout.symbols, *layout.texts.values()) if at is not None}
-    numbers = {column for one in layout.series for column in layout.value_columns(one).values()}
+    numbers = {column for series in layout.series for column in layout.value_columns(series).values()}
     mark = None
     if table.separator:
         mark = mark_shown(cell(row, column) for row in header.sample[:3] for column in numbers)
@@ -59,13 +59,16 @@ def load(columns: Columns, layout: Layout, source: Source) -> Block:
 
 
 def _unit_shown(columns: Columns, layout: Layout) -> str | None:
-    """In a text file, a header such as "Return (%)". A workbook may show 0.01 as 1% under the same."""
-    says_percent = all(_PERCENT.search(columns.titles[one.close]) for one in layout.series)
+    """Give "percent" if a text file's headers all say so, as "Return (%)" does. Else None.
+
+    A workbook's header proves nothing, since a cell that shows 1% holds 0.01.
+    """
+    says_percent = all(_PERCENT.search(columns.titles[series.close]) for series in layout.series)
     return "percent" if says_percent and columns.header.table.separator else None
 
 
 def _misshapen(table: Table, header: Header, extra: pl.Series) -> pl.Expr:
-    """Why a row's cells cannot be trusted to be whole and in their columns."""
+    """Give the reason why a row is not to be trusted, if it has too many cells or is cut short. Else NULL."""
     surplus = extra.is_in([text for text in extra.drop_nulls().unique() if not is_missing(text)])
     cut = table.is_cut_short(header.width) and all(len(row) >= header.width for row in header.sample[:-1])
     return (
@@ -83,10 +86,11 @@ def _usual_marks(table: Table, source: Source) -> dict[str, str]:
 
 
 def stack(blocks: Sequence[Block]) -> pl.DataFrame:
-    """`file`, `line`, `column`, `symbol`, `date_text`, `misshapen`; the layouts' texts and values.
+    """Stack the blocks into one long frame, with a row for each series and line.
 
-    `file` indexes `blocks`, and `column` is the close's. A column that would be all NULL is left out.
-    Neighbours of one shape are handled together, so that a small file costs little.
+    It has `file`, which indexes `blocks`; `line`; `column`, the number of the close's column; `symbol`,
+    `date_text` and `misshapen`; and the layouts' texts and values. A column that would be all NULL is left
+    out. Neighbouring blocks of one shape are handled together, so that a small file costs little.
     """
     alike = groupby(enumerate(blocks), lambda pair: (pair[1].layout, pair[1].rows.columns))
     return pl.concat([_stacked(group) for _, group in alike], how="diagonal", rechunk=False)
@@ -96,7 +100,7 @@ def _stacked(group: Iterable[tuple[int, Block]]) -> pl.DataFrame:
     files, blocks = zip(*group, strict=True)
     rows = pl.concat([block.rows for block in blocks], rechunk=len(blocks) > 1)
     layout = blocks[0].layout
-    series, symbols = layout.series, layout.symbols
+    all_series, symbols = layout.series, layout.symbols
     present = {column.name: column for column in rows if column.count()}
 
     def end_to_end(names: list[str]) -> pl.Series | None:
@@ -107,21 +111,22 @@ def _stacked(group: Iterable[tuple[int, Block]]) -> pl.DataFrame:
         return pl.concat([present.get(name, empty) for name in names], rechunk=True)
 
     def repeated(values: pl.Series) -> pl.Series:
-        return values.gather(np.repeat(np.arange(len(series), dtype=np.uint32), rows.height))
+        return values.gather(np.repeat(np.arange(len(all_series), dtype=np.uint32), rows.height))
 
     present["file"] = pl.Series(
         np.repeat(np.array(files, np.uint32), [block.rows.height for block in blocks])
     )
-    columns = {name: end_to_end([name] * len(series)) for name in ("file", "line", "misshapen")}
-    columns |= {name: end_to_end([f"text{at}"] * len(series)) for name, at in layout.texts.items()}
-    columns["column"] = pl.Series(np.repeat(np.array([one.close for one in series], np.uint16), rows.height))
-    names = pl.Series([one.name for one in series], dtype=pl.String)
+    columns = {name: end_to_end([name] * len(all_series)) for name in ("file", "line", "misshapen")}
+    columns |= {name: end_to_end([f"text{at}"] * len(all_series)) for name, at in layout.texts.items()}
+    closes = np.array([series.close for series in all_series], np.uint16)
+    columns["column"] = pl.Series(np.repeat(closes, rows.height))
+    names = pl.Series([series.name for series in all_series], dtype=pl.String)
     columns["symbol"] = repeated(names) if symbols is None else rows[f"text{symbols}"]
-    columns["date_text"] = end_to_end([f"text{one.date}" for one in series])
-    values = [layout.value_columns(one) for one in series]
-    for value in dict.fromkeys(name for own in values for name in own):
-        columns[value] = end_to_end([f"number{own.get(value)}" for own in values])
-        columns[f"{value}_text"] = end_to_end([f"text{own.get(value)}" for own in values])
+    columns["date_text"] = end_to_end([f"text{series.date}" for series in all_series])
+    values = [layout.value_columns(series) for series in all_series]
+    for value in dict.fromkeys(name for by_name in values for name in by_name):
+        columns[value] = end_to_end([f"number{by_name.get(value)}" for by_name in values])
+        columns[f"{value}_text"] = end_to_end([f"text{by_name.get(value)}" for by_name in values])
     return pl.DataFrame({name: column for name, column in columns.items() if column is not None})
 
 
@@ -137,7 +142,7 @@ def only_quotes(cells: pl.DataFrame, blocks: Sequence[Block]) -> pl.DataFrame:
 
 
 def _notes(cells: pl.DataFrame, blocks: Sequence[Block]) -> list[int]:
-    """The totals and notes below the data, and the header where joined files repeat it."""
+    """Give the positions of the undated cells that are totals, notes below the data or repeated headers."""
     last_dated = dict(cells.drop_nulls("date").group_by("file").agg(pl.col("line").max()).iter_rows())
     undated = cells.with_row_index().filter(pl.col("date").is_null())
     label = pl.col("date_text").fill_null("").str.strip_chars()
@@ -158,7 +163,7 @@ def _notes(cells: pl.DataFrame, blocks: Sequence[Block]) -> list[int]:
 
 
 def _without_remarks(cells: pl.DataFrame, blocks: Sequence[Block]) -> pl.DataFrame:
-    """In a wide table, a column with nothing like a number is no series."""
+    """Drop the columns of a wide table that hold nothing like a number, and so are no series."""
     wide = pl.Series([len(block.layout.series) > 1 for block in blocks]).gather(cells["file"])
     numeric = pl.col("close").is_not_null() | pl.col("close_text").str.contains(r"^\W*\d[^:]*$")
     return cells.filter(~wide | numeric.any().over("file", "column"))

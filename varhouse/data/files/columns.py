@@ -27,9 +27,11 @@ _FIELD_ROLES = (*_PRICE_ROLES, "split", "other")
 
 
 class Columns:
-    """A table's columns of `dates` and its `others`, with their `titles` and the `meanings` of those.
+    """The meaning of each column in a table of series.
 
-    The titles come from the header's `row`. That is also `fields` if it says "Close", "Open" and the like.
+    `dates` and `others` are the numbers, from 0, of the columns with dates and of the rest. `titles` maps a
+    column to its header, and `meanings` each of `others` to its role. The titles come from the row `row` of
+    the head. `fields` is that same row if it says "Close", "Open" and the like, and None in a wide table.
     """
 
     def __init__(self, header: Header, source: Source, reader: DateReader) -> None:
@@ -45,7 +47,7 @@ class Columns:
         self.chosen_dates = self.given("date")
 
     def take_titles(self, row: int) -> None:
-        """For a layout that knows which row of the head is the header."""
+        """Take the titles from another row of the head, for a layout that knows where its header is."""
         self.row, self.titles = row, {column: self.header.text(row, column) for column in self.titles}
 
     def given(self, role: str) -> list[int]:
@@ -76,17 +78,20 @@ class Columns:
         return bool(texts) and not any(is_number(text) or re.match(r"\d+:\d\d", text) for text in texts)
 
     def differ(self, columns: Sequence[int]) -> bool:
+        """Tell whether some columns hold different values in the first rows, and so are not copies."""
         return len(columns) > 1 and len({tuple(self.header.values(column)) for column in columns}) > 1
 
     def label(self, column: int) -> str:
-        """What the config can call a column."""
+        """Give the config's name for a column: its title if that is unique, else its number from 1."""
         title = self.titles[column]
         return title if title and list(self.titles.values()).count(title) == 1 else str(column + 1)
 
     def listed(self, columns: Sequence[int]) -> str:
+        """Quote the labels of up to twelve columns, for a message."""
         return ", ".join(f"'{self.label(column)}'" for column in columns[:12])
 
     def undecided(self, role: str, columns: Sequence[int]) -> DataError:
+        """Make the error that asks the user which of several columns has a role."""
         return DataError(
             f"{self.header.place}: the {role} may be in any of the columns {self.listed(columns)}. "
             f'Choose one, as in columns = {{ {role} = "{self.label(columns[0])}" }}'
@@ -105,7 +110,10 @@ class Columns:
         return found[0] if found else None
 
     def dates_of(self, close: int, closes: list[int]) -> int:
-        """The column that dates a close. Series that stand side by side take the nearest."""
+        """Choose the column of dates for the column `close`, which is one of the table's `closes`.
+
+        Series that stand side by side each take the nearest. Raises `DataError` if that cannot be decided.
+        """
         found = self.dates
         dates_last = closes[0] < found[0] and closes[-1] < found[-1]
 
@@ -128,6 +136,7 @@ class Columns:
         return [column for column, tier in tiers.items() if tier == min(tiers.values())] or dates
 
     def no_close(self) -> DataError:
+        """Make the error for a table with no known column of closes, suggesting a `kind` that would fit."""
         numeric = self.listed(list(filter(self.holds_numbers, self.others))) or "none"
         kinds = [kind for kind in ("yield", "volatility") if self.best(kind)]
         kinds += ["return"] * any(map(says_return, self.titles.values()))
@@ -164,7 +173,10 @@ class Columns:
         return titles | {column: header.text(named, column) for column in self.dates}
 
     def _prefer_returns(self) -> None:
-        """A column of returns goes before one of closes. Beside nothing but names, it is one more series."""
+        """Make the columns headed "Return" or the like the closes, in a source of returns.
+
+        In a wide table, whose other columns are all names, such a column is only one more series.
+        """
         found = [column for column in self.others if says_return(self.titles[column])]
         rest = [column for column in self.others if column not in found and self.holds_numbers(column)]
         is_wide = len(found + rest) > 1 and not self.best("symbol")
@@ -203,13 +215,13 @@ def _meanings_of(header: Header, titles: dict[int, str]) -> dict[int, Meaning]:
 
 
 def _fractional(header: Header, column: int) -> bool:
-    """Whether it holds numbers that no code or counter has: with a fraction, a minus or a percent sign."""
+    """Tell whether a column holds numbers that no code has: with a fraction, a minus or a percent sign."""
     pattern = r"[\d.,]+[.,]\d*[1-9]\d*|-\d[\d.,]*|-?[\d.,]+%"
     return any(re.fullmatch(pattern, text[:60]) for text in header.values(column))
 
 
 def _among_tickers(header: Header, titles: dict[int, str], found: dict[int, Meaning]) -> dict[int, Meaning]:
-    """There LOW is Lowe's, and NAV is Navistar."""
+    """Take the role from headers that are tickers in a wide table, where LOW is Lowe's and NAV Navistar."""
     tickers = [column for column, title in titles.items() if not found[column].role and is_ticker(title)]
     fields = [titles[column] for column in titles if found[column].role in _FIELD_ROLES]
     if len(tickers) < max(len(fields), 1) or not all(map(_may_be_ticker, fields)):
@@ -264,7 +276,10 @@ def _spread(header: Header, row: int) -> list[str]:
 
 
 def series_names(header: Header, fields: int, closes: Sequence[int]) -> list[str] | None:
-    """Each column's series, from another row of the header, if one tells the closes apart."""
+    """Give the series' name for every column, from a row of the header that tells the `closes` apart.
+
+    `fields` is the row that says "Close", which is not considered. None if no other row will do.
+    """
     for row in sorted(header.above, key=lambda row: (not _lists_symbols(header, row), abs(row - fields))):
         cells = _spread(header, row)
         names = [cells[column] for column in closes]

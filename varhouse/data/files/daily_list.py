@@ -91,7 +91,7 @@ def daily_list(table: Table, source: Source, reader: DateReader) -> DailyList | 
 
 
 def _symbol_tier_and_close(titles: Sequence[str], source: Source) -> tuple[int, int] | None:
-    """Give the rank of a header's column of symbols, and its column of closes; None for any other row.
+    """Give the tier of a header's column of symbols, and its column of closes. None if it is no header.
 
     Holdings have symbols and prices under a dated title too, so a size or a plain "Price" rules a row out.
     """

@@ -53,6 +53,7 @@ class DateReader:
         return bool(self.readings(text))
 
     def year(self, last_digits: int) -> int:
+        """Expand a two-digit year to the latest that is not after `last_year`: 49 is 2049, and 50 is 1950."""
         return self.last_year - (self.last_year - last_digits) % 100
 
 
@@ -62,7 +63,7 @@ def is_plain_number(text: str) -> bool:
 
 
 def resembles_date(text: str) -> bool:
-    """Whether a cell that is no date was meant as one."""
+    """Tell whether a cell has the shape of a date, valid or not, as "31/02/2024" has."""
     return bool(_DATE_SHAPE.fullmatch(text[:80]))
 
 
@@ -106,7 +107,10 @@ def _seconds(stamp: int) -> int:
 
 
 def _counted(text: str) -> dt.date:
-    """20240131, Taiwan's 1130131, Excel's 45322, or a Unix time at midnight. Any other needs a time zone."""
+    """Read a date that is one number: 20240131, Taiwan's 1130131, Excel's 45322, or a Unix midnight.
+
+    Raises `ValueError` for any other, including a Unix time of day, whose date depends on the time zone.
+    """
     whole, _, fraction = text.replace(",", ".").partition(".")
     number = int(whole)
     if len(whole) == 5 and number in _EXCEL_DAYS:
@@ -123,6 +127,7 @@ def _counted(text: str) -> dt.date:
 
 
 def _written(reader: DateReader, text: str) -> Readings:
+    """Read a date that is written in three parts, such as "3 Feb 24", in each order that fits it."""
     asian = bool(re.search("[年년]", text))
     republic = text.startswith(("民國", "中華民國"))
     text = re.sub("^(中華)?民國|[年月日년월일]", " ", _ASIAN_WEEKDAY.sub("", text))
@@ -175,7 +180,7 @@ class Hints(NamedTuple):
 
 
 class _Cell(NamedTuple):
-    """A distinct text whose date depends on the order, where it first stands."""
+    """The first cell of a file that holds some text, with the dates that the text may mean."""
 
     file: str
     line: int
@@ -184,9 +189,10 @@ class _Cell(NamedTuple):
 
 
 def read_dates(cells: pl.DataFrame, files: Sequence[str], reader: DateReader, hints: Hints) -> pl.Series:
-    """The date, or NULL, of cells with a `text`, a `line` and a `file`, which indexes `files`.
+    """Read a column of texts as dates, with NULL for a text that is none.
 
-    Each distinct text is read once.
+    `cells` has `text`, `line` and `file`, which indexes the names in `files`. Each distinct text is read
+    once. Raises `DataError` if a file's order of day, month and year is mixed or cannot be told.
     """
     texts, codes = _distinct(cells["text"])
     readings = [reader.readings(text) for text in texts]
@@ -210,7 +216,7 @@ def read_dates(cells: pl.DataFrame, files: Sequence[str], reader: DateReader, hi
     dates = under(first)
     for order in others:
         dates = under(order).zip_with(
-            pl.Series([own == order for own in orders]).gather(cells["file"]), dates
+            pl.Series([file_order == order for file_order in orders]).gather(cells["file"]), dates
         )
     return dates
 
@@ -289,7 +295,7 @@ def _possible(cells: list[_Cell], hints: Hints) -> list[str]:
 
 
 def _with_year_placed(cells: list[_Cell], orders: list[str]) -> list[str]:
-    """In 15/01/24, 16/01/24, 17/01/24 the year is the number that stands still.
+    """Rule out orders by the steps of a daily history: in 15/01/24, 16/01/24 the year stands still.
 
     Year first is the rarer custom, and must also fall on weekdays: else year-ends would pass for days.
     """
@@ -309,18 +315,25 @@ def _steps(days: list[dt.date]) -> list[int]:
 
 
 def _first_doubt(cells: list[_Cell], orders: list[str]) -> _Cell | None:
+    """Find the first cell whose date differs between the orders, if there is one."""
     return next((cell for cell in cells if len({cell.readings.get(order) for order in orders}) > 1), None)
 
 
 def _customary(cells: list[_Cell], orders: list[str]) -> list[str]:
-    """Nobody puts the month first in 01.02.2024, or the year first in 01-Feb-24."""
+    """Narrow the orders to day first, where the way of writing makes that the custom.
+
+    Nobody puts the month first in 01.02.2024, or the year first in 01-Feb-24.
+    """
     dotted = set(orders) == {DMY, MDY} and all(re.search(r"\d\. ?\d+\. ?\d", cell.text) for cell in cells)
     named = DMY in orders and all(re.search(r"(^|[\d\W])[^\W\d]{3}[^:]*\d\d$", cell.text) for cell in cells)
     return [DMY] if dotted or (named and not _first_doubt(cells, [DMY, MDY])) else orders
 
 
 def _check_not_swapped(cells: list[_Cell]) -> None:
-    """A spreadsheet of the other custom turns 01/02 into the wrong date, and leaves 13/02 as text."""
+    """Raise `DataError` if a spreadsheet seems to have swapped the day and month of some dates.
+
+    One that is set to the other order turns 01/02 into the wrong date, and leaves 13/02 as text.
+    """
     converted = [cell.readings[DMY] for cell in cells if _is_settled(cell.readings)]
     left = [cell for cell in cells if not _is_settled(cell.readings)]
     if not (converted and left) or any(day.day > 12 for day in converted):

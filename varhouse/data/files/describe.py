@@ -26,6 +26,8 @@ class PassedOver(NamedTuple):
 
 @dataclass(frozen=True)
 class SeriesFile:
+    """What `varhouse inspect` shows of a file of series."""
+
     holds: str  # such as "returns in percent, in Kenneth French's layout"
     keys: dict[str, str]  # what its source needs beside `file`, such as {"kind": "return"}
     columns: list[tuple[str, str]]  # each role, and the header that has it
@@ -56,7 +58,7 @@ def describe_series(path: Path) -> SeriesFile:
 
 
 def _read(path: Path, keys: dict[str, str]) -> tuple[Contents, dict[str, str]]:
-    """With those keys, and any more that a refusal asks for."""
+    """Read a file with a source's `keys`, adding any that a refusal asks for. Also give the keys used."""
     try:
         return read_source(Source.model_validate({"file": str(path), **keys}), Path.cwd()), keys
     except MissingKeysError as error:
@@ -86,7 +88,10 @@ def _roles(block: Block, kind: str) -> list[tuple[str, str]]:
 
 
 def _passed_over(contents: Contents) -> list[PassedOver]:
-    """Empty lines are left out. In a wide table, a line counts as read if any of its cells is."""
+    """List the runs of lines that gave no quote, each with the reason.
+
+    Empty lines are left out. In a wide table, a line counts as read if any of its cells is.
+    """
     cells, files = contents.cells, pl.Series([block.file for block in contents.blocks])
     above = [
         (block.file, line, "a title, a note or a further header")

@@ -22,10 +22,11 @@ def table_header(table: Table, reader: DateReader, dates: str | None) -> Header:
 def dated_figures(
     header: Header, columns: Mapping[str, int], reader: DateReader, decimal: str | None = None
 ) -> pl.DataFrame:
-    """Give a row for each dated line and each of `columns`, which has the column of each field by name.
+    """Read some columns of figures as a long frame, with a row for each dated line and field.
 
-    The frame has `date`, `line`, `field`, `text`, `place`, `value`, and `unread` for a text that is neither a
-    number nor a mark of a missing one. A percentage becomes a fraction.
+    `columns` maps each field's name to its column's number. The frame has `date`, `line`, `field`, `text`,
+    `place`, `value`, and `unread`, which is true for a text that is neither a number nor a mark of a missing
+    one. A percentage becomes a fraction. Raises `DataError` for a bad date or a row with too many cells.
     """
     table = header.table
     body = table.body(header.start, header.width, [header.dates], sorted(set(columns.values())))

@@ -19,6 +19,8 @@ _DATES_WITHIN = 50  # columns from the left, where no header names them
 
 @dataclass
 class Header:
+    """Where a table's data start, and which column dates them. Rows index `table.head`."""
+
     table: Table
     start: int  # the first row of data
     dates: int  # a column of dates
@@ -37,7 +39,7 @@ class Header:
 
     @cached_property
     def width(self) -> int:
-        """The header's, or the data's where nothing stands above them but titles."""
+        """The number of columns: the header's, or the data's if only titles stand above them."""
         head = self.table.head
         if self.named is not None and _filled(head[self.named]) > 1:
             widest = head[self.named]
@@ -61,12 +63,14 @@ class Header:
 
     @property
     def place(self) -> str:
+        """The file and line of the header, for messages."""
         return self.table.place(max(self.above, default=self.start) if self.named is None else self.named)
 
     def text(self, row: int, column: int) -> str:
         return cell(self.table.head[row], column)
 
     def values(self, column: int) -> Iterator[str]:
+        """Yield a column's cells in the first rows of data, without the missing ones."""
         return (text for row in self.sample if not is_missing(text := cell(row, column)))
 
 
@@ -113,13 +117,16 @@ def _says_date(text: str) -> bool:
 
 
 def _fullest_naming(table: Table, rows: range, column: int) -> int:
-    """A title above the header, or a row of units below it, may say "date" too."""
+    """Choose the header among `rows`: the fullest of those that say "date" in a column.
+
+    A title above the header, or a row of units below it, may say so too.
+    """
     naming = [rows[0], *(row for row in rows if _says_date(cell(table.head[row], column)))]
     return max(naming, key=lambda row: _filled(table.head[row]))
 
 
 def _is_data(row: Row, column: int, reader: DateReader) -> bool:
-    """A first row whose date is mistyped is still data, so that it is reported."""
+    """Tell a row of data from a header. One whose date is mistyped is data, so that it is reported."""
     text = cell(row, column)
     if reader.is_date(text) or resembles_date(text):
         return True
@@ -128,7 +135,10 @@ def _is_data(row: Row, column: int, reader: DateReader) -> bool:
 
 
 def _by_content(table: Table, reader: DateReader, wanted: str | None, *, bare: bool) -> Header | None:
-    """The dates are in the column where most rows have one, with a number beside it."""
+    """Find the data with no help from a header, by the column where most rows have a date and a number.
+
+    With `bare`, the dates sought are plain numbers such as 20240131.
+    """
     found = [_date_in(cells, reader, wanted, bare) for cells in table.head]
     if not (counts := Counter(column for column in found if column is not None)):
         return None
@@ -142,7 +152,10 @@ def _by_content(table: Table, reader: DateReader, wanted: str | None, *, bare: b
 
 
 def _date_in(cells: Row, reader: DateReader, wanted: str | None, bare: bool) -> int | None:
-    """A bare number counts as a date only if it is whole, and no other number comes before it."""
+    """Find the column of a row's date, if the row also has a number.
+
+    With `bare`, the date must be the row's first number, and whole.
+    """
     cells = cells[:_DATES_WITHIN]
     numbers = [column for column, text in enumerate(cells) if is_number(text)]
     if wanted and wanted.isdecimal():
@@ -155,7 +168,7 @@ def _date_in(cells: Row, reader: DateReader, wanted: str | None, bare: bool) -> 
 
 
 def _lacks_first_title(header: Header) -> bool:
-    """R writes no header over its row names, so that the others stand one column too far left."""
+    """Tell whether the titles stand one column too far left, as R writes them beside its row names."""
     titles = header.table.head[header.above[-1]] if header.above else []
     return (
         len(titles) > 1
@@ -166,7 +179,7 @@ def _lacks_first_title(header: Header) -> bool:
 
 
 def _check_no_data(table: Table, row: int, column: int, reader: DateReader) -> None:
-    """Below a header of dates, under which none can be read."""
+    """Raise `DataError` if rows of data follow a header of dates, but none of their dates can be read."""
     for other in range(row + 1, len(table.head)):
         if any(map(is_number, table.head[other])) or resembles_date(cell(table.head[other], column)):
             text = cell(table.head[other], column)

@@ -17,11 +17,12 @@ ALWAYS_UNPACKED = 32 * MIB
 
 
 def unpacked_limit(packed: int, most: int) -> int:
-    """The most bytes that so many packed ones may become."""
+    """Give the most bytes that an archive of `packed` bytes may unpack to, which is never above `most`."""
     return min(most, max(ALWAYS_UNPACKED, MAX_PACKING * packed))
 
 
 def check_bytes(name: str, size: int, limit: int, verb: str) -> None:
+    """Raise `DataError` if `size` is above `limit`, in bytes. The message starts with `name` and `verb`."""
     if size > limit:
         raise DataError(
             f"{name} {verb} more than {limit // MIB:,} MiB, the limit for this file. "
@@ -30,6 +31,7 @@ def check_bytes(name: str, size: int, limit: int, verb: str) -> None:
 
 
 def check_shape(name: str, rows: int, columns: int, most: int = MAX_CELLS) -> None:
+    """Raise `DataError` if a table has more than MAX_COLUMNS columns, or more than `most` cells."""
     if columns > MAX_COLUMNS or rows * columns > most:
         raise DataError(
             f"{name} spans {rows:,} rows and {columns:,} columns; the limits are {most:,} cells and "

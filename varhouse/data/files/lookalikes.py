@@ -84,7 +84,7 @@ def _is_about_securities(columns: Columns) -> bool:
 
 
 def _runs_on(rows: list[Row], column: int) -> bool:
-    """Tell whether a column moves by the other figures of each row, with the oldest first or last."""
+    """Tell whether a column is a running balance of the other figures, with the oldest row first or last."""
     rows = [row for row in rows if numbers_in(cell(row, column))]
     return len(rows) > 1 and any(
         sum(balance_follows(before, row, column) for before, row in pairwise(ordered))

@@ -48,7 +48,7 @@ class Headers:
         return NoTableError(f"{self.place}: there is no column '{name}' for {key}. {hint}")
 
     def only(self, name: str, key: str) -> int:
-        """The column of `given`, where two of one name would be an error."""
+        """Find the one column that `given` finds. Raises `DataError` if several have that name."""
         first, *others = self.given(name, key)
         if others:
             raise DataError(
@@ -57,7 +57,9 @@ class Headers:
         return first
 
     def plain(self, patterns: Iterable[str]) -> list[int]:
-        """The columns that match the first of some regular expressions to match any normalised header.
+        """Find the columns whose normalised header matches a regular expression, trying `patterns` in order.
+
+        The first pattern that matches any header decides.
 
         A unit, as in "P&L (EUR m)", is ignored. Other words are not: "P&L (actual)", "P&L YTD".
         """
@@ -70,7 +72,7 @@ class Headers:
         return []
 
     def only_plain(self, patterns: Iterable[str], role: str) -> int | None:
-        """The column of `plain`, if any. Two are an error, which asks for `columns` to name the `role`."""
+        """Find the one column that `plain` finds, or None. Raises `DataError`, naming `role`, for several."""
         found = self.plain(patterns)
         if len(found) > 1:
             first, second = (self.titles[column] for column in found[:2])
@@ -78,6 +80,6 @@ class Headers:
         return next(iter(found), None)
 
     def without(self, columns: Iterable[int]) -> "Headers":
-        """The headers of the other columns, each with its own number still."""
+        """Give the headers of all other columns, which keep their numbers."""
         taken = set(columns)
         return Headers({at: title for at, title in self.titles.items() if at not in taken}, self.place)

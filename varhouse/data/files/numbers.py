@@ -78,6 +78,7 @@ def readings(text: str) -> Readings:
 
 
 def is_number(text: str) -> bool:
+    """Tell whether a cell can be read as a number, with either decimal mark."""
     return readings(text) != Readings()
 
 
@@ -102,7 +103,10 @@ def read_numbers(
 
 
 def _with_readings(cells: pl.DataFrame) -> pl.DataFrame:
-    """polars reads the plain numbers, and `readings` each distinct other text."""
+    """Add `point` and `comma`, a cell's value under each decimal mark, and `missing`.
+
+    polars reads the plain numbers, and `readings` each distinct other text.
+    """
     text = pl.col("text")
     plain = text.cast(pl.Float64, strict=False).fill_nan(None)
     cells = cells.with_columns(plain=pl.when(~text.str.contains(_GROUPED_BY_POINT)).then(plain))
@@ -141,11 +145,9 @@ def _marks(cells: pl.DataFrame, files: Sequence[Notation], remedy: str) -> list[
         if marks[file] is None and len(shared) == 1:
             (marks[file],) = shared
         vote = votes[file]
-        disputed = min(vote["."], vote[","]) > vote.total() / 20 or files[file].mark not in (
-            None,
-            marks[file],
-        )
-        if marks[file] is None or disputed:
+        is_mixed = min(vote["."], vote[","]) > vote.total() / 20
+        is_contradicted = files[file].mark not in (None, marks[file])
+        if marks[file] is None or is_mixed or is_contradicted:
             as_point, as_comma = readings(text)
             raise DataError(
                 f"{files[file].file}, line {line}: {text!r} may be {as_point:g} or {as_comma:g}. {remedy}"

@@ -41,7 +41,7 @@ class Contents:
 
 
 def read_quotes(source: Source, base: Path) -> pl.DataFrame:
-    """The quotes of `read_source`."""
+    """Read a source's files as QUOTES, as `read_source` does, without the rest of its result."""
     return read_source(source, base).quotes
 
 
@@ -123,9 +123,9 @@ def _finished(cells: pl.DataFrame, blocks: Sequence[Block]) -> pl.DataFrame:
         files[block.layout.finish].append(file)
     if list(files) == [None]:
         return cells
-    groups = ((finish, cells.filter(pl.col("file").is_in(own))) for finish, own in files.items())
+    groups = ((finish, cells.filter(pl.col("file").is_in(part))) for finish, part in files.items())
     return pl.concat(
-        [finish(own) if finish and own.height else own for finish, own in groups], how="diagonal"
+        [finish(part) if finish and part.height else part for finish, part in groups], how="diagonal"
     )
 
 
@@ -179,16 +179,16 @@ def _with_values(cells: pl.DataFrame, blocks: Sequence[Block], source: Source) -
     if source.kind == "price":  # a percentage is a change or a yield
         read = read.with_columns(value=pl.when(~pl.col("percent_sign")).then("value"))
     for index, value in enumerate(written):
-        own = read.slice(index * cells.height, cells.height)
-        number = own["value"].fill_null(_ratios(own["text"])) if value == "split" else own["value"]
+        part = read.slice(index * cells.height, cells.height)
+        number = part["value"].fill_null(_ratios(part["text"])) if value == "split" else part["value"]
         cells = cells.with_columns(
             pl.col(value).fill_null(number),
-            pl.when(number.is_null() & ~own["missing"])
-            .then(own["text"].str.strip_chars())
+            pl.when(number.is_null() & ~part["missing"])
+            .then(part["text"].str.strip_chars())
             .alias(f"{value}_text"),
         )
         if value == "close":
-            cells = cells.with_columns(own["percent_sign"])
+            cells = cells.with_columns(part["percent_sign"])
     return cells
 
 
@@ -230,7 +230,10 @@ def _with_symbols(cells: pl.DataFrame, blocks: Sequence[Block], symbol: str | No
 
 
 def _check_one_spelling(cells: pl.DataFrame, blocks: Sequence[Block], names: set[str]) -> None:
-    """A stray "aapl" would leave a gap in AAPL. BCpC and BCPC, which share dates, are two series."""
+    """Raise `DataError` if two symbols differ only in case or a final point, and share no date.
+
+    A stray "aapl" would leave a gap in AAPL. BCpC and BCPC, which share dates, are two series.
+    """
     spellings = defaultdict(list)
     for name in sorted(names - {""}):
         spellings[name.casefold().rstrip(".")].append(name)
@@ -245,7 +248,10 @@ def _check_one_spelling(cells: pl.DataFrame, blocks: Sequence[Block], names: set
 
 
 def _with_stems(cells: pl.DataFrame, blocks: Sequence[Block]) -> pl.DataFrame:
-    """A price without a symbol, in a file whose other rows have one, belongs to no series that is known."""
+    """Name the rows that have no symbol after their file.
+
+    If the file's other rows have a symbol, such a row belongs to no known series, and is marked `unread`.
+    """
     stems = pl.Series([tidy_symbol(stem(block.file)) for block in blocks]).gather(cells["file"])
     nameless = pl.col("symbol") == ""
     if any(block.layout.symbols is not None for block in blocks):
@@ -258,12 +264,16 @@ def _with_stems(cells: pl.DataFrame, blocks: Sequence[Block]) -> pl.DataFrame:
 
 
 def _check_one_series(cells: pl.DataFrame, blocks: Sequence[Block], symbol: str) -> None:
-    """A series may change its ticker, but two on one date are two series."""
+    """Raise `DataError` if a source with the key `symbol` holds two series.
+
+    One series may change its ticker, but two tickers on one date are two series.
+    """
     named = cells.filter(pl.col("symbol") != "", pl.col("date").is_not_null(), pl.col("close").is_not_null())
     clashes = named.with_columns(first=pl.col("symbol").first().over("date")).filter(
         pl.col("symbol") != pl.col("first")
     )
-    for file, line, first, second in clashes.select("file", "line", "first", "symbol").head(1).iter_rows():
+    if len(clashes):
+        file, line, first, second = clashes.select("file", "line", "first", "symbol").row(0)
         raise DataError(
             f'{blocks[file].file}, line {line}: symbol = "{symbol}" names one series, but here are '
             f"'{first}' and '{second}'. Remove symbol, or choose one with columns = {{ close = \"...\" }}"
@@ -273,7 +283,10 @@ def _check_one_series(cells: pl.DataFrame, blocks: Sequence[Block], symbol: str)
 def _with_currencies(
     cells: pl.DataFrame, blocks: Sequence[Block], source: Source, kind: Kind
 ) -> pl.DataFrame:
-    """Prices in whole units, with one `currency` a symbol. The config's stands above the file's."""
+    """Convert prices in subunits, such as pence, to whole units, and settle each symbol's `currency`.
+
+    The config's currency overrides the file's. Raises `DataError` if a symbol's currency changes.
+    """
     if kind != "price":
         return cells.drop("currency", strict=False)
     prices = [name for name in ("close", "adj_close") if name in cells]
@@ -291,8 +304,9 @@ def _with_currencies(
     if source.currency:
         return cells.drop("currency")
     first = pl.col("currency").drop_nulls().first().over("symbol")
-    changed = cells.with_columns(first=first).filter(pl.col("currency") != first).head(1)
-    for file, line, symbol, now, before in changed["file", "line", "symbol", "currency", "first"].rows():
+    changed = cells.with_columns(first=first).filter(pl.col("currency") != first)
+    if len(changed):
+        file, line, symbol, now, before = changed.select("file", "line", "symbol", "currency", "first").row(0)
         raise DataError(
             f"{blocks[file].file}, line {line}: '{symbol}' is in {now} here, and in {before} before. "
             'Name their column with columns = { symbol = "..." }, or set currency if they are the same'

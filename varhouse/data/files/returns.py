@@ -15,7 +15,7 @@ _NEW_DAY = pl.col("date").ne_missing(pl.col("date").shift())
 
 
 class MissingKeysError(DataError):
-    """A file plainly holds something else than its source says. `keys` are those that would read it."""
+    """A file plainly holds another kind of series than its source says. `keys` would read it."""
 
     def __init__(self, message: str, **keys: str) -> None:
         super().__init__(message)
@@ -23,7 +23,10 @@ class MissingKeysError(DataError):
 
 
 def day_before(value: pl.Expr) -> pl.Expr:
-    """The value on the symbol's previous date, in rows sorted by both. Copies of a row get the same."""
+    """Give a value as it was on the symbol's previous date, in rows sorted by symbol and date.
+
+    Copies of a row all get the same value.
+    """
     return pl.when(_NEW_DAY).then(value.shift()).forward_fill().over("symbol")
 
 
@@ -56,7 +59,7 @@ def as_index(cells: pl.DataFrame, files: Sequence[str], units: Sequence[str | No
 
 
 def without_marks(cells: pl.DataFrame) -> pl.DataFrame:
-    """A number that stands for a missing return becomes an empty cell."""
+    """Replace the numbers that stand for a missing return, such as -99.99, by NULL."""
     return cells.with_columns(pl.col("close").replace(_MISSING, None))
 
 

@@ -1,4 +1,4 @@
-"""What every format gives: a look at the first rows, and then the columns that are asked for."""
+"""`Table`, which every file format is read into: its first rows as text, and other columns on request."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
@@ -31,7 +31,7 @@ class Table(ABC):
 
     @abstractmethod
     def body(self, start: int, width: int, texts: Collection[int], numbers: Collection[int]) -> pl.DataFrame:
-        """The rows from `head[start]` on, with their `line`.
+        """Read the rows from `head[start]` on, as a frame with their `line` and the columns asked for.
 
         Column i of `texts` is `text{i}`. One of `numbers` is `number{i}` where the format holds a number,
         and `text{i}` elsewhere; either may be absent. In a text file, `extra` is the cell beyond `width`.
@@ -42,21 +42,24 @@ class Table(ABC):
         return False
 
     def dates(self, texts: pl.Expr) -> pl.Expr:
-        """A column of dates as text, with those that show as a workbook's count of days counted from 1900."""
+        """Correct a column of dates where a workbook counts days from 1904, to count from 1900."""
         if not self.from_1904:
             return texts
         days = texts.str.extract(r"^\s*(\d{4,5})(\.\d*)?\s*$").cast(pl.Int32, strict=False)
         return pl.coalesce((days + 1462).cast(pl.String), texts).name.keep()
 
     def place(self, row: int) -> str:
+        """Give the file and line of a row of `head`, for messages."""
         return f"{self.name}, line {self.lines[row]}" if self.lines[row] else self.name
 
 
 def cell(row: Sequence[str], column: int) -> str:
+    """Give a row's cell in a column, or "" if the row is shorter."""
     return row[column] if column < len(row) else ""
 
 
 def head_of(texts: pl.DataFrame) -> list[Row]:
+    """Give the first HEAD_ROWS rows of a frame of texts, stripped, as `Table.head` holds them."""
     return [[(text or "").strip() for text in row] for row in texts.head(HEAD_ROWS).iter_rows()]
 
 
@@ -80,6 +83,7 @@ def width_of(table: Table, header: Row, rows: list[Row]) -> int:
 
 
 def too_many_cells(table: Table, line: int) -> DataError:
+    """Make the error for a line that has more cells than the header."""
     return DataError(
         f"{table.name}, line {line}: the row has more cells than the header. "
         f"Give each column a header, and put quotes around a cell that holds {table.separator!r}"

@@ -132,6 +132,7 @@ DATE_WORDS = """mon tue tues wed thu thur thurs fri sat sun monday tuesday wedne
     martes miércoles jueves viernes sábado domingo gio lunedì martedì mercoledì giovedì venerdì sabato
     domenica st nd rd th er de of z"""
 _CURRENCIES = frozenset(CURRENCY_CODES.split())
+_UNITS = ("", "%", "percent", "points", "pts", "元", "點", "点")
 _TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.^=&/:_ -]*(Index|Equity|Curncy|Comdty|Govt)?")
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 # pandas numbers repeated headers ("Date.1"), and Alpha Vantage all of them ("4. close").
@@ -139,6 +140,8 @@ _NUMBERING = re.compile(r"^\d[a-z]?\. |(?<=[a-z])\.\d+$")
 
 
 class Meaning(NamedTuple):
+    """What a header says that its column holds. Among columns of one role, the lowest `tier` is used."""
+
     role: str = ""  # a key of HEADERS, or empty for an unknown header
     tier: int = 0
     symbol: str | None = None  # of a header such as "AAPL.Close"
@@ -167,6 +170,7 @@ _SPELLED = {header.strip() for tiers in HEADERS.values() for tier in tiers for h
 
 
 def is_listed(header: str) -> bool:
+    """Tell whether a header is in `HEADERS`, ignoring case, accents, punctuation and what is in brackets."""
     return normalised(_BRACKETS.sub("", header)) in _LISTED
 
 
@@ -186,20 +190,13 @@ def is_settlement(header: str) -> bool:
 
 
 def is_ticker(text: str) -> bool:
+    """Tell whether a text has the shape of a ticker, as "BRK.B" and "SPX Index" have."""
     return bool(_TICKER.fullmatch(text))
 
 
 def is_unit(text: str) -> bool:
-    return text.upper() in _CURRENCIES or normalised(text) in (
-        "",
-        "%",
-        "percent",
-        "points",
-        "pts",
-        "元",
-        "點",
-        "点",
-    )
+    """Tell whether a text is empty or only names a unit, such as "USD", "%" or "points"."""
+    return text.upper() in _CURRENCIES or normalised(text) in _UNITS
 
 
 @lru_cache(maxsize=65_536)
@@ -216,7 +213,7 @@ def meaning(header: str) -> Meaning:
 
 
 def _with_symbol(header: str) -> Meaning | None:
-    """A field beside a ticker or a currency: "AAPL.Close", "Close_AAPL", "('Close', 'AAPL')", "Close USD"."""
+    """Read a header that joins a field to a ticker or a currency: "AAPL.Close", "Close_AAPL", "Close USD"."""
     found = []
     for gap in re.finditer(r"[ _.,:|()'-]+", header):
         left, right = (part.strip("()' ") for part in (header[: gap.start()], header[gap.end() :]))
@@ -232,14 +229,17 @@ def _with_symbol(header: str) -> Meaning | None:
 
 
 def _is_field(text: str, listed: Meaning) -> bool:
-    """In capitals a common word may be part of a name: "NAV US Equity", "FED_RATE"."""
+    """Tell whether a word beside a ticker is a field.
+
+    In capitals a common word may be part of a name: "NAV US Equity", "FED_RATE".
+    """
     if listed.role in ("yield", "volatility"):
         return False
     return not text.isupper() or any(word in text for word in ("CLOSE", "PX_", "VOLUME"))
 
 
 def _without_remarks(header: str) -> Meaning:
-    """What stands in brackets is ignored, unless it says that a close is adjusted."""
+    """Look a header up without what stands in brackets, unless that says that a close is adjusted."""
     listed = _LISTED.get(normalised(_BRACKETS.sub("", _NUMBERING.sub("", header))), Meaning())
     adjusted = (
         re.search(ADJUSTED, _plain(header))

@@ -14,7 +14,7 @@ from varhouse.data.files.table import HEAD_ROWS, Table, head_of
 
 
 def as_label(text: str) -> str:
-    """A cell as `where` compares it: without case or outer spaces, and with a stored 101.0 as 101."""
+    """Normalise a cell as `where` compares it: without case or outer spaces, and with 101.0 as 101."""
     return re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", text).strip().casefold())
 
 
@@ -24,7 +24,7 @@ def labels_of(wanted: str | Sequence[str]) -> set[str]:
 
 
 def no_row(where: Where) -> str:
-    """The end of a message about a table of which `where` takes nothing."""
+    """Word the end of a message about a `where` that matches nothing: "has no row with 'EQ' under 'Fund'"."""
     clauses = (
         f"{' or '.join(map(repr, [wanted] if isinstance(wanted, str) else wanted))} under '{title}'"
         for title, wanted in where.items()
@@ -34,7 +34,7 @@ def no_row(where: Where) -> str:
 
 @dataclass(kw_only=True)
 class ChosenRows(Table):
-    """A table without the rows that `where` leaves. Each row keeps its own line number."""
+    """A table with only the rows that `where` takes. Each row keeps its own line number."""
 
     whole: Table
     first: int  # the row of the head below the header

@@ -96,7 +96,7 @@ def holds_trades(path: Path) -> bool:
 def _trades_outline(
     table: Table, rows: list[Row], keys: HoldingsKeys, dates: DateReader, dated: bool
 ) -> Outline:
-    """The tables that name securities and sizes. Failing that, trades may have any layout of holdings."""
+    """Find the sections that name securities and sizes, or failing that, any layout of holdings."""
 
     def is_header(cells: Sequence[str]) -> bool:
         quantities = Headers(cells).plain(QUANTITIES) if sum(map(bool, cells)) > 2 else []
@@ -161,7 +161,7 @@ class _Blotter:
         self._spare = spare - set(self.roles.values()) - self._labels
 
     def _date_column(self, headers: Headers, dates: DateReader) -> int | None:
-        """The one with a trade date's header, or else the only one that holds dates and is no term."""
+        """Find the column of trade dates: by its header, or else as the only one of dates that is no term."""
 
         def holds_dates(at: int) -> bool:
             texts = [row.cells[at] for row in self._section.rows[:50]]
@@ -194,9 +194,8 @@ class _Blotter:
     def take_trades(self, outline: Outline) -> dict[int, _Mark]:
         """Move the rows that are no trades to `passed_over`, and give the others' marks by line."""
         trades, marks = [], {}
-        is_first_a_name = (
-            roles_of(self._section.header.cells[0]).keys() & NAMES
-        )  # then the reader tells totals
+        # Where the first column holds names, the reader of holdings tells the totals.
+        is_first_a_name = roles_of(self._section.header.cells[0]).keys() & NAMES
         for row in self._section.rows:
             if row.is_total and not is_first_a_name:
                 outline.passed_over.append(Remark(row.line, "total", row.text))
@@ -209,7 +208,7 @@ class _Blotter:
         return marks
 
     def _other_than_a_trade(self, row: Row) -> str | None:
-        """What a row is, such as "Deposit", unless it is a trade or must be refused as unclear."""
+        """Say what a row is, such as "Deposit". None if it is a trade, or must be refused as unclear."""
         side, status = self._cell(row, "side"), self._cell(row, "status")
         if _NOT_DONE.search(status):
             return status

@@ -23,7 +23,11 @@ def _frame(lines: Mapping[str, int]) -> pl.DataFrame:
 
 
 class Numbers:
-    """Reads a cell of a file whose texts of numbers, each with a line that holds it, are all given."""
+    """Reads the numbers in one file's cells, all with the same decimal mark.
+
+    `lines` maps every text that may be asked for to a line that holds it. Raises `DataError` if the texts
+    leave the mark in doubt.
+    """
 
     def __init__(self, lines: Mapping[str, int], table: Table, is_american: bool) -> None:
         usual = {".": ".", ",": "."} if table.separator == "," or is_american else {}
@@ -34,7 +38,7 @@ class Numbers:
             self._values = dict(read.filter(pl.col("value").is_finite()).select("text", "value").iter_rows())
 
     def __call__(self, text: str) -> float | None:
-        """Without regard to a percent sign. None for a cell that holds no finite number."""
+        """Give a cell's number, or None if it has no finite one. A percent sign is ignored: "5%" is 5."""
         if isinstance(text, NumberCell):
             return text.number if math.isfinite(text.number) else None
         return self._values.get(text)
@@ -45,14 +49,17 @@ def is_percent(text: str) -> bool:
 
 
 def hundredth(number: float) -> float:
-    """In decimal arithmetic, since 4.1 / 100 is not the float nearest to 0.041."""
+    """Divide by 100 in decimal arithmetic, since 4.1 / 100 is not the float nearest to 0.041."""
     return float(Decimal(repr(number)) / 100)
 
 
 def read_days(
     lines: Mapping[str, int], name: str, reader: DateReader, hints: Hints, custom: str | None
 ) -> tuple[dict[str, dt.date], str | None]:
-    """The date of each text that is one, and a text whose order of day and month was assumed, if any was.
+    """Read a file's texts as dates. `lines` maps each text to a line that holds it.
+
+    Gives the date of each text that is one, and an example of a text whose order of day and month had to be
+    assumed, or None.
 
     `custom` is the order that is usual where the file comes from, "mdy" or "dmy", if that can be told.
     It counts only where the dates, such as 01/02/2024, leave the order open.

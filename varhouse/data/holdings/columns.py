@@ -49,6 +49,8 @@ class MisspeltColumn(DataError):
 
 @dataclass(frozen=True)
 class ColumnRoles:
+    """What each column of a table of holdings is read as. Columns are counted from 0."""
+
     headers: Sequence[str]
     roles: dict[str, int]  # the column of each role, and of each term of a position
     tags: dict[str, int]
@@ -59,6 +61,7 @@ class ColumnRoles:
     labels: set[int]  # the columns that tell whose a line is, such as its fund's
 
     def header(self, role: str) -> str:
+        """Give the header of a role's column, or "" if the table has none."""
         return self.headers[self.roles[role]] if role in self.roles else ""
 
     @property
@@ -78,11 +81,13 @@ class ColumnRoles:
 
 @cache
 def number_roles() -> frozenset[str]:
+    """Give the roles and the terms of positions whose cells are numbers."""
     return frozenset(_NUMBERS).union(key for key, term in all_terms().items() if holds(term, float, int))
 
 
 @cache
 def date_roles() -> frozenset[str]:
+    """Give the roles and the terms of positions whose cells are dates."""
     return frozenset(key for key, term in all_terms().items() if holds(term, dt.date)) | {"date"}
 
 
@@ -94,7 +99,10 @@ def _our_keys() -> dict[str, str]:
 
 @lru_cache(maxsize=4096)
 def roles_of(header: str) -> dict[str, int]:
-    """The roles that a header may have, with its rank in each. A trimmed header yields to an exact one."""
+    """Give the roles that a header may have, each with its rank. The lower rank is the better match.
+
+    A header that matches only without idle words, as "Units held" does, ranks below an exact one.
+    """
     header = header[:200]
     bare = _BRACKETS.sub("", header).strip()
     words = [word.lower() for word in _WORD.findall(_UNIT.sub("", bare))]
@@ -116,6 +124,7 @@ def roles_of(header: str) -> dict[str, int]:
 
 
 def known_headers(cells: Sequence[str]) -> int:
+    """Count a row's cells that are known headers, or keys of a position."""
     return sum(bool(roles_of(text)) or normalised(text) in _our_keys() for text in cells if text)
 
 
@@ -206,7 +215,7 @@ def _codes_beside(
 
 
 def _is_worldwide(roles: dict[str, int], rows: Sequence[Sequence[str]]) -> bool:
-    """Whether it has several currencies, or more foreign countries' codes than an American fund's firms."""
+    """Tell whether the holdings are in several currencies, or over 15% have a country code other than US."""
     currencies, countries = (
         [row[roles[role]] for row in rows] if role in roles else [] for role in ("currency", "country")
     )
@@ -220,7 +229,10 @@ def _distinct(texts: Iterable[str]) -> set[str]:
 
 
 def _are_percent(header: str, coupons: set[str]) -> bool:
-    """No coupon is over 30%. A workbook may store fractions under a header that says percent."""
+    """Tell whether coupons are written in percent, given that none is above 30%.
+
+    A workbook may store fractions under a header that says percent.
+    """
     largest = max((number for text in coupons for number in readings(text) if number), default=0)
     return largest > 0.3 or ("%" in header and largest > 0.15)
 
@@ -310,7 +322,10 @@ def _holds_text(cells: set[str]) -> bool:
 
 
 def _has_own_keys(roles: dict[str, int], ours: dict[str, int], cells: dict[int, set[str]]) -> bool:
-    """Either it uses nothing but our keys, or it has our types and a term that no issuer lists."""
+    """Tell whether a table is written in the config's own keys, and not by a fund or a broker.
+
+    Either it uses nothing but those keys, or it has our types and a term that no issuer lists.
+    """
     spelled = all(ours.get(role) == at for role, at in roles.items() if role not in (*_ALSO_TAGS, "duration"))
     if spelled and not roles.keys() & {"market_value", "weight"}:
         return True

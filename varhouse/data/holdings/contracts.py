@@ -8,6 +8,8 @@ from varhouse.data.holdings.lines import Security
 
 
 class Contract(NamedTuple):
+    """A well-known future on a stock index, and how to recognise it."""
+
     index_symbol: str  # Yahoo's
     called: str  # a pattern that its name matches
     multiplier: float | None = None  # in dollars
@@ -46,7 +48,10 @@ _NAME = re.compile(r"\b(fut(ure|r)?s?|e-?mini)\b.*\b[a-z]{3} ?\d\d|\b[a-z]{3} ?\
 
 
 def is_future(symbol: str, name: str) -> bool:
-    """A code that could be a ticker counts if the name spells out the same delivery: MAR24 for H4."""
+    """Tell whether a symbol and a name are a future's, as "/ESH4" and "ESH4 Index" are.
+
+    A code that could be a ticker counts if the name spells out the same delivery: MAR24 for H4.
+    """
     if code := _CODE.fullmatch(symbol):
         delivery = rf"\b{_MONTHS[code['month'].upper()]}[ -]?\d{{0,3}}{code['year']}\b"
         if code["slash"] or code["key"] or re.search(delivery, name, re.I):

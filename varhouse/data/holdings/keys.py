@@ -25,6 +25,7 @@ class HoldingsKeys:
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Self:
+        """Take the keys from a portfolio's table in the config."""
         columns = {
             role: (names,) if isinstance(names, str) else names for role, names in portfolio.columns.items()
         }
@@ -37,7 +38,10 @@ class HoldingsKeys:
         )
 
     def is_for_another_table(self, name: str, titles: Iterable[str]) -> bool:
-        """Whether a header that a table lacks may be meant for another, and is no slip for one of its own."""
+        """Tell whether the header `name`, which a table lacks, may be meant for another of the portfolio's.
+
+        It is not if it looks like a misspelling of one of this table's `titles`.
+        """
         return self.shared and not get_close_matches(
             normalised(name), list(map(normalised, titles)), cutoff=0.8
         )
@@ -58,11 +62,11 @@ class HoldingsKeys:
         return found
 
     def label_columns(self, headers: Headers) -> set[int]:
-        """The columns that tell whose a line is."""
+        """Give the columns that `where` or `split_by` names, which tell whose a line is."""
         return {column for name in (*self.where, *self.labels) for column in headers.called(name)}
 
     def spelled(self, cells: Sequence[str]) -> Sequence[str]:
-        """A row with each header that `columns` names replaced by its role, so that it shows as a header."""
+        """Replace each header that `columns` names by its role, so that the row is recognised as a header."""
         if not self.columns:
             return cells
         headers = Headers(cells)

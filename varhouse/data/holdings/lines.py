@@ -44,11 +44,11 @@ class Security:
 
     @property
     def owners(self) -> dict[str, str]:
-        """The tags that say whose it is: those of `split_by`, and any such as its account."""
+        """The tags that say whose the holding is: those of `split_by`, and any such as its account."""
         return owners_in(self.tags) | {tag: self.tags[tag] for tag in self.split_tags}
 
     def tags_called(self, headers: Sequence[str]) -> list[str]:
-        """Name its tag under each of some headers, or give "" where it has none."""
+        """Give the name of the tag that each header became, or "" where there is no such tag."""
         names = list(self.tags)
         called = Headers(names).called
         return [names[found[0]] if (found := called(header.lower())) else "" for header in headers]
@@ -91,6 +91,8 @@ def doubt_about(line: int, detail: str) -> Finding:
 
 @dataclass
 class HoldingsFile:
+    """One file of holdings, trades or net assets, once read: its lines, and what was left out or doubted."""
+
     name: str
     lines: list[Line] = field(default_factory=list)
     empty_dates: list[dt.date] = field(default_factory=list)  # on which nothing is held

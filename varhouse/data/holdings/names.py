@@ -46,12 +46,13 @@ def currency(name: str) -> str | None:
 
 
 def currency_pair(name: str) -> tuple[str, str] | None:
+    """Find two different currencies in a name, such as ("EUR", "USD") in "EUR/USD forward"."""
     pairs = (pair for pair in _PAIR.findall(name) if set(pair) <= CURRENCIES and pair[0] != pair[1])
     return next(pairs, None)
 
 
 def coupon(name: str) -> float | None:
-    """As a fraction, from "T 4 1/8 11/15/32" or "ACME 3.85% 08/24/2026". A bill's is zero."""
+    """Find the coupon in a name such as "T 4 1/8 11/15/32" or "ACME 3.85%", as a fraction. A bill's is 0."""
     if not (found := _COUPON.search(name)):
         return 0.0 if _NO_COUPON.search(name) else None
     whole, above, below = found.groups()

@@ -37,7 +37,10 @@ Outliner = Callable[[Table, list[Row]], Outline]  # finds the sections among a t
 def find_outline(
     source: Path | bytes, name: str, dates: DateReader, outliner: Outliner, head_only: bool = False
 ) -> tuple[Table, Outline]:
-    """The one table of cells in a file or its bytes, and the sections that `outliner` finds in it."""
+    """Read the one table in a file or its bytes, and give it with the sections that `outliner` finds.
+
+    With `head_only`, only its first rows are looked at. Raises `DataError` for an archive of several files.
+    """
 
     def examine(table: Table) -> Outline:
         return outliner(table, first_rows(table) if head_only else rows_of(table))
@@ -65,9 +68,9 @@ def plainly_holdings(path: Path) -> bool:
 
 
 def holdings_outline(table: Table, rows: list[Row], keys: HoldingsKeys, dates: DateReader) -> Outline:
-    """The sections of holdings among a table's rows. Raises `NoTableError` if there is none.
+    """Find the sections of holdings among a table's rows, in any of the known layouts.
 
-    That is a `TradesTableError` if the table lists trades.
+    Raises `TradesTableError` if the table lists trades, and `NoTableError` if it has no holdings otherwise.
     """
     outline = broker_statement(rows) or find_sections(rows, lambda cells: lists_holdings(keys.spelled(cells)))
     for section in list(outline.sections):

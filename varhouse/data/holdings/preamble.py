@@ -22,7 +22,11 @@ _LONGEST = 160  # a longer line is legal prose, whose dates are not the holdings
 def stated_date(
     above: Sequence[Row], below: Sequence[Row], dates: DateReader, only_as_of: bool
 ) -> tuple[str, int] | None:
-    """The text and line of the holdings' date: one "as of", else any in a title, else the download's."""
+    """Find the date of the holdings in the rows `above` and `below` a table. Give its text and line.
+
+    An "as of" in a title is best, then any other date in a title, then an "as of" in a note, and last the
+    date of the download. With `only_as_of`, only the first kind counts.
+    """
     titles, notes = list(_dated(above, dates)), list(_dated(below, dates))
     if only_as_of:
         titles, notes = [(text, row) for text, row in titles if _AS_OF.search(row.text)], []
@@ -47,14 +51,15 @@ def _dated(rows: Iterable[Row], dates: DateReader) -> Iterable[tuple[str, Row]]:
             *DATE.findall(text[cue.start() if cue else 0 :]),
             *re.findall(r"\b20\d{6}\b", text if cue else ""),
         ]
-        yield from [(one, row) for one in found if dates.is_date(one)][:1]
+        yield from [(written, row) for written in found if dates.is_date(written)][:1]
 
 
 def _is_title(text: str) -> bool:
-    """A fund's name may hold "Dividend" or "Maturity"."""
+    """Tell whether a text is a fund's title, whose name may hold "Dividend" or "Maturity"."""
     return bool(re.search(r"holdings|positions|\b(etf|fund)\b.*\bas of", text, re.I))
 
 
 def stated_currency(titles: Iterable[Row]) -> str | None:
+    """Find the currency that a title such as "Base currency: EUR" states."""
     codes = (found[1] for row in titles if (found := _BASE.search(row.text[:_LONGEST])))
     return next((code for code in codes if code in CURRENCIES), None)

@@ -160,7 +160,7 @@ def _day_first_in_names(file: HoldingsFile, tables: Tables, custom: str | None) 
 
 
 def _with_columns(sections: Sequence[HeadedRows], name: str, keys: HoldingsKeys) -> Tables:
-    """Sections under the same header are judged together."""
+    """Pair each section with the roles of its columns. Sections under one header are judged together."""
     alike: dict[tuple[str, ...], list[HeadedRows]] = defaultdict(list)
     for section in sections:
         alike[tuple(section.header.cells)].append(section)
@@ -187,7 +187,7 @@ def _texts(tables: Tables, roles: Iterable[str], *, stored: bool) -> dict[str, i
 
 
 def _custom(tables: Tables) -> str | None:
-    """The order of dates where an issuer's file comes from, as far as it bears that country's marks."""
+    """Guess the order of dates from a file's marks of origin: "mdy" if American, "dmy" if European."""
     section, columns = tables[0]
     if columns.own_keys:
         return None
@@ -227,7 +227,10 @@ def _scale_weights(file: HoldingsFile, tables: Tables) -> None:
 
 
 def _drop_look_through(file: HoldingsFile, tables: Tables) -> None:
-    """A fund of funds lists its book twice under one title: as held, and as what those funds hold."""
+    """Pass over a second table that shows the same book through the funds that it holds.
+
+    A fund of funds lists its book twice under one title: as held, and as what those funds hold.
+    """
     if len(tables) != 2:
         return
     titles, repeated = ({row.text for row in section.above} for section, _ in tables)
@@ -243,7 +246,11 @@ def _drop_look_through(file: HoldingsFile, tables: Tables) -> None:
 
 
 def _doubt_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
-    """Brokers date each line by its last price or its purchase, and such dates make no snapshots."""
+    """Notice a column of dates that does not date snapshots, since nothing is held on two of them.
+
+    Brokers date each line by its last price or its purchase. If the file has prices, its lines become one
+    book as of the latest date. Otherwise there is at most a doubt.
+    """
     held = [line for line in file.lines if line.security.type != "total"]
     dates = {line.date for line in file.lines if line.date}
     dated = {(line.security.label, line.date) for line in held} if len(dates) > 1 else set()
@@ -262,7 +269,10 @@ def _doubt_dates(file: HoldingsFile, columns: ColumnRoles) -> None:
 
 
 def _fill_dates(file: HoldingsFile) -> None:
-    """Issuers leave the date off cash. With several dates, or in our own keys, none may be missing."""
+    """Give undated lines the file's one date, since issuers leave it off cash.
+
+    Raises `DataError` for such a line if the file has several dates, or is in our own keys.
+    """
     dates = {line.date for line in file.lines if line.date}
     for line in (line for line in file.lines if dates and not line.date and line.security.type != "total"):
         if len(dates) > 1 or line.security.own_keys:

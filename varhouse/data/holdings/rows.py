@@ -60,7 +60,10 @@ class RowReader:
         self._known: dict[object, Security] = {}
 
     def read(self, section: HeadedRows, as_of: dt.date | None, title: str) -> None:
-        """`as_of` is the date above the table, and `title` the account or class that it lists."""
+        """Add a section's holdings to the file's lines, and its other rows to `passed_over`.
+
+        `as_of` is the date above the table, and `title` the account or class that it lists.
+        """
         heading, self._title = "", title
         self._has_summaries = any(self._cell(row, "detail").lower() == "summary" for row in section.rows[:50])
         for row in section.rows:
@@ -86,6 +89,7 @@ class RowReader:
             self._file.passed_over.append(Remark(row.line, reason, row.text))
 
     def _why_no_holding(self, row: Row, amounts: Sequence[float | None]) -> str | None:
+        """Give the reason to pass over a row, such as "total" or "heading", or None if it is a holding."""
         symbol, own_keys = self._cell(row, "symbol"), self._columns.own_keys
         if (date := self._cell(row, "date")) not in self._days and says_total(date):
             return "total"
@@ -141,7 +145,9 @@ class RowReader:
             price /= 100
         is_short = security.type == "stock" and size is not None and size < 0  # its value may have no sign
         if is_short or self._cell(row, "side").lower() in ("short", "s", "sell"):
-            size, value, weight, notional = (one and -abs(one) for one in (size, value, weight, notional))
+            size, value, weight, notional = (
+                figure and -abs(figure) for figure in (size, value, weight, notional)
+            )
         currency = self._value_currency
         if not currency and "local_currency" in self._columns.roles:  # then "currency" is the fund's
             currency = self._cell(row, "currency").upper() or None
@@ -190,16 +196,15 @@ class RowReader:
         for title in filter(None, (self._title, heading)):
             tags.setdefault("account" if re.search(r"\d{3}", title) else "section", title)
         classes = [cells[at] for at in columns.classes]
-        classes += [title for title in (heading, self._title) if not re.search(r"\d", title)][:2] * (
-            not columns.own_keys
-        )
+        if not columns.own_keys:
+            classes += [title for title in (heading, self._title) if not re.search(r"\d", title)]
         terms = {key: term for key, term in terms.items() if term is not None}
         return Description(
             texts, terms, classes, tags, columns.own_keys, at_par, per_100, columns.worldwide, self._day_first
         )
 
     def _term(self, role: str, text: str) -> float | str | None:
-        """A text that is no number stays, since a volatility or a spread may be a symbol."""
+        """Read a numeric term. In our own keys a text stays, since a volatility may be a symbol."""
         own_keys = self._columns.own_keys
         if (number := self._numbers(text)) is None:
             return text if own_keys and not is_missing(text) else None
@@ -211,7 +216,10 @@ class RowReader:
 
 
 def align_balances(section: HeadedRows, columns: ColumnRoles) -> None:
-    """Brokers drop or add a cell in the row of a balance, so that its figures stand in other columns."""
+    """Move the figures of a cash balance's row into their columns, in place.
+
+    Some brokers drop or add a cell in that row.
+    """
     value, name = columns.roles.get("market_value"), columns.roles.get("name")
     label = columns.roles.get("symbol", name)
     if value is None or label is None or columns.own_keys:
@@ -235,12 +243,15 @@ def _is_sentence(text: str) -> bool:
 
 
 def _must_be_number(role: str, text: str) -> bool:
-    """Vanguard writes a tiny weight as "<0.01%", and a price is only ever a hint."""
+    """Tell whether a cell that is no number is an error.
+
+    It is not for a price, which is only a hint, nor for a tiny weight, which Vanguard writes as "<0.01%".
+    """
     return role != "price" and not is_missing(text) and not (role == "weight" and text.startswith("<"))
 
 
 def _own_size(kind: str, quantity: float | None, face: float | None) -> float | None:
-    """A bond has a face, and other types a quantity. The column that a type lacks may hold a zero."""
+    """Give a bond's face, or another type's quantity. Raises `ValueError` if the other is not zero too."""
     (size, stray), key = ((face, quantity), "quantity") if kind == "bond" else ((quantity, face), "face")
     if stray:
         raise ValueError(f"type '{kind}' takes no '{key}'. Remove it, or correct 'type'")

@@ -27,6 +27,8 @@ class NumberCell(str):
 
 
 class Row(NamedTuple):
+    """One row of a file, with the number of its line."""
+
     line: int
     cells: Sequence[str]  # stripped, and as many in every row of a file
 
@@ -36,7 +38,7 @@ class Row(NamedTuple):
 
     @property
     def is_total(self) -> bool:
-        """Whether its first text can be nothing but the name of a total."""
+        """Whether the row's first text can be nothing but the name of a total."""
         return says_total(next(filter(None, self.cells), ""))
 
 
@@ -70,14 +72,14 @@ class Outline:
 
 
 def first_rows(table: Table) -> list[Row]:
-    """Those of its head that hold anything."""
+    """Give the rows of a table's head that are not empty, padded to one width."""
     width = max(at + 1 for cells in table.head for at, text in enumerate(cells) if text)
     padded = ((*cells[:width], *[""] * (width - len(cells))) for cells in table.head)
     return [Row(line, cells) for line, cells in zip(table.lines, padded, strict=True) if any(cells)]
 
 
 def rows_of(table: Table) -> list[Row]:
-    """Every row that holds anything."""
+    """Read all of a table's rows that are not empty, padded to one width."""
     widths = {len(cells) for cells in table.head if any(cells)}
     width = max(widths) + (_SPARE_COLUMNS if table.separator and len(widths) > 1 else 0)
     body = table.body(0, width, range(width), () if table.separator else range(width))

@@ -27,7 +27,7 @@ _PLACEHOLDERS = {"", "-", "--", "---", "n/a", "#n/a", "nan", "null", "none", "un
 
 
 def is_blank(text: str) -> bool:
-    """NA and NAN are tickers."""
+    """Tell whether a cell is empty or a placeholder such as "n/a". NA and NAN are tickers, and are not."""
     return text.lower() in _PLACEHOLDERS and text != "NAN"
 
 
@@ -81,7 +81,7 @@ class Description:
 
     @property
     def exchange(self) -> Exchange | None:
-        """The one that it names, else the one that its currency and country show."""
+        """The exchange that the line names, or else the one that its currency and country show."""
         if named := exchange_named(self.texts.get("exchange", "")):
             return named
         country = self.texts.get("country") or ("" if self.own_keys else self.texts.get("isin", "")[:2])
@@ -108,7 +108,10 @@ class Description:
 
 
 def identify(line: Description) -> Security:
-    """Raises ValueError for an unknown type in a file that uses our own keys."""
+    """Work out what a line holds: its type of position, symbol, currency and terms.
+
+    Raises `ValueError` for an unknown type in a file that uses our own keys.
+    """
     kind = _type_of(line)
     ticker, symbol, currency = line.ticker, line.ticker, line.currency
     label = next(filter(None, (line.ticker, *line.codes, line.name, line.texts.get("id"))), "")
@@ -143,7 +146,7 @@ def identify(line: Description) -> Security:
 
 
 def _taken(kind: str, terms: Mapping[str, Any]) -> dict[str, Any]:
-    """Issuers fill columns that mean nothing for a line, such as a coupon for cash."""
+    """Keep the terms that a type of position has. Issuers also fill in others, such as a coupon for cash."""
     keys = TYPES[kind].model_fields if kind in TYPES else ()
     taken = {key: value for key, value in terms.items() if key in keys}
     if right := {"c": "call", "p": "put"}.get(str(taken.get("right", ""))[:1].lower()):
@@ -190,7 +193,10 @@ def _is_total(line: Description) -> bool:
 
 
 def _is_bond(line: Description, stated: str | None) -> bool:
-    """A fund of bonds is a stock, whatever its asset class; a bill is a bond, even if classed as cash."""
+    """Tell whether a line is a bond, given the type that its asset class has `stated`.
+
+    A fund of bonds is a stock, whatever its asset class; a bill is a bond, even if classed as cash.
+    """
     if line.own_keys:
         return stated == "bond" and "maturity" in line.terms
     if stated == "bond" and line.codes and line.maturity and line.quoted_per_100:
@@ -214,7 +220,10 @@ def _is_bond(line: Description, stated: str | None) -> bool:
 
 
 def _is_cash(line: Description, stated: str | None) -> bool:
-    """USD and CASH are also tickers, and FirstCash is a company: a name or a price can overrule."""
+    """Tell whether a line is a balance or a money fund.
+
+    USD and CASH are also tickers, and FirstCash is a company: a name or a price can overrule.
+    """
     if line.name and names.is_cash(line.name):
         return not is_ticker(line.ticker) or names.is_cash(line.ticker) or line.at_par is not False
     if line.at_par is False and line.ticker:
@@ -234,13 +243,16 @@ def _is_cash(line: Description, stated: str | None) -> bool:
 
 
 def _is_listed_fund(line: Description) -> bool:
-    """Such as BIL. With no price or value, its shares would pass for so many dollars."""
+    """Tell whether a line that is classed as cash is a listed fund, such as BIL.
+
+    With no price or value, its shares would pass for so many dollars.
+    """
     is_short = bool(re.fullmatch("[A-Z]{2,4}", line.ticker)) and not line.own_keys
     return is_short and not (names.is_cash(line.ticker) or _is_cash(line, "fx"))
 
 
 def _bond_terms(line: Description) -> dict[str, Any]:
-    """Those that its name spells out. Most European bonds pay once a year."""
+    """Give a bond's maturity and the coupon in its name. In most European currencies it pays once a year."""
     annual = line.currency in ("EUR", "CHF", "SEK", "DKK", "NOK")
     terms = {"maturity": line.maturity, "coupon": names.coupon(line.name), "frequency": 1 if annual else None}
     return {key: term for key, term in terms.items() if term is not None}

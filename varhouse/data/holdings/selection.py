@@ -92,5 +92,5 @@ def _taken(section: HeadedRows, title: str, labels: set[str], outline: Outline, 
 
 
 def _stands_alone(row: Row) -> bool:
-    """Whether it has one cell, as a heading, a note or an empty book's date has. Those are everybody's."""
+    """Tell whether a row has only one cell, as a heading or a note has. `where` always keeps such a row."""
     return sum(map(bool, row.cells)) == 1

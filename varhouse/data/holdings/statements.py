@@ -12,7 +12,7 @@ _SERIES = re.compile(r"100 (?:\(.*\) )?(\d\d?) ([A-Z]{3}) (\d\d) (?:\[\w+\] )?([
 
 
 def broker_statement(rows: Sequence[Row]) -> Outline | None:
-    """Its positions as plain tables, or None if the rows are no such statement."""
+    """Rewrite a broker's statement as plain tables of positions. None if the rows are no such statement."""
     if any(row.cells[1:2] == ("Header",) and _lists_positions(row) for row in rows):
         return _activity_statement(rows)
     if any(row.cells[:2] == ("Instrument", "Qty") and "Mark" in row.cells for row in rows[:20]):
@@ -21,7 +21,7 @@ def broker_statement(rows: Sequence[Row]) -> Outline | None:
 
 
 def _position_statement(rows: Sequence[Row]) -> Outline:
-    """thinkorswim heads each underlying with its ticker, and lists the shares and options below it."""
+    """Read thinkorswim's layout, which lists the shares and options below each underlying's ticker."""
     outline, titles, ticker = Outline(), list[Row](), ""
     for row, below in zip(rows, [*rows[1:], rows[0]], strict=True):
         what, *figures = row.cells
@@ -59,7 +59,7 @@ def _is_shares(row: Row) -> bool:
 
 
 def _activity_statement(rows: Sequence[Row]) -> Outline:
-    """Interactive Brokers starts each row with its table's name. Open positions and closing cash count."""
+    """Read Interactive Brokers' open positions and closing cash. Each row starts with its table's name."""
     outline, titles, cash, base = Outline(), list[Row](), list[Row](), ""
     exchanges, header = _exchanges(rows), rows[0].cells
     for row in rows:
@@ -104,6 +104,6 @@ def _lists_positions(row: Row) -> bool:
 
 
 def _by_currency(cash: list[Row], base: str) -> list[Row]:
-    """The summary in the base currency repeats the others, and counts only where it stands alone."""
+    """Give the balance in each currency, or the summary in the `base` currency if that is all there is."""
     own = [row for row in cash if len(row.cells[2]) == 3]
     return own or [Row(row.line, (*row.cells[:2], base, *row.cells[3:])) for row in cash]

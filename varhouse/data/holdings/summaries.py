@@ -15,7 +15,10 @@ _ACCOUNT_NUMBER = re.compile(r"(?i)(?<!top )(?<!\d)\d{3,}")
 
 
 def drop_summaries(file: HoldingsFile, headers: Sequence[int]) -> set[int]:
-    """Move such tables to `passed_over`. A table is known by the line of its header, also in the result."""
+    """Move the tables that only repeat another's lines to the file's `passed_over`.
+
+    `headers` has the line of each table's header, in order. The result has those of the dropped tables.
+    """
     if len(headers) < 2:
         return set()
     tables: dict[int, list[Line]] = defaultdict(list)
@@ -27,7 +30,7 @@ def drop_summaries(file: HoldingsFile, headers: Sequence[int]) -> set[int]:
     dropped: set[int] = set()
 
     def is_repeat(line: Line, header: int) -> bool:
-        namesakes = (one for name in _names(line) for one in named[line.date, name])
+        namesakes = (namesake for name in _names(line) for namesake in named[line.date, name])
         return any(at != header and at not in dropped and _repeats(line, other) for at, other in namesakes)
 
     # Of two tables with the same holdings, the one that says more about their sizes stays, or else the first.
@@ -35,7 +38,9 @@ def drop_summaries(file: HoldingsFile, headers: Sequence[int]) -> set[int]:
         held = [line for line in tables[header] if not _sums_others(line)]
         if len(held) > 1 and all(is_repeat(line, header) for line in held):
             dropped.add(header)
-            file.passed_over += [Remark(one.number, "summary", one.security.label) for one in tables[header]]
+            file.passed_over += [
+                Remark(entry.number, "summary", entry.security.label) for entry in tables[header]
+            ]
             reason = "this table repeats lines of another, and is not read. If it is an account, "
             file.doubts.append(doubt_about(header, reason + "put each account's number in a title above it"))
     file.lines = [line for header, lines in tables.items() if header not in dropped for line in lines]
@@ -58,8 +63,8 @@ def _sums_others(line: Line) -> bool:
 
 
 def _repeats(line: Line, other: Line) -> bool:
-    """For two lines that name one security. The most exact size that both have decides."""
-    marks = [(_account(one), one.security.id, one.security.terms) for one in (line, other)]
+    """Tell whether two lines of one security are the same holding, by the most exact size that both have."""
+    marks = [(_account(entry), entry.security.id, entry.security.terms) for entry in (line, other)]
     if any(first and second and first != second for first, second in zip(*marks, strict=True)):
         return False
     if line.quantity is not None and other.quantity is not None:
@@ -74,7 +79,7 @@ def _repeats(line: Line, other: Line) -> bool:
 
 
 def _alike_when_rounded(first: float, second: float) -> bool:
-    decimals = min(len(f"{one:f}".rstrip("0").partition(".")[2]) for one in (first, second))
+    decimals = min(len(f"{weight:f}".rstrip("0").partition(".")[2]) for weight in (first, second))
     return bool(abs(first - second) < 0.51 / 10**decimals)
 
 

@@ -8,6 +8,8 @@ from varhouse.data.files.vocabulary import normalised
 
 
 class Exchange(NamedTuple):
+    """A stock exchange, with the names and codes by which files refer to it."""
+
     suffix: str  # Yahoo's
     currency: str
     codes: str  # Bloomberg's, the MIC and brokers'
@@ -97,18 +99,20 @@ _TICKER = re.compile(
 
 
 def is_ticker(text: str) -> bool:
+    """Tell whether a text has the shape of a holding's ticker, as "BRK/B" and "VOD LN Equity" have."""
     return bool(_TICKER.fullmatch(text))
 
 
 @lru_cache(maxsize=1024)
 def exchange_named(name: str) -> Exchange | None:
+    """Find an exchange by a code or a name, such as "XLON" or "London Stock Exchange"."""
     plain = normalised(name)
-    by_name = (one for one in EXCHANGES if re.search(one.names, plain))
+    by_name = (exchange for exchange in EXCHANGES if re.search(exchange.names, plain))
     return _BY_CODE.get(name.upper()) or next(by_name, None)
 
 
 def exchange_of(symbol: str) -> Exchange | None:
-    """That of a symbol with one of Yahoo's suffixes."""
+    """Find the exchange that a Yahoo symbol's suffix stands for: London for "VOD.L", and None for "AAPL"."""
     return _BY_SUFFIX.get(symbol[symbol.rfind(".") :])
 
 
@@ -163,15 +167,18 @@ def home_exchange(country: str, currency: str | None, is_local: bool) -> Exchang
     """
     if normalised(country) in ("us", "usa", "unitedstates"):
         return None
-    main = [one for one in EXCHANGES if one.country]
-    at_home = [one for one in main if re.fullmatch(one.country, normalised(country))]
-    in_currency = [one for one in main if one.currency == currency]
-    fitting = [one for one in at_home if is_local or one in in_currency] or in_currency
+    main = [exchange for exchange in EXCHANGES if exchange.country]
+    at_home = [exchange for exchange in main if re.fullmatch(exchange.country, normalised(country))]
+    in_currency = [exchange for exchange in main if exchange.currency == currency]
+    fitting = [exchange for exchange in at_home if is_local or exchange in in_currency] or in_currency
     return fitting[0] if len(fitting) == 1 else None
 
 
 def unpunctuated(symbol: str) -> str:
-    """What BRK.B, BRK-B, NYSE:BRK/B and brkb share. An exchange's suffix stays apart: ABC.L is not ABCL."""
+    """Reduce a symbol to a key that its spellings share: "BRKB" for BRK.B, BRK-B, NYSE:BRK/B and brkb.
+
+    An exchange's suffix stays apart, so ABC.L is not ABCL.
+    """
     symbol = yahoo_symbol(symbol.upper()).removesuffix(".US")
     suffix = exchange.suffix if (exchange := exchange_of(symbol)) else ""
     return re.sub(r"(?<=[A-Z])[-./_ ](?=[A-Z]{1,2}$)", "", symbol.removesuffix(suffix)) + suffix

@@ -25,7 +25,7 @@ def says_total(text: str) -> bool:
 
 
 class _Sums(NamedTuple):
-    """Of the holdings up to some line."""
+    """The count and the running sums of the holdings up to some line."""
 
     lines: int = 0
     market_value: float = 0
@@ -72,11 +72,15 @@ def drop_totals(file: HoldingsFile) -> None:
 
 
 def is_called_total(security: Security) -> bool:
+    """Tell whether a line has no label, or one that starts or ends with a word for a total."""
     return security.type == "total" or not security.label or bool(_MENTIONS_TOTAL.search(security.label))
 
 
 def _may_be_total(line: Line) -> bool:
-    """A line with a code of its own, or with a price and a quantity, is a holding even if called Total."""
+    """Tell whether a line may be a total, so that its sum is worth testing.
+
+    A line with a code of its own, or with a price and a quantity, is a holding even if called Total.
+    """
     security = line.security
     if security.type == "total" or (says_total(security.label) and len(set(security.aliases)) < 2):
         return True
@@ -103,7 +107,10 @@ def _is_total(
 
 
 def _is_sum(line: Line, start: _Sums, stop: _Sums, fewest: int) -> bool:
-    """To within the rounding of each line: values to whole units, and percentages to one place."""
+    """Tell whether a line's size is the sum of the lines from `start` to `stop`, at least `fewest` of them.
+
+    Each line may be rounded: a value to whole units, and a percentage to one place.
+    """
     count = stop.lines - start.lines
     for size, rounding in (("market_value", 0.5), ("weight", 0.05), ("quantity", 0.001)):
         if stated := getattr(line, size):

@@ -15,7 +15,7 @@ _MOST_WEIGHT = 3  # no one holding is more than three times the book
 
 
 def unlabelled_sections(rows: Sequence[Row], name: str, dates: DateReader) -> Outline | None:
-    """The table rewritten with one holding to a row, under headers. None if it is of neither kind."""
+    """Rewrite such a table with one holding to a row, under headers. None if the rows are no such table."""
     start = next((at for at, row in enumerate(rows) if any(map(is_number, row.cells[1:]))), None)
     if start is None:
         return None
@@ -38,7 +38,7 @@ def _is_day(text: str, dates: DateReader) -> bool:
 
 
 def _pairs(above: Sequence[Row], rows: Sequence[Row], name: str) -> Outline:
-    """Symbols beside numbers, which the header or else their sum must show to be weights."""
+    """Read two columns, of symbols and numbers. With no known header, the numbers must look like weights."""
     header = above[-1].cells[1] if above else ""
     if not roles_of(header):
         if not _are_weights([rows]):
@@ -52,7 +52,7 @@ def _pairs(above: Sequence[Row], rows: Sequence[Row], name: str) -> Outline:
 
 
 def _wide(above: Sequence[Row], header: Row, rows: Sequence[Row]) -> Outline | None:
-    """A row for each day and a column for each holding, of weights or else of market values."""
+    """Read a table with a row for each day and a column for each holding, of weights or market values."""
     if any(meaning(text).role in ("close", "adj_close") and not text.isupper() for text in header.cells[1:]):
         return None
     if any(roles_of(text).keys() & SIZES and not text.isupper() for text in header.cells[1:]):
@@ -68,7 +68,7 @@ def _wide(above: Sequence[Row], header: Row, rows: Sequence[Row]) -> Outline | N
     has_cash = any(text in ("cash", "Cash") for text in header.cells)
     sums = [sum(readings(row.cells[1]).point or 0 for row in day) for day in days]
     outline.may_be_series = not (
-        has_cash or (len(held) > 1 and sum(_is_whole(one) for one in sums) > len(sums) / 2)
+        has_cash or (len(held) > 1 and sum(_is_whole(total) for total in sums) > len(sums) / 2)
     )
     if role == "market_value" and not has_cash:
         reason = "the numbers are read as market values. For shares, use the columns date, symbol, quantity"

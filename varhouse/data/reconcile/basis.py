@@ -17,7 +17,7 @@ TAIL = slice(None, -SEAM_ROWS - 1, -1)
 
 
 def at_seam(old: Version, new: Version) -> float:
-    """The factor at one end of the shared days, from a few of them, the nearest to that end first.
+    """Give the factor at one end of the shared days, from a few of them with the nearest to that end first.
 
     A row whose close changed was perhaps corrected, which says nothing about the basis.
     """
@@ -43,7 +43,7 @@ def of_most_rows(old: Version, new: Version, tolerance: Tolerance) -> float:
 
 
 def refined(factor: float, old: Version, new: Version, tolerance: Tolerance) -> float:
-    """A factor taken from one row, with that row's rounding averaged out by the rows that share it."""
+    """Refine a factor that was taken from one row, by averaging out its rounding over the rows that agree."""
     if abs(factor - 1) < (JITTER / 4 if tolerance.jitter else FLOAT_NOISE):
         return 1.0
     shares = ~differ(old.adj_close, factor * new.adj_close, tolerance.rebased(new.adj_close, factor))
@@ -55,7 +55,7 @@ def refined(factor: float, old: Version, new: Version, tolerance: Tolerance) -> 
 
 
 def beside(higher: Version, batch: Version) -> Floats:
-    """For each row of an outranked batch, the factor on the last days before it that both sources have.
+    """Give each row of a batch its factor against a `higher` source, from the last earlier days of both.
 
     It changes along the series where only one of the two allows for dividends.
     """
@@ -75,7 +75,7 @@ def across_gap(stored: Version, batch: Version) -> float:
 
 
 def unit_factor(stored: Version, batch: Version, currency: str | None) -> float:
-    """100 or 0.01 where one of the two is in pence and the other in pounds; else 1.
+    """Give what puts a batch in the stored unit: 100 or 0.01 between pounds and pence, and else 1.
 
     With no day in common a fall may be a crash, and is taken for one in a currency that has no pence.
     """

@@ -17,6 +17,8 @@ STORED = [*PRICES.names(), "source"]
 
 @dataclass(frozen=True)
 class Changes:
+    """What the warehouse must write and delete to take in one source's batch, and what it should record."""
+
     upserts: pl.DataFrame  # PRICES and `source`: the rows that are new or changed
     removals: pl.DataFrame  # symbol, date
     revisions: pl.DataFrame  # symbol, date, field, old_value, new_value (NULL for a withdrawn price)
@@ -26,12 +28,12 @@ class Changes:
 def changes_of(
     merged: Mapping[str, Merged], stored: pl.DataFrame, batch: pl.DataFrame, source: str
 ) -> Changes:
-    """Gather the symbols' merges. A symbol that has none is new, and is stored as it came."""
+    """Gather all symbols' merges into `Changes`. A symbol with none is new, and is stored as it came."""
     stored = stored.select(STORED)
     batch = batch.select(*PRICES.names(), source=pl.lit(source, pl.String))
-    written = _rows(batch, (one.written for one in merged.values()))
-    rewritten = pl.concat([written, _rows(stored, (one.moved for one in merged.values()))])
-    withdrawn = _rows(stored, (one.withdrawn for one in merged.values()))
+    written = _rows(batch, (merge.written for merge in merged.values()))
+    rewritten = pl.concat([written, _rows(stored, (merge.moved for merge in merged.values()))])
+    withdrawn = _rows(stored, (merge.withdrawn for merge in merged.values()))
     new = batch.filter(~pl.col("symbol").is_in(list(merged))) if merged else batch
     upserts = pl.concat([new, rewritten]).sort(KEY) if rewritten.height else new
     findings = pl.concat([_disputes(merged, stored, batch), _unit_switches(merged, written)])
@@ -72,15 +74,15 @@ def _revisions(stored: pl.DataFrame, rewritten: pl.DataFrame, withdrawn: pl.Data
 
 
 def _disputes(merged: Mapping[str, Merged], stored: pl.DataFrame, batch: pl.DataFrame) -> pl.DataFrame:
-    theirs = _rows(stored, (one.disputed[0] for one in merged.values()))
-    ours = _rows(batch, (one.disputed[1] for one in merged.values()))
+    theirs = _rows(stored, (merge.disputed[0] for merge in merged.values()))
+    ours = _rows(batch, (merge.disputed[1] for merge in merged.values()))
     detail = pl.format("close {} differs from {} in {}, which is listed first", "close", "kept", "winner")
     both = ours.with_columns(kept=theirs["close"], winner=theirs["source"])
     return bulk_findings(both, "sources_disagree", detail, place=pl.col("source"))
 
 
 def _unit_switches(merged: Mapping[str, Merged], written: pl.DataFrame) -> pl.DataFrame:
-    units = {symbol: one.unit for symbol, one in merged.items() if one.unit != 1}
+    units = {symbol: merge.unit for symbol, merge in merged.items() if merge.unit != 1}
     detail = pl.format(
         "not in the unit of the stored prices, as with pence and pounds: multiplied by {}",
         pl.col("symbol").replace_strict(units, default=None, return_dtype=pl.Float64),

@@ -12,6 +12,8 @@ from varhouse.data.reconcile.versions import Rank, Version, paired
 
 @dataclass(frozen=True)
 class Merged:
+    """What one symbol's batch changes in its stored history."""
+
     written: Version  # rows of the batch that are new or changed, as they are to be stored
     moved: Version  # stored rows that the batch lacks, on the basis that their neighbours now have
     withdrawn: Version
@@ -28,9 +30,11 @@ def merge(
     currency: str | None,
     archived: Version | None = None,
 ) -> Merged:
-    """`rescale` puts adjusted closes on the stored basis, and `match_units` pence among pounds in pounds.
+    """Merge one symbol's batch into its stored rows, keeping those of higher sources.
 
-    `archived` are stored rows for which the batch does not speak, so that it cannot withdraw them.
+    `rescale` puts the batch's adjusted closes on the stored basis, and `match_units` converts a batch in
+    pence to stored pounds, or the reverse. The source's own stored rows that lie within the batch's days and
+    are not in it are withdrawn, unless they are among the `archived`.
     """
     if _only_extends(stored, batch):
         nothing = stored[:0]
@@ -61,14 +65,14 @@ def merge(
 
 
 def _only_extends(stored: Version, batch: Version) -> bool:
-    """The usual night: the batch is what is stored, perhaps with more days."""
+    """Tell whether the batch is exactly what is stored, perhaps with later days, as on a usual night."""
     start = batch[: len(stored)]
     names = ("day", "close", "adj_close", "split", "rank")
     return all(np.array_equal(getattr(stored, name), getattr(start, name)) for name in names)
 
 
 def _a_day_early(stored: Version, batch: Version) -> Bools:
-    """The stored row on the eve of the batch, if the batch has the stored closes, each dated a day later."""
+    """Mark the stored row of the day before the batch, if the batch is the stored closes a day later."""
     eve = stored.day == batch.day[0] - 1
     old, new = paired(replace(stored, day=stored.day + 1), batch) if eve.any() else (stored[:0], batch[:0])
     return eve & (len(set(old.close)) >= SEAM_ROWS and np.array_equal(old.close, new.close))

@@ -18,20 +18,23 @@ SEAM_ROWS = 5
 
 
 def differ(old: Floats, new: Floats, tolerance: Floats | float) -> Bools:
+    """Tell, for each pair, whether |new − old| > tolerance × |old|."""
     return np.abs(new - old) > tolerance * np.abs(old)
 
 
 @dataclass(frozen=True)
 class Tolerance:
+    """The relative differences that count as noise. `jitter` is for a vendor whose old prices wobble."""
+
     jitter: bool
 
     @property
     def price(self) -> float:
-        """For a price on an unchanged basis."""
+        """The relative tolerance for a price whose basis has not changed."""
         return JITTER if self.jitter else FLOAT_NOISE
 
     def rebased(self, adj_close: Floats, scale: Floats | float) -> Floats:
-        """For each of a batch's adjusted closes, which `scale` puts on the stored basis.
+        """Give the relative tolerance for each adjusted close of a batch that is multiplied by `scale`.
 
         Both versions were rounded, each on its own basis, and the scale is estimated from them.
         """

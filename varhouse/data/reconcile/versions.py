@@ -20,7 +20,7 @@ class Rank(IntEnum):
 
 @dataclass(frozen=True)
 class Version:
-    """Rows in date order."""
+    """One symbol's prices in date order, as arrays of one length. `day` counts from 1970."""
 
     row: Ints  # position in the frame that they came from
     day: Ints
@@ -41,18 +41,23 @@ class Version:
         return np.array_equal(self.close, self.adj_close)
 
     def on_days_of(self, other: "Version") -> Bools:
+        """Mark the rows whose day the other version has too."""
         return np.isin(self.day, other.day, kind="table")
 
 
 def paired(stored: Version, batch: Version) -> tuple[Version, Version]:
-    """Both, on the days that they share."""
+    """Cut two versions to the days that they share."""
     return stored[stored.on_days_of(batch)], batch[batch.on_days_of(stored)]
 
 
 def versions(
     prices: pl.DataFrame, source: str | None = None, outranked_by: Collection[str] = ()
 ) -> dict[str, Version]:
-    """A frame's rows by symbol. Without a source, all count as its own."""
+    """Split a frame of PRICES into a `Version` for each symbol.
+
+    With `source`, each row is ranked by its column `source`: `outranked_by` names the higher ones. Without
+    it, every row has the rank OWN.
+    """
     rank: pl.Expr = pl.lit(Rank.OWN.value)
     if source is not None:
         higher = pl.col("source").is_in(list(outranked_by))

@@ -37,11 +37,11 @@ def read_tables(
     where: Where | None = None,
     sheet_remedy: str,
 ) -> Iterator[tuple[Table, Found]]:
-    """Each table in a file, its archive or its bytes, with what `examine` makes of it.
+    """Yield each table in a file, an archive or bytes, with the result of calling `examine` on it.
 
-    Of a workbook's sheets, those count for which `examine` neither gives None nor raises `NoTableError`.
-    If several do and `sheet` names none, the error ends with `sheet_remedy`.
-    A table has only the rows that `where` takes, and is left out if that takes none.
+    A workbook gives one sheet: that for which `examine` neither gives None nor raises `NoTableError`. If
+    there are several and `sheet` names none, a `DataError` is raised that ends with `sheet_remedy`. A table
+    has only the rows that `where` takes, and is left out if that takes none.
     """
 
     def examined(table: Table) -> tuple[Table, Found] | None:

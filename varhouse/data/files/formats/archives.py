@@ -19,7 +19,10 @@ _DOCUMENT = re.compile(r"^(read.?me|licen[cs]e|notes?\.)|\.(md|pdf|html?|json|xm
 
 
 def contents(path: Path | bytes, name: str) -> Iterator[tuple[str, bytes]]:
-    """The name and the bytes of the file, or of each file packed in it. A workbook stays whole."""
+    """Yield the name and bytes of a file, or of each data file packed in it. A workbook stays whole.
+
+    Raises `DataError` if it cannot be opened or unpacked, or is too large.
+    """
     data = path if isinstance(path, bytes) else _read(path, name)
     try:
         if data.startswith(GZIP):
@@ -47,7 +50,7 @@ def is_zip(data: bytes) -> bool:
 
 
 def _gunzip(name: str, data: bytes) -> bytes:
-    """The size in gzip's trailer can lie, so each block is measured against the bytes that it came from."""
+    """Unpack a gzip block by block, within the limits. The size in its trailer can lie, so it is not used."""
     packed, unpacked = io.BytesIO(data), io.BytesIO()
     with gzip.open(packed) as stream:
         while block := stream.read(8 * limits.MIB):
@@ -58,7 +61,7 @@ def _gunzip(name: str, data: bytes) -> bytes:
 
 
 def checked_zip(name: str, data: bytes, most: int) -> zipfile.ZipFile:
-    """The archive, if what it declares is within the limits."""
+    """Open a zip, or raise `DataError` if it declares too many files or unpacks to over `most` bytes."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     members = archive.infolist()
     if len(members) > limits.MAX_MEMBERS:
@@ -71,7 +74,7 @@ def checked_zip(name: str, data: bytes, most: int) -> zipfile.ZipFile:
 
 
 def member_bytes(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    """No more than the declared size is inflated: a member that lies about it fails its checksum."""
+    """Unpack one file of a zip, up to its declared size. One that lies about that fails its checksum."""
     with archive.open(member) as stream:
         return stream.read(member.file_size + 1)
 

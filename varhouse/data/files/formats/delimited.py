@@ -23,6 +23,8 @@ _LONGEST_LINE = 2 * limits.MIB
 
 @dataclass
 class Delimited(Table):
+    """A table in delimited text, whose UTF-8 bytes are `data`."""
+
     data: bytes = b""
 
     def body(self, start: int, width: int, texts: Collection[int], numbers: Collection[int]) -> pl.DataFrame:
@@ -92,7 +94,7 @@ def read_delimited(name: str, data: bytes, guessed: bool, reader: DateReader) ->
 
 
 def _count_lines(data: bytes) -> int:
-    """By numpy in blocks that stay in the cache, which is four times as fast as `bytes.count`."""
+    """Count lines with numpy, in blocks that stay in the cache: four times as fast as `bytes.count`."""
     codes = np.frombuffer(data, np.uint8)
     blocks = (codes[start : start + 2**18] for start in range(0, len(codes), 2**18))
     return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks) + (not data.endswith(b"\n"))
@@ -107,7 +109,7 @@ def _lines(name: str, data: bytes) -> Iterator[str]:
 
 
 def _rows(name: str, data: bytes, separator: str) -> Iterator[tuple[int, Row]]:
-    """Each row, after the line on which it starts."""
+    """Yield (line, cells) for each row. Raises `DataError` for a quotation mark that is never closed."""
     reader = csv.reader(_lines(name, data), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -129,7 +131,7 @@ def _holds_rows(text: str, separator: str) -> bool:
 
 
 def _separator(name: str, data: bytes, reader: DateReader) -> str:
-    """The one that leaves most rows with a date in a cell of its own, and then most rows equally long."""
+    """Choose the separator that leaves most rows with a date in its own cell, then most rows equally long."""
     lines = list(islice(_lines(name, data), HEAD_ROWS))
     sample = "".join(lines)
     present = [separator for separator in _SEPARATORS if separator in sample]

@@ -21,7 +21,11 @@ _REMEDY = 'Save it as UTF-8, or set its encoding, such as encoding = "cp1252", "
 
 
 def utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, bool]:
-    """The text, and whether its code page is a mere guess."""
+    """Convert a text file's bytes to UTF-8, and tell whether its code page had to be guessed.
+
+    A byte order mark overrules `encoding`. Raises `DataError` if the bytes are not text, or not in
+    `encoding`.
+    """
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     guessed = False
     if encoding := marked or encoding or _unmarked_utf16(data):
@@ -60,7 +64,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Digits and separators in UTF-16 leave every other byte zero."""
+    """Recognise UTF-16 with no byte order mark, whose digits leave every other byte zero. Give its codec."""
     sample = data[:_SAMPLE]
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if abs(even - odd) <= len(sample) / 4:
@@ -79,7 +83,7 @@ def _legacy(data: bytes) -> tuple[str, bool]:
 
 
 def _decoded(data: bytes, page: str) -> str:
-    """Western text may be part UTF-8, after edits in two programs."""
+    """Decode bytes by a code page. Western text may be partly UTF-8, after edits in two programs."""
     if page != "cp1252":
         return data.decode(page, errors="replace")
     return _NOT_UTF8.sub(

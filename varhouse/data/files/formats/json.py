@@ -23,6 +23,8 @@ class _Object(list[tuple[str, Any]]):
 
 @dataclass
 class Records(Table):
+    """A table read from JSON, with every cell as text."""
+
     texts: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def body(self, start: int, width: int, texts: Collection[int], numbers: Collection[int]) -> pl.DataFrame:
@@ -59,7 +61,7 @@ def _records(name: str, document: list[Any]) -> list[dict[str, Any]]:
     parts = dict(document) if isinstance(document, _Object) else {}
     tables = [whole] if (whole := _table(document)) else list(filter(None, map(_table, parts.values())))
     if len(tables) != 1:
-        for said in filter(None, map(_text, map(parts.get, _REFUSALS))):
+        if said := next(filter(None, map(_text, map(parts.get, _REFUSALS))), None):
             raise DataError(f"{name} holds no data, but the message {said[:300]!r}. Download it again")
         raise DataError(f"{name} is JSON, but not one list of records or of days. Download or save it as CSV")
     if parts.get("unit") == "percent":  # Alpha Vantage's interest rates, which must not pass for prices
@@ -83,5 +85,8 @@ def _table(part: Any) -> list[dict[str, Any]]:
 
 
 def _text(value: Any) -> str | None:
-    """Nothing for what is nested. JSON can spell half a character, which no text may hold."""
+    """Give a JSON value as text, or None if it is null, true, false or nested.
+
+    JSON can spell half a character, which is replaced.
+    """
     return value.encode(errors="replace").decode() if isinstance(value, str) else None

@@ -13,6 +13,8 @@ from varhouse.data.files.table import HEAD_ROWS, Table, as_data_error, head_of
 
 @dataclass
 class Parquet(Table):
+    """A table read from a Parquet file, whose columns keep their types."""
+
     frame: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def body(self, start: int, width: int, texts: Collection[int], numbers: Collection[int]) -> pl.DataFrame:
@@ -26,7 +28,10 @@ class Parquet(Table):
 
 
 def read_parquet(name: str, data: bytes) -> Table:
-    """By pyarrow, which tells the unpacked size beforehand, and raises on damage where polars panics."""
+    """Read a Parquet file's bytes as a table. Raises `DataError` if it is damaged or too large.
+
+    pyarrow does the reading, since it tells the unpacked size beforehand and raises where polars panics.
+    """
     import pyarrow.parquet
 
     with as_data_error(name, "Parquet", OSError, ValueError, OverflowError, pyarrow.ArrowException):
@@ -60,5 +65,5 @@ def _as_text(column: pl.Series) -> pl.Series:
 
 
 def _as_number(column: pl.Series) -> pl.Series:
-    """A decimal goes through its text, which gives the nearest float."""
+    """Cast a numeric column to floats. A decimal goes through its text, which gives the nearest float."""
     return (column.cast(pl.String) if column.dtype.is_decimal() else column).cast(pl.Float64)

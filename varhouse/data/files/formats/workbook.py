@@ -29,6 +29,8 @@ _SHARED = re.compile(rb"""t\s*=\s*["']s["'][^<>]*>\s*<[\w:]+>(\d{1,9})<""")
 
 @dataclass
 class Sheet(Table):
+    """One sheet of a workbook, as two grids of the same shape: its cells as texts, and as numbers."""
+
     texts: pl.DataFrame = field(default_factory=pl.DataFrame)
     numbers: pl.DataFrame = field(default_factory=pl.DataFrame)  # NULL where a cell is not stored as a number
 
@@ -39,7 +41,7 @@ class Sheet(Table):
 
 
 def read_workbook(name: str, data: bytes, sheet: str | None) -> list[Table]:
-    """The sheet of that name, or else each different one that is visible and not empty."""
+    """Read the sheet called `sheet`, or else every visible sheet that is neither empty nor a copy."""
     with as_data_error(name, "an Excel workbook", fastexcel.FastExcelError, *DAMAGE):
         if is_zip(data):
             _check_size(name, data)
@@ -65,7 +67,7 @@ def _counts_from_1904(data: bytes) -> bool:
 
 
 def _plainly_1904(data: bytes) -> bytes:
-    """Without the second `workbookPr` that Excel adds, on which fastexcel goes back to counting from 1900."""
+    """Disable the second `workbookPr` that Excel adds, on which fastexcel goes back to counting from 1900."""
     copy = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as plain:
         for name in set(archive.namelist()):
@@ -75,6 +77,7 @@ def _plainly_1904(data: bytes) -> bytes:
 
 
 def sheet_title(name: str, wanted: str, titles: list[str]) -> str:
+    """Find the title `wanted` among a workbook's, ignoring case and outer spaces, or raise `DataError`."""
     for title in titles:
         if title.strip().casefold() == wanted.strip().casefold():
             return title
@@ -82,7 +85,10 @@ def sheet_title(name: str, wanted: str, titles: list[str]) -> str:
 
 
 def _sheet(name: str, book: fastexcel.ExcelReader, title: str, hidden_too: bool) -> Sheet | None:
-    """fastexcel gives a column one type, and rounds numbers that it gives as text. So each type is read."""
+    """Read one sheet, or give None if it is empty, or is hidden and not `hidden_too`.
+
+    fastexcel gives a column one type, and rounds numbers that it gives as text, so it is read once a type.
+    """
 
     def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
         return book.load_sheet(title, header_row=None, skip_rows=0, dtypes=dtype)

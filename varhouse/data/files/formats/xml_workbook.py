@@ -19,7 +19,7 @@ def is_xml_workbook(data: bytes) -> bool:
 
 
 def read_xml_workbook(name: str, data: bytes, sheet: str | None) -> list[Table]:
-    """The sheet of that name, or else each one that is not empty."""
+    """Read the sheet called `sheet`, or else every sheet that is not empty."""
     limits.check_bytes(name, len(data), limits.MAX_WORKBOOK_BYTES, "is")
     text = data.decode(errors="replace")
     if not re.search(r"</(ss:)?Workbook>", text[-1000:]):

@@ -23,7 +23,10 @@ LAYOUTS = (french, crsp, by_field, by_name)  # the first that answers is taken
 
 
 def find_layout(table: Table, source: Source, reader: DateReader) -> tuple[Columns, Layout] | None:
-    """A table's columns and the series that they hold; None if it has a header and no data."""
+    """Find a table's columns and the series that they hold. None if it has a header and no data.
+
+    Raises `NoTableError` if it is no table of series, and `DataError` if it can be read in several ways.
+    """
     header = _header(table, source, reader)
     if header is None:
         return None
@@ -35,7 +38,7 @@ def find_layout(table: Table, source: Source, reader: DateReader) -> tuple[Colum
     if layout.symbols is None:
         _check_one_row_a_date(columns, layout.series[0].date)
     elif len(layout.series) > 1:
-        raise columns.undecided("close", [one.close for one in layout.series])
+        raise columns.undecided("close", [series.close for series in layout.series])
     if len(layout.series) == 1 and (currency := _currency_column(columns, layout.symbols)) is not None:
         layout = replace(layout, texts={**layout.texts, "currency": currency})
     return columns, layout
@@ -72,7 +75,7 @@ def _currency_column(columns: Columns, symbols: int | None) -> int | None:
 
 
 def _check_one_row_a_date(columns: Columns, date: int) -> None:
-    """Dates that repeat beside changing names show a symbol column whose header is not known."""
+    """Raise `DataError` if dates repeat beside changing names: a symbol column with an unknown header."""
     sample = columns.header.sample
     days = len({cell(row, date) for row in sample})
     if days > 0.75 * len(sample):

@@ -43,7 +43,7 @@ def layout(columns: Columns) -> Layout | None:
 
 
 def _settled(cells: pl.DataFrame) -> pl.DataFrame:
-    """On a day with no trade a future's close is zero or empty, and its settlement price is taken."""
+    """Take a future's settlement price on a day with no trade, when its close is zero or empty."""
     if "settlement" not in cells:
         return cells
     untraded = (pl.col("close").fill_null(0) == 0) & pl.col("close_text").is_null()

@@ -23,7 +23,7 @@ _LEAST_SPLIT = 0.01  # a smaller gap between a price's move and RETX may be roun
 
 
 def layout(columns: Columns) -> Layout | None:
-    """Prices with their returns, or either alone."""
+    """Recognise a CRSP file of prices, of returns or of both. None for any other table."""
     by_header = {normalised(title): column for column, title in reversed(columns.titles.items())}
     found = {
         field: by_header[header]
@@ -52,7 +52,10 @@ def layout(columns: Columns) -> Layout | None:
 
 
 def _by_security(cells: pl.DataFrame) -> pl.DataFrame:
-    """In order. A security is called by its ticker if it only ever had that one, and no other had it."""
+    """Sort the cells by security and date, and name each security by its ticker where that is safe.
+
+    It is safe if the security only ever had that ticker, and no other had it. Otherwise the PERMNO stays.
+    """
     symbol = pl.col("symbol").str.strip_chars().str.strip_suffix(".0").fill_null("")
     cells = cells.with_columns(symbol).sort("symbol", "date", maintain_order=True)
     if "ticker" not in cells:
@@ -63,7 +66,10 @@ def _by_security(cells: pl.DataFrame) -> pl.DataFrame:
 
 
 def _returns_alone(cells: pl.DataFrame) -> pl.DataFrame:
-    """The day before a security's first return is kept as its base, so that this return counts."""
+    """Finish a file that has only returns, dropping CRSP's codes for a missing one.
+
+    The day before a security's first return is kept as its base, so that this return counts.
+    """
     text = pl.col("close_text")
     cells = _by_security(cells).with_columns(pl.col("close").replace(_NO_RETURN, None), _unless_letter(text))
     close = pl.col("close")
@@ -73,7 +79,10 @@ def _returns_alone(cells: pl.DataFrame) -> pl.DataFrame:
 
 
 def _prices(cells: pl.DataFrame) -> pl.DataFrame:
-    """A negative price is the midpoint of bid and ask on a day with no trade, and zero is no price."""
+    """Finish a file that has prices, and derive `split` and `adj_close` from its returns and factors.
+
+    A negative price is the midpoint of bid and ask on a day with no trade, and zero is no price.
+    """
     has_returns = "ret" in cells or "retx" in cells
     absent = [name for name in ("ret", "retx", "cfacpr") if name not in cells]
     cells = _by_security(cells).with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent)
@@ -104,12 +113,12 @@ def _prices(cells: pl.DataFrame) -> pl.DataFrame:
 
 
 def _unless_letter(text: pl.Expr) -> pl.Expr:
-    """A letter says why there is no return. Any other text is a fault, to be reported."""
+    """Blank a text that is one letter, which says why there is no return. Any other text is a fault."""
     return pl.when(~text.str.contains(r"^\.?[A-Z]$")).then(text)
 
 
 def _rounded(split: pl.Expr) -> pl.Expr:
-    """Without the noise of rounded prices and returns: 4 for 3.99998, and 1/17 for 0.058824."""
+    """Rid a split's ratio of the noise of rounded prices: 4 for 3.99998, and 1/17 for 0.058824."""
     shares = pl.max_horizontal(split, 1 / split)
     neat = (shares * 60).round() / 60  # halves, thirds, quarters, fifths and tenths
     shares = pl.when((neat / shares - 1).abs() < 1e-4).then(neat).otherwise(shares)

@@ -14,7 +14,11 @@ _WEIGHTING = re.compile(r"(value|equal)(?:ly)?[- ]weight", re.I)
 
 
 def layout(columns: Columns) -> Layout | None:
-    """Each column is a series, even one called "Hi PRIOR", which elsewhere would be a previous close."""
+    """Recognise a file of this library by its preamble. None for any other table.
+
+    Each column is a series, even one called "Hi PRIOR", which elsewhere would be a previous close. Raises
+    `MissingKeysError` unless the source's kind is "return".
+    """
     header = columns.header
     if len(header.above) < 2 or not _PREAMBLE.search(header.preamble):
         return None
