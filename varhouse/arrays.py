@@ -17,14 +17,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def indexer(places: Ints) -> Ints | slice:
-    """Rising places, as a slice if they have no gap, so that indexing by them copies nothing."""
+    """Turn rising indices into a slice if they have no gap, so that indexing by them copies nothing."""
     if len(places) and places[-1] - places[0] == len(places) - 1:
         return slice(places[0], places[-1] + 1)
     return places
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
-    """Compile with numba, GIL released, and cached wherever a folder can be written."""
+    """Make a decorator that compiles with numba, releases the GIL, and caches wherever it can write."""
     import numba
 
     settings = {"nogil": True, "error_model": "numpy", **options}

@@ -16,16 +16,18 @@ NO_DATE = np.datetime64("NaT", "D").view(np.int64)
 
 
 def where(kept: Bools, block: Block) -> Block:
+    """Keep the rows of a block that a boolean mask marks."""
     if kept.all():
         return block
     return {name: values if isinstance(values, str) else values[kept] for name, values in block.items()}
 
 
 def frame_of(blocks: Sequence[Block]) -> pl.DataFrame:
-    """One under another. A column of numbers or dates that a block lacks is null there."""
+    """Stack blocks into one frame. A column of numbers or dates that a block lacks is null on its rows."""
     lengths = [len(block["as_of"]) for block in blocks]
     names = dict.fromkeys(name for block in blocks for name in block)
-    return pl.DataFrame([_column([one.get(name) for one in blocks], lengths).alias(name) for name in names])
+    columns = {name: [block.get(name) for block in blocks] for name in names}
+    return pl.DataFrame([_column(parts, lengths).alias(name) for name, parts in columns.items()])
 
 
 def _column(parts: list[Any], lengths: list[int]) -> pl.Series:
@@ -37,9 +39,11 @@ def _column(parts: list[Any], lengths: list[int]) -> pl.Series:
         return pl.concat(parts, rechunk=False)
     if parts[0] is not None and parts[0].ndim == 2:
         return _lists(parts)
-    is_dates = any(one is not None and one.dtype.kind == "M" for one in parts)
+    is_dates = any(part is not None and part.dtype.kind == "M" for part in parts)
     missing = np.datetime64("NaT", "D") if is_dates else np.nan
-    parts = [np.full(size, missing) if one is None else one for one, size in zip(parts, lengths, strict=True)]
+    parts = [
+        np.full(size, missing) if part is None else part for part, size in zip(parts, lengths, strict=True)
+    ]
     values = np.concatenate(parts) if len(parts) > 1 else parts[0]
     if values.dtype.kind in "OU":
         return pl.Series(values.tolist(), dtype=pl.String)

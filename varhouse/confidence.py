@@ -11,6 +11,7 @@ def tail_probability(confidence: float) -> float:
 
 
 def checked(confidence: float) -> float:
+    """Give back a confidence level, or raise `ConfigError` unless 0.5 ≤ confidence < 1."""
     if not 0.5 <= confidence < 1:
         raise ConfigError(f"The confidence is {confidence}: give a fraction from 0.5 to below 1, like 0.99.")
     return confidence

@@ -14,11 +14,13 @@ Digests = NDArray[np.uint64]
 
 
 def of_text(*parts: object) -> Digests:
+    """Give one digest of the `repr` of some values, in an array of length 1 that broadcasts over days."""
     digest = blake2b(repr(parts).encode(), digest_size=8).digest()
     return np.frombuffer(digest, dtype="<u8")
 
 
 def of_dates(dates: Dates) -> Digests:
+    """Give a digest of each date, which is its count of days since 1970."""
     return dates.view(np.uint64)
 
 
@@ -28,7 +30,10 @@ def of_days_so_far(dates: Dates) -> Digests:
 
 
 def of_numbers(numbers: Floats) -> Digests:
-    """Every bit counts: an optimiser can turn a change in the last one into a change in the sixth digit."""
+    """Give a digest of each float, which is its bits. NaN counts as infinity.
+
+    Nothing is rounded, since an optimiser can turn a change in the last bit into one in the sixth digit.
+    """
     return np.where(np.isnan(numbers), np.inf, numbers).view(np.uint64)
 
 
@@ -38,7 +43,7 @@ def of_rows(numbers: Floats) -> Digests:
 
 
 def chain(first: Digests, *others: Digests) -> Digests:
-    """One digest from several, element by element, through the SplitMix64 finaliser."""
+    """Combine arrays of digests into one, element by element, by the SplitMix64 finaliser. Order matters."""
     for other in others:
         first = first * np.uint64(0x9E3779B97F4A7C15) + other
         first ^= first >> np.uint64(30)

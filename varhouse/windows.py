@@ -23,14 +23,14 @@ class Windows:
 
     @classmethod
     def of(cls, series: Sequence[Floats]) -> "Windows":
-        """Separate series, laid end to end."""
-        lengths = np.array([len(one) for one in series], dtype=np.int64)
+        """Make a window of each of some separate series, which are laid end to end."""
+        lengths = np.array([len(window) for window in series], dtype=np.int64)
         stops = np.cumsum(lengths)
         return cls(np.concatenate(series), stops - lengths, stops)
 
     @classmethod
     def of_rows(cls, matrix: Floats) -> "Windows":
-        """Each row of a matrix."""
+        """Make a window of each row of a matrix."""
         starts = np.arange(len(matrix)) * matrix.shape[1]
         return cls(matrix.ravel(), starts, starts + matrix.shape[1])
 
@@ -54,6 +54,7 @@ class Windows:
         return sliding_window_view(self.values, length)[starts[0] : starts[-1] + 1 : step]
 
     def take(self, rows: Ints | Bools) -> "Windows":
+        """Select some of the windows, by indices or a mask, without copying their values."""
         return Windows(self.values, self.starts[rows], self.stops[rows])
 
     def __len__(self) -> int:
@@ -73,6 +74,6 @@ class Windows:
 
     @property
     def padding(self) -> Bools:
-        """Where `padded` has no day."""
+        """A mask of windows × days, which is true where `padded` is filled in."""
         width = self.lengths.max()
         return np.arange(width) < (width - self.lengths)[:, None]

@@ -27,12 +27,11 @@ class Action:
     def line(self) -> str:
         """The action as a line of a CSV file with the columns date, symbol, action and value."""
         value = self.new_symbol or ("" if self.amount is None else f"{self.amount:.9g}")
-        csv.writer(text := io.StringIO(), lineterminator="").writerow(
-            [self.date, self.symbol, self.kind, value]
-        )
+        text = io.StringIO()
+        csv.writer(text, lineterminator="").writerow([self.date, self.symbol, self.kind, value])
         return text.getvalue()
 
     @property
     def offered(self) -> str:
-        """The words with which a remedy asks for the line."""
+        """The advice to add this action to the file of `actions`, as the end of a finding's remedy."""
         return f"add the line `{self.line}` to the file of 'actions'"

@@ -42,7 +42,7 @@ class AdjustedListings:
         self._last_day = max((listing.series.dates[-1].item() for listing in listings.values()), default=None)
 
     def tickers(self, symbol: str) -> frozenset[str]:
-        """Give all the symbols that renames have joined to one, and that one."""
+        """Give every ticker that a symbol's security has had, including the symbol itself."""
         return self._tickers.get(symbol, frozenset([symbol]))
 
     def apply(self, actions: Iterable[Action]) -> None:
@@ -55,11 +55,11 @@ class AdjustedListings:
         for action in ordered:
             if not action.new_symbol and action.symbol in self.listings:
                 by_security[self.tickers(action.symbol)].append(action)
-        for tickers, own in by_security.items():
-            listing = self.listings[own[0].symbol]
+        for tickers, its_actions in by_security.items():
+            listing = self.listings[its_actions[0].symbol]
             prices = TradedPrices.of(listing)
-            rows = [prices.row_of(action.date) for action in own]
-            for row, of_day in groupby(zip(rows, own, strict=True), key=lambda pair: pair[0]):
+            rows = [prices.row_of(action.date) for action in its_actions]
+            for row, of_day in groupby(zip(rows, its_actions, strict=True), key=lambda pair: pair[0]):
                 if 0 < row < len(prices.dates):
                     self._apply_day([action for _, action in of_day], listing, prices, row)
             self.listings |= dict.fromkeys(tickers, prices.listed(listing))
@@ -86,7 +86,7 @@ class AdjustedListings:
         self._tickers |= dict.fromkeys(tickers, tickers)
 
     def _rename_reused(self, action: Action, old: Listing, new: Listing, new_symbol: str) -> None:
-        """The new ticker takes the old one's earlier prices, and the old one keeps its own."""
+        """Apply a rename whose old ticker has been reused: only the new ticker gets the joined history."""
         self.listings[new_symbol] = _joined(old, new, action.date)
         detail = (
             f"it still has prices of its own on {old.series.dates[-1]}, so a holding under that ticker is "
@@ -96,7 +96,7 @@ class AdjustedListings:
 
     def _apply_day(self, actions: Sequence[Action], listing: Listing, prices: TradedPrices, row: int) -> None:
         """Apply all the actions that fall on one row."""
-        splits, paid, breaks = ([each for each in actions if each.kind == kind] for kind in KINDS[1:])
+        splits, paid, breaks = ([action for action in actions if action.kind == kind] for kind in KINDS[1:])
         by_ratio = moves_by_ratio(listing)
         if listing.kind != "price":
             for action in splits + (paid if listing.kind != "absolute_price" else []):
@@ -148,7 +148,11 @@ class AdjustedListings:
     def _is_already_applied(
         self, action: Action, ratio: float, prices: TradedPrices, row: int, paid: float
     ) -> bool:
-        """Tell whether closes that no adjusted close explains allow for a split, or are as traded."""
+        """Tell whether the closes already allow for a split, where no adjusted close settles that.
+
+        An entry of `overrule` decides, or else which reading leaves the likelier move. A finding is added
+        unless the closes are plainly as traded. `paid` is the day's distribution, in money a share.
+        """
         date, move = prices.dates[row].item(), prices.close_move(row) + paid / prices.close[row - 1]
         for entry in self._overrules:
             is_meant = entry.symbol in self.tickers(action.symbol) and entry.date in (None, date)
@@ -159,10 +163,8 @@ class AdjustedListings:
         is_upside_down = is_visible and distance(move / ratio) < distance(move) / 2
         is_applied = evidence > (0 if is_visible else ALREADY_APPLIED) and not is_upside_down
         if is_applied:
-            rule, detail = (
-                "split_already_applied",
-                "already allow for it; earlier ones are put back as traded",
-            )
+            rule = "split_already_applied"
+            detail = "already allow for it; earlier ones are put back as traded"
         elif abs(evidence) < BEYOND_DOUBT:
             rule, detail = "unadjusted_split", "are taken to be as traded, though it is too small to tell"
         else:
@@ -204,7 +206,7 @@ def _total(distributions: Iterable[Action]) -> float:
 
 
 def _distribute(amount: float, prices: TradedPrices, row: int, split_is_stated: bool) -> None:
-    """Make a row's return (close + amount) × split / the close before − 1, whatever the vendor's was.
+    """Set a row's return to (close + amount) × split / previous close − 1, whatever the vendor's was.
 
     A split that was only the distribution in disguise goes: it is one that the vendor's own adjustment does
     not show on top of the distribution, and whose ratio is about the distribution's.
@@ -224,9 +226,8 @@ def _row_showing(ratio: float, prices: TradedPrices, row: int) -> int:
     nearby = range(max(row - NEARBY, 1), min(row + NEARBY + 1, len(prices.dates)))
     for other in sorted(nearby, key=lambda other: abs(other - row)):
         is_stored = distance(prices.split[other] / ratio) < distance(ratio) / 4
-        is_in_closes = distance(prices.close_move(other) * ratio) < distance(ratio) / (
-            2 if other == row else 4
-        )
+        leeway = distance(ratio) / (2 if other == row else 4)
+        is_in_closes = distance(prices.close_move(other) * ratio) < leeway
         if is_stored or (is_in_closes and distance(ratio) >= distance(VISIBLE_SPLIT)):
             return other
     return row

@@ -28,6 +28,8 @@ SAME_WEEK = 7  # calendar days
 
 
 class Inference(NamedTuple):
+    """An action that the prices imply, and the finding that tells the user of it."""
+
     action: Action | None  # None if it is only suspected
     finding: Finding
 
@@ -44,7 +46,11 @@ class Jump(NamedTuple):
 def inferred_renames(
     mapped: Iterable[tuple[str, str]], listings: Mapping[str, Listing], stated: Collection[Action]
 ) -> Iterator[Inference]:
-    """Find the pairs of a portfolio's `symbols` whose second takes over the prices of the first."""
+    """Infer a rename where one symbol's prices end as another's begin, at about the same level.
+
+    `mapped` has the (old, new) pairs of the portfolios' `symbols`. A symbol with a `stated` rename is
+    skipped.
+    """
     renamed = {action.symbol for action in stated if action.kind == "rename"}
     for old_symbol, new_symbol in sorted(set(mapped)):
         old, new = listings.get(old_symbol), listings.get(new_symbol)
@@ -67,7 +73,7 @@ def inferred_renames(
 def inferred_breaks(
     adjusted: AdjustedListings, repairs: Repairs, rates: Collection[str]
 ) -> Iterator[Inference]:
-    """Find reused tickers and new currency units, on the days for which no stated action has spoken.
+    """Find jumps that are no returns: a reused ticker, or a new currency unit. Stated actions go first.
 
     `rates` are the symbols of exchange rates.
     """

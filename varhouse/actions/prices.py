@@ -37,9 +37,8 @@ class TradedPrices:
     def of(cls, listing: Listing) -> Self:
         """Copy a listing's prices."""
         series, split = listing.series, np.ones(len(listing.series.dates))
-        split[series.dates.searchsorted(listing.split_dates)] = listing.shares / np.append(
-            1, listing.shares[:-1]
-        )
+        ratios = listing.shares / np.append(1, listing.shares[:-1])
+        split[series.dates.searchsorted(listing.split_dates)] = ratios
         return cls(series.dates, series.level / split.cumprod(), series.adjusted.copy(), split)
 
     def listed(self, like: Listing) -> Listing:
@@ -73,7 +72,7 @@ class TradedPrices:
             self.adjusted[row:] += move - (self.adjusted[row] - self.adjusted[row - 1])
 
     def undo(self, repair: Repair, row: int) -> None:
-        """Give a row the jump that its source gave it."""
+        """Undo the checks' repair on a row, so that it has the jump that its source gave it."""
         self.close[:row] /= repair.earlier_closes
         self.close[row:] /= repair.later_closes
         self.adjusted[row:] /= repair.later_adjusted
@@ -83,7 +82,9 @@ class TradedPrices:
         return type(self)(*(column[start:stop] for column in vars(self).values()))
 
     def followed_by(self, later: Self, move: float, by_ratio: bool = True) -> Self:
-        """Join later prices to these, with a given ratio or difference as the move between them.
+        """Append later prices, rescaling the earlier adjusted closes so that the move at the join is `move`.
+
+        That is a ratio if `by_ratio`, and else a difference.
 
         The later adjusted closes stay as they are.
         """

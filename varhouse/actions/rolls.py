@@ -24,7 +24,7 @@ _CONTRACT = re.compile(
 
 
 def with_rolled_history(market: Market, snapshots: Sequence[Snapshot]) -> tuple[Market, list[Finding]]:
-    """Give one portfolio's market, in which each future that it rolled into has a longer history.
+    """Give a market in which each future that a portfolio rolled into has its predecessor's history.
 
     Before its first price, a contract has the prices and the returns of the one that it followed in the book.
     The gap between the two is no return. The findings name each loan.
@@ -33,9 +33,9 @@ def with_rolled_history(market: Market, snapshots: Sequence[Snapshot]) -> tuple[
         return market, []
     listings, findings = dict(market.listings), []
     for lender, symbol, snapshot in _rolls(snapshots, market):
-        own, first = listings[symbol], listings[symbol].series.dates[0]
+        listing, first = listings[symbol], listings[symbol].series.dates[0]
         if listings[lender].series.dates[0] < first:
-            listings[symbol] = _lengthened(own, listings[lender])
+            listings[symbol] = _lengthened(listing, listings[lender])
             detail = f"it follows '{lender}' in the book, and takes that contract's returns up to {first}"
             findings.append(Finding("lent_history", detail, symbol, snapshot.date))
     lengthened = {finding.subject or "": listings[finding.subject or ""] for finding in findings}
@@ -43,7 +43,7 @@ def with_rolled_history(market: Market, snapshots: Sequence[Snapshot]) -> tuple[
 
 
 def with_histories_of(market: Market, parts: Sequence[Market]) -> Market:
-    """Give the market of a sum, in which each symbol has the longest history that any part has for it."""
+    """Give the market for a sum of portfolios: each symbol has the longest history in any of `parts`."""
     longest: dict[str, Listing] = {}
     for part in parts:
         for symbol, listing in part.listings.items() if part is not market else ():
@@ -105,6 +105,7 @@ def _fit(earlier: Future, later: Future, has_just_left: bool, snapshot: Snapshot
 
 
 def _lengthened(own: Listing, lender: Listing) -> Listing:
+    """Put the lender's earlier prices before a contract's own, with no return for the gap between them."""
     earlier, later, by_ratio = TradedPrices.of(lender), TradedPrices.of(own), moves_by_ratio(own)
     stop = int(earlier.dates.searchsorted(later.dates[0]))
     # The lender's move on the first day, which is none if it has no price then.

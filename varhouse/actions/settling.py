@@ -19,7 +19,7 @@ def settle_actions(
     config: Config,
     later: Set[str] = frozenset(),
 ) -> tuple[list[Action], list[Finding]]:
-    """Apply all actions to `adjusted`, and give them with their findings.
+    """Apply the stated actions to `adjusted`, and then the inferred ones. Give all, with the findings.
 
     `later` are the symbols whose prices begin after the last day that is loaded.
     """
@@ -35,7 +35,7 @@ def settle_actions(
 
 
 def _as_sources_spell_them(actions: Sequence[Action], symbols: Collection[str]) -> list[Action]:
-    """Match symbols whatever their case."""
+    """Respell the actions' symbols in the case in which the sources have them."""
     spelling = {symbol.casefold(): symbol for symbol in sorted(symbols)}
 
     def spelled(name: str) -> str:

@@ -44,7 +44,10 @@ def _shares(snapshot: Snapshot) -> Counter[str]:
 def _explained(
     child: str, days: Dates, before: Counter[str], after: Counter[str], market: Market
 ) -> Iterator[tuple[float, Finding]]:
-    """Give each parent's fall that the child explains, after the share of that fall which it leaves over."""
+    """Yield a finding for each fall of a held stock that the new shares of `child` would explain.
+
+    Each is paired with the fraction of the fall that remains unexplained.
+    """
     child_prices = TradedPrices.of(market.listing(child))
     for parent in sorted(before.keys() & market.listings.keys()):
         listing = market.listing(parent)

@@ -58,7 +58,7 @@ class Address:
         return _LOGIN.sub(encoded, self._fill(_LOGIN.sub(encoded, self.written)))
 
     def hidden(self, text: str) -> str:
-        """Take the secrets out of a text, however an address spells them. A variable's becomes `${NAME}`."""
+        """Replace the address's secrets in a text, in any encoding. A variable's value becomes `${NAME}`."""
         masks = {
             spelling: mask
             for secret, mask in self._secrets().items()

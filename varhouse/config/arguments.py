@@ -12,7 +12,10 @@ Table = TypeVar("Table", bound=BaseModel)
 
 
 def validated(table: type[Table], keys: Mapping[str, Any]) -> Table:
-    """Make a table of the config, or raise a ConfigError. That cites no portfolio or model called "_"."""
+    """Build a config class from a function's arguments, or raise a `ConfigError` that names the wrong one.
+
+    The library calls its one portfolio and model "_", and that name is cut from the message.
+    """
     try:
         return table.model_validate(plain(keys))
     except ValidationError as error:

@@ -11,6 +11,8 @@ HORIZONS = (1, 20)  # of the backtest, and of the limit
 
 @dataclass(frozen=True)
 class FundRules:
+    """One regulation's limits on a fund's VaR, and what it asks of the model."""
+
     title: str
     history: int  # the fewest days that a model may be based on
     effective_history: bool  # whether days that a model gives almost no weight do not count
@@ -19,6 +21,7 @@ class FundRules:
     closed_end: float | None = None  # both limits' multiple for a closed-end fund with preferred stock
 
     def limit_ratio(self, relative: bool, closed_end: bool) -> float:
+        """Give the limit on VaR: a multiple of the benchmark's if `relative`, else a share of net assets."""
         limit = self.relative if relative else self.absolute
         return limit * self.closed_end if closed_end and self.closed_end else limit
 
@@ -47,7 +50,7 @@ RULES = {
 
 
 def check_sees_options(model: Model) -> None:
-    """Both rules ask that a fund's VaR allow for the curvature of its options."""
+    """Raise `ConfigError` for a model that ignores gamma, which neither rule allows for a fund of options."""
     if model.reads_delta_alone:
         raise ConfigError(
             "it reads delta alone, which the rules do not allow for a fund that holds options. "

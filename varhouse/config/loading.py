@@ -44,13 +44,19 @@ class Project:
         return self.locate(self.config.warehouse)
 
     def locate(self, name: str) -> Path:
+        """Resolve a path from the config, which is relative to the config's folder and may start with ~."""
         return (self.folder / Path(name.replace("\\", "/")).expanduser()).resolve()
 
     def error(self, message: object) -> ConfigError:
+        """Make a `ConfigError` whose message starts with the config's path."""
         return ConfigError(f"{self.path}: {message}")
 
 
 def load(path: Path | str) -> Project:
+    """Read and check a config file, or the `varhouse.toml` in a folder.
+
+    Raises `ConfigError` with the file, the line or key, and the remedy.
+    """
     path = Path(path).expanduser().absolute()
     if path.is_dir():
         path /= "varhouse.toml"
@@ -73,7 +79,7 @@ def load(path: Path | str) -> Project:
 
 
 def explain(error: ValidationError) -> str:
-    """The first fault, as `key: what is wrong and what to do`."""
+    """Word pydantic's first fault for the user, as `key: what is wrong and what to do`."""
     fault = error.errors()[0]
     key, given = "", without_passwords(repr(fault["input"]))
     for part in fault["loc"]:

@@ -13,6 +13,7 @@ YEARS_PER_UNIT = {"D": 1 / 365, "W": 7 / 365, "M": 1 / 12, "Y": 1.0}
 
 
 def years(tenor: str) -> float:
+    """Give a tenor's length in years: 0.25 for "3M". Raises `ValueError` for a text that is no tenor."""
     found = re.fullmatch(r"([1-9]\d{0,2})([DWMY])", tenor.upper())
     if not found:
         raise ValueError(f"'{tenor}' is not a tenor. Write it as 1W, 3M or 10Y")

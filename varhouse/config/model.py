@@ -150,7 +150,7 @@ class Model(Section):
 
     @property
     def user_functions(self) -> list[UserFunction]:
-        """Those of its method and its volatility that are the user's own."""
+        """The user's own functions that the model names as its `method` or its `volatility`."""
         return [part for part in (self.method, self.volatility) if isinstance(part, UserFunction)]
 
     @property
@@ -170,10 +170,10 @@ class Model(Section):
 
     @property
     def blend(self) -> list["Model"]:
-        """The models whose figures this one's are the mean of."""
+        """The models whose figures are averaged: one for each filter under "both", else this one alone."""
         if self.filter != "both":
             return [self]
-        return [self.model_copy(update={"filter": one}) for one in ("portfolio", "factor")]
+        return [self.model_copy(update={"filter": name}) for name in ("portfolio", "factor")]
 
     @property
     def is_garch(self) -> bool:
@@ -197,11 +197,12 @@ class Model(Section):
 
     @property
     def constant_mean(self) -> bool:
+        """Whether the mean return is estimated, and not taken to be zero."""
         return self.mean == "constant" if self.mean else self.is_garch
 
     @property
     def span(self) -> int | Literal["expanding", "stressed"] | Period:
-        """The window in use."""
+        """The window in use: the key `window`, or else the buckets' days or the default."""
         if self.window:
             return self.window
         if self.buckets and not self.replays:
@@ -225,7 +226,7 @@ class Model(Section):
 
     @property
     def definition(self) -> str:
-        """The same text for the same model, whether or not its defaults are written out.
+        """The model's keys as JSON, which is the same whether or not the defaults are written out.
 
         It has a digest of the source of each of the user's functions, so an edit makes another model.
         """
@@ -245,7 +246,8 @@ class Model(Section):
             read.add("min_history")
         if self.filters:
             read.add("filter")
-        for key in sorted(self.model_fields_set - read):
+        if unread := self.model_fields_set - read:
+            key = min(unread)
             raise ValueError(f"'{key}' does nothing here: it is for {_readers_of(key)}. Remove it")
         return self
 

@@ -24,7 +24,9 @@ _EUROPEAN = {root: root for root in ("SPX", "XSP", "NDX", "XND", "RUT", "MRUT", 
 
 
 def parse(symbol: str) -> dict[str, Any] | None:
-    """An option's `underlying`, `right`, `strike`, `expiry`, `style` and `multiplier`; None for other text.
+    """Read an option's symbol as `underlying`, `right`, `strike`, `expiry`, `style` and `multiplier`.
+
+    Gives None for any other text.
 
     These are all one call: `AAPL  240119C00150000`, `AAPL240119C00150000`, `-AAPL240119C150`,
     `AAPL 01/19/2024 150.00 C` and `AAPL 19JAN24 150 C`.

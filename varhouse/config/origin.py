@@ -49,7 +49,7 @@ class Remote(Section):
 
     @property
     def fault(self) -> str | None:
-        """Why it cannot be fetched by this process, as "key: why"; None if nothing is amiss."""
+        """Why this process cannot fetch the table, as "key: reason", or None if nothing is amiss."""
         return self.address.fault and f"{'connection' if self.sql else 'url'}: {self.address.fault}"
 
     @model_validator(mode="after")

@@ -46,7 +46,7 @@ class Placement:
         for limit in self.limits:
             if limit.entry.measure in EXPOSURE_MEASURES:
                 tags[limit.portfolio].add(limit.entry.tag)
-        return {name: tuple(sorted(own, key=lambda tag: tag or "")) for name, own in tags.items()}
+        return {name: tuple(sorted(limited, key=lambda tag: tag or "")) for name, limited in tags.items()}
 
 
 def model_names(config: Config, portfolio: str) -> list[str]:
@@ -93,15 +93,18 @@ def place_limits(config: Config) -> Placement:
                 f"limit '{entry.name}': '{entry.portfolio}' matches no portfolio, and a star stays within "
                 f"one level. {did_you_mean(entry.portfolio, names)}"
             )
-    for (portfolio, name), own in entries.items():
-        limits, faults = _over_time(portfolio, own, config)
+    for (portfolio, name), its_entries in entries.items():
+        limits, faults = _over_time(portfolio, its_entries, config)
         placement.limits += limits
         placement.faults += [f"limit '{name}' of portfolios.{portfolio}: {fault}" for fault in faults]
     return placement
 
 
 def _applies(entry: LimitEntry, portfolio: str, config: Config) -> bool:
-    """A book that a benchmark adds, such as NAME/active, takes only a pattern that spells out its ending."""
+    """Tell whether a limit's pattern takes in a portfolio.
+
+    One that a benchmark adds, such as NAME/active, needs a pattern with no star in its last level.
+    """
     is_added = portfolio in config.sums and config.sums[portfolio].fund is not None
     return entry.matches(portfolio) and not (is_added and "*" in entry.portfolio.rsplit("/")[-1])
 

@@ -48,7 +48,7 @@ def _confidence(level: float) -> float:
 
 
 def _undotted(table: Any) -> Any:
-    """TOML reads the key BRK.B as a table BRK."""
+    """Refuse a symbol with a dot and no quotes, since TOML reads the key BRK.B as a table BRK."""
     for symbol, value in table.items() if isinstance(table, dict) else ():
         if isinstance(value, dict):
             dotted = ".".join([symbol, *list(value)[:1]])
@@ -68,8 +68,8 @@ def _equal_weights(weights: Any) -> Any:
     symbols = weights if isinstance(weights, list | tuple) else [weights]
     if not all(isinstance(symbol, str) for symbol in symbols):
         raise ValueError('give symbols in quotes, ["AAPL", "0050"], or weights, { AAPL = 0.6, MSFT = 0.4 }')
-    for symbol in (symbol for symbol, count in Counter(symbols).items() if count > 1):
-        raise ValueError(f"'{symbol}' is listed twice. List it once, or give a table of weights")
+    if repeated := [symbol for symbol, count in Counter(symbols).items() if count > 1]:
+        raise ValueError(f"'{repeated[0]}' is listed twice. List it once, or give a table of weights")
     return dict.fromkeys(symbols, 1 / max(len(symbols), 1))
 
 
@@ -110,7 +110,7 @@ _NET_ASSETS: TypeAdapter[dict[dt.date, float]] = TypeAdapter(
 
 
 def _file_or_weights(weights: Any) -> dict[str, float] | str | Remote | None:
-    """A text that is no file's name is a lone symbol."""
+    """Read the key `weights` as a file's name, a url or query, or weights. Other text is a lone symbol."""
     if weights is None or (isinstance(weights, str) and _FILE.fullmatch(weights)):
         return weights
     return as_origin(weights) if is_remote(weights) else _WEIGHTS.validate_python(weights)
@@ -121,7 +121,7 @@ def _unless_listed(positions: Any) -> Any:
 
 
 def _file_or_amounts(given: Any) -> dict[dt.date, float] | str | Remote | None:
-    """A text is a file's name, unless it is a number in quotes."""
+    """Read the key `net_assets` as a file's name, a url or query, or amounts by date."""
     if given is None or is_remote(given) or (isinstance(given, str) and re.search(r"[^\d\s.,_]", given)):
         return as_origin(given)
     return _NET_ASSETS.validate_python(given)
@@ -270,18 +270,9 @@ class Portfolio(Section):
 
     @property
     def definition(self) -> str:
-        """The keys that its P&L depends on."""
-        others = {
-            "drivers",
-            "models",
-            "contributions",
-            "limit",
-            "benchmark",
-            "rules",
-            "net_assets",
-            "closed_end",
-        }
-        others |= {"accept", "official", "same_date", "max_age", "max_change"}
+        """The keys that the portfolio's P&L depends on, as JSON without the defaults."""
+        others = {"drivers", "models", "contributions", "limit", "benchmark", "rules", "net_assets"}
+        others |= {"closed_end", "accept", "official", "same_date", "max_age", "max_change"}
         left_out: dict[str, Any] = dict.fromkeys(others, True)
         if isinstance(self.positions, tuple):
             left_out["positions"] = {"__all__": REMARKS}
@@ -302,6 +293,7 @@ class Portfolio(Section):
 
     @property
     def is_of_weights(self) -> bool:
+        """Whether the portfolio holds weights that are rebalanced daily, and not quantities."""
         return self.weights is not None
 
     @property
@@ -323,10 +315,10 @@ class Portfolio(Section):
         ):
             return keys
         positions = [
-            {"curve": keys["curve"]} | one
-            if isinstance(one, dict) and str(one.get("type")).lower() == "bond"
-            else one
-            for one in keys["positions"]
+            {"curve": keys["curve"]} | terms
+            if isinstance(terms, dict) and str(terms.get("type")).lower() == "bond"
+            else terms
+            for terms in keys["positions"]
         ]
         return keys | {"positions": positions}
 
@@ -400,7 +392,10 @@ class SummedPortfolio(Portfolio):
 
     @classmethod
     def parent(cls, keys: Portfolio, parts: Mapping[str, Portfolio]) -> Self:
-        """Gives the sum of some parts. Unless its `keys` say, time passes if it does for all that can age."""
+        """Make the sum of some `parts`, with the settings in `keys`.
+
+        Unless `keys` says otherwise, time passes for the sum if it does for every part that holds positions.
+        """
         own: dict[str, Any] = {key: getattr(keys, key) for key in keys.model_fields_set}
         own["summands"] = tuple(map(Summand, parts))
         of_positions = [part for part in parts.values() if not part.is_of_weights]
@@ -449,9 +444,9 @@ class SummedPortfolio(Portfolio):
         return next((term.portfolio for term in self.summands if term.multiplier < 0), None)
 
     def is_needed(self, currencies: Mapping[str, str | None]) -> bool:
-        """Tells from the currencies of its `sources` whether it adds anything.
+        """Tell whether the portfolio must be computed, given the currencies of its `sources` by name.
 
-        A reference portfolio does not if the benchmark is in the fund's currency already.
+        Only `NAME/reference` may be skipped: when the benchmark is in the fund's currency already.
         """
         is_reference = self.fund is not None and len(self.summands) == 1
         return not is_reference or len({currencies.get(name) for name in self.sources} - {None}) > 1

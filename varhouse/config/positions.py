@@ -35,7 +35,7 @@ def _tag(label: Any) -> str:
 
 
 def _as_in_a_file(tags: dict[str, str]) -> dict[str, str]:
-    """Names are in lower case, and an empty label is none."""
+    """Put tags' names in lower case and drop those with an empty label, as a file's are read."""
     lowered = {tag.lower(): label for tag, label in tags.items()}
     if len(lowered) < len(tags):
         raise ValueError("two of these tags differ only in case, so they are the same tag. Keep one")
@@ -76,7 +76,7 @@ class Position(Section):
 
     @property
     def label(self) -> str:
-        """Stands for an id that was left out."""
+        """The name that the position takes if it has no `id`, such as "AAPL" or "ES future"."""
         raise NotImplementedError
 
     @property
@@ -100,7 +100,7 @@ class Position(Section):
         return False
 
     def caveat(self, date: dt.date) -> Finding | None:
-        """Gives the risk that its terms leave out, if there is one, in a snapshot of that date."""
+        """Give a finding for any risk that the terms leave out, when the position is held on that date."""
         return None
 
 
@@ -116,7 +116,7 @@ class Weight(Position):
 
 
 def named(positions: Sequence[Position], labels: Sequence[str] = ()) -> tuple[Position, ...]:
-    """Gives the positions of one book, each with an id of its own.
+    """Give each position of one book an id of its own. Raises `ValueError` if two state the same.
 
     One with no id takes its label, or its entry in `labels`, with a number if that is taken: "AAPL (2)".
     """
@@ -149,5 +149,9 @@ class Snapshot:
 
     @property
     def ended(self) -> list[Position]:
-        """Those that had matured or expired before its date."""
-        return [one for one in self.positions if self.date and one.ends and one.ends < self.date]
+        """The positions that had matured or expired before the snapshot's date."""
+        return [
+            position
+            for position in self.positions
+            if self.date and position.ends and position.ends < self.date
+        ]

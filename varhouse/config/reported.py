@@ -92,7 +92,7 @@ class Reported(Section):
 
     @property
     def definition(self) -> str:
-        """The keys that say which P&L it is."""
+        """The keys that say which P&L is read, as JSON without the defaults."""
         keys = {"reported", "columns", "where", "lag", "sheet"}
         return self.model_dump_json(include=keys, exclude_defaults=True)
 
@@ -104,7 +104,9 @@ class Reported(Section):
 
     @model_validator(mode="after")
     def _each_forecast_once(self) -> Self:
-        for (model, level), count in Counter((one.model, one.confidence) for one in self.forecasts).items():
+        for (model, level), count in Counter(
+            (forecast.model, forecast.confidence) for forecast in self.forecasts
+        ).items():
             if count > 1:
                 raise ValueError(f"'{model}' is listed twice at {level:g}. Give each model a name of its own")
         return self

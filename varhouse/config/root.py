@@ -82,7 +82,7 @@ def _default_models() -> dict[str, Model]:
 
 
 def _only(*, reported: bool) -> BeforeValidator:
-    """Keeps one kind of portfolio."""
+    """Make a validator that keeps only the reported portfolios of a table, or only the others."""
 
     def chosen(portfolios: Any) -> Any:
         if not isinstance(portfolios, dict):
@@ -181,7 +181,7 @@ class Config(Section):
 
     @cached_property
     def books(self) -> dict[str, Portfolio]:
-        """The nodes that have lines of their own."""
+        """The portfolios that have holdings of their own, and are not sums of others."""
         return {name: keys for name, keys in self.nodes.items() if not isinstance(keys, SummedPortfolio)}
 
     @cached_property
@@ -203,7 +203,7 @@ class Config(Section):
 
     @cached_property
     def parents(self) -> dict[str, str]:
-        """The parent of each part. Of several, it is that in its split, or else the first in the config."""
+        """The parent of each part. A part of several sums has that of its split, or else the first."""
         order = [*(name for name, keys in self.sums.items() if keys.split_by), *self.portfolios]
         return {part: name for name in reversed(order) for part in self.parts_of(name)}
 
@@ -213,11 +213,11 @@ class Config(Section):
         return keys.sources if isinstance(keys, SummedPortfolio) else []
 
     def below(self, name: str) -> list[str]:
-        """List a node's parts, and theirs in turn, each after its own."""
+        """List a portfolio's parts at every depth, each after its own parts."""
         return [node for part in self.parts_of(name) for node in (*self.below(part), part)]
 
     def above(self, name: str) -> list[str]:
-        """List all the nodes that hold a portfolio, each before those that hold it in turn."""
+        """List every sum that holds a portfolio at any depth, each before the sums that hold it in turn."""
         return [node for node in self.nodes if name in self.below(node)]
 
     def with_sources(self, names: Iterable[str]) -> set[str]:
@@ -232,7 +232,10 @@ class Config(Section):
 
     @cached_property
     def currencies(self) -> list[str]:
-        """All that a holding can be in. None are known unless every portfolio states its own."""
+        """The currencies that a holding may be in: the portfolios' own, and those in the pairs of `fx`.
+
+        The list is empty unless every portfolio with holdings states its currency.
+        """
         holders = [keys for keys in self.portfolios.values() if not (keys.parts or keys.is_only_settings)]
         reporting = [keys.currency for keys in self.portfolios.values() if keys.currency]
         converted = [code for pair in self.fx for code in (pair[:3], pair[3:])]
@@ -244,9 +247,10 @@ class Config(Section):
         return self.nodes.get(name) or self.sums[name]
 
     def models_of(self, portfolio: str) -> dict[str, Model]:
-        """Those that it names, or else all.
+        """Give the models that run on a portfolio, by name: those in its `models`, or else all the config's.
 
-        Of the default models, a reported portfolio has none, and a fund those that its rules allow.
+        If the config has only the default models, a reported portfolio gets none, and a fund with `rules`
+        those that the rules allow.
         """
         keys = self.reported.get(portfolio) or self.portfolio(portfolio)
         if keys.models is not None:
@@ -259,14 +263,15 @@ class Config(Section):
         return {name: model for name, model in self.models.items() if not (rules and rules.objection(model))}
 
     def fund_models_of(self, portfolio: str) -> dict[str, Model]:
-        """Those by which a fund's rules are checked. A stressed model may run beside them."""
+        """Give the models by which a fund's `rules` are checked: all but the stressed, if it has others."""
         models = self.models_of(portfolio)
         return {name: model for name, model in models.items() if not model.is_stressed} or models
 
     def reported_levels(self, portfolio: str) -> tuple[float, ...]:
         """The levels at which a reported portfolio's challengers run."""
         return (
-            tuple(sorted({one.confidence for one in self.reported[portfolio].forecasts})) or self.confidence
+            tuple(sorted({forecast.confidence for forecast in self.reported[portfolio].forecasts}))
+            or self.confidence
         )
 
     @model_validator(mode="after")
@@ -314,10 +319,10 @@ class Config(Section):
     def _reported_models_fit(self) -> Self:
         for name, portfolio in self.reported.items():
             challengers, key = self.models_of(name), f"portfolios.{name}"
-            for one in portfolio.forecasts:
-                if one.model in challengers:
-                    raise ValueError(f"{key}: '{one.model}' is also the name of a challenger. Rename one")
-            forecast = {(one.model, one.confidence, 1) for one in portfolio.forecasts}
+            for entry in portfolio.forecasts:
+                if entry.model in challengers:
+                    raise ValueError(f"{key}: '{entry.model}' is also the name of a challenger. Rename one")
+            forecast = {(entry.model, entry.confidence, 1) for entry in portfolio.forecasts}
             forecast |= {(model, level, 1) for model in challengers for level in self.reported_levels(name)}
             if (limit := portfolio.limit) and (limit.model, limit.confidence, limit.horizon) not in forecast:
                 raise ValueError(

@@ -48,7 +48,7 @@ def _currency(code: str) -> str:
 
 
 def fraction(limit: float) -> AfterValidator:
-    """Refuses a rate or a weight so large that it must have been typed in percent."""
+    """Make a validator that refuses a size above `limit`, as typed in percent or basis points by mistake."""
 
     def check(value: float) -> float:
         if limit < 1 and abs(value) > 100 * limit:
@@ -61,6 +61,8 @@ def fraction(limit: float) -> AfterValidator:
 
 
 def one_of(names: Collection[str]) -> AfterValidator:
+    """Make a validator that refuses any value but `names`, and suggests the nearest."""
+
     def check(name: str) -> str:
         if name not in names:
             raise ValueError(f"unknown value '{name}'. {did_you_mean(name, names)}")

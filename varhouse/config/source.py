@@ -151,7 +151,7 @@ class Source(Section):
 
     @property
     def origin_key(self) -> str:
-        """Which of `ORIGINS` it has."""
+        """The one key of `ORIGINS` that the source has, such as "file"."""
         return next(key for key in ORIGINS if getattr(self, key) is not None)
 
     @property
@@ -201,12 +201,13 @@ class Source(Section):
     def overrules(self, rule: str, symbol: str) -> bool:
         """Whether a repair is forbidden for the whole of a symbol's series."""
         return any(
-            one.rule == rule and one.symbol in (None, symbol) and not one.date for one in self.overrule
+            entry.rule == rule and entry.symbol in (None, symbol) and not entry.date
+            for entry in self.overrule
         )
 
     @property
     def stored_currency(self) -> str | None:
-        """Prices in pence are stored in pounds."""
+        """The currency in which the prices are stored, if the source states one: "GBP" for pence."""
         return SUBUNITS[self.currency][0] if self.currency in SUBUNITS else self.currency
 
     @field_validator("exchange")

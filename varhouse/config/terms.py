@@ -32,7 +32,7 @@ Positive = Annotated[Number, Field(gt=0)]
 
 
 def number_or_name(number: Any) -> BeforeValidator:
-    """Checks a term that is a symbol or a curve's name if it is text, and otherwise of the type `number`."""
+    """Make a validator for a term that is either a number of the type `number`, or a symbol or a curve."""
     adapter: TypeAdapter[float] = TypeAdapter(number)
 
     def check(value: Any) -> float | str:
@@ -46,6 +46,7 @@ def number_or_name(number: Any) -> BeforeValidator:
 
 
 def check_frequency(frequency: int) -> int:
+    """Give back a number of coupons a year, or raise `ValueError` if it does not divide 12."""
     if frequency not in (1, 2, 3, 4, 6, 12):
         raise ValueError(f"frequency {frequency} is not a number of coupons a year. Use 1, 2, 4 or 12")
     return frequency
@@ -134,7 +135,7 @@ class Bond(Position):
         return self.price is not None
 
     def caveat(self, date: dt.date) -> Finding | None:
-        """The spread that a bill's price implies is a gap between two quotes, and no credit risk."""
+        """Warn of a credit spread that does not move. That implied by a bill's price is no credit risk."""
         is_bill = not self.coupon and self.maturity - date <= LONGEST_BILL
         has_spread = self.spread or (self.price and not is_bill)
         return FIXED_SPREAD if has_spread and not isinstance(self.spread, str) else None
@@ -401,12 +402,12 @@ def type_of(terms: dict[str, Any]) -> str:
 
 
 def position(terms: Any) -> Position:
-    """The position of the type that a table names."""
+    """Build the position that a table of terms describes. Raises `ValueError` if they do not fit its type."""
     if not isinstance(terms, dict):
         raise ValueError('give a table, such as { type = "stock", symbol = "AAPL", quantity = 100 }')
     name = type_of(terms)
     fields = TYPES[name].model_fields
     if strays := [key for key in terms if key not in fields and key in all_terms()]:
-        keys = ", ".join(own for own in fields if own not in Position.model_fields)
+        keys = ", ".join(field for field in fields if field not in Position.model_fields)
         raise ValueError(f"type '{name}' takes no '{strays[0]}', only {keys}. Remove it, or correct 'type'")
     return TYPES[name].model_validate(terms | {"type": name})

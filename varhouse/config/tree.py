@@ -39,7 +39,7 @@ def split_of(name: str, written: Written) -> str | None:
 
 
 def levels_of(name: str) -> list[str]:
-    """List a name's beginnings: "funds", "funds/EQ" and "funds/EQ/Growth" for the last of these."""
+    """List the levels of a name: "funds", "funds/EQ" and "funds/EQ/Growth" for "funds/EQ/Growth"."""
     labels = name.split("/")
     return ["/".join(labels[:count]) for count in range(1, len(labels) + 1)]
 
@@ -104,8 +104,8 @@ def _check_place(name: str, written: Written) -> None:
 
 def _parts_first(parts: Mapping[str, list[str]]) -> list[str]:
     """Order the names so that each follows its parts. Refuses circles, and a part that is counted twice."""
-    for name, own in parts.items():
-        if unknown := [part for part in own if part not in parts]:
+    for name, its_parts in parts.items():
+        if unknown := [part for part in its_parts if part not in parts]:
             raise ValueError(
                 f"portfolios.{name}.parts: '{unknown[0]}' is not a portfolio of weights, positions or parts. "
                 f"{did_you_mean(unknown[0], [other for other in parts if other != name])}"
@@ -139,8 +139,8 @@ def _inherited(name: str, split: str, written: Written) -> Portfolio:
     """Give the keys of a part of a split: its own settings, over those of each level above it."""
     keys: dict[str, Any] = {}
     for level in levels_of(name)[split.count("/") :]:
-        if own := written.get(level):
-            given = own.model_fields_set - (set() if level == name else set(NOT_INHERITED))
+        if settings := written.get(level):
+            given = settings.model_fields_set - (set() if level == name else set(NOT_INHERITED))
             given -= set() if level == split else OF_FILES
-            keys |= {key: getattr(own, key) for key in given}
+            keys |= {key: getattr(settings, key) for key in given}
     return Portfolio.model_construct(**keys)

@@ -39,7 +39,7 @@ class UserFunction(str):
 
     @cached_property
     def modules(self) -> UserModules:
-        """Its source, as it was when first asked for. That copy travels with it to any worker."""
+        """The function's source, as it was when first read. That copy travels with it to any worker."""
         return UserModules({}) if self._given else UserModules.reached_from(self.split(":")[0], self._folder)
 
     def __getstate__(self) -> dict[str, object]:

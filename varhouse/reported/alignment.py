@@ -14,9 +14,10 @@ FORECASTS = pl.Schema(
 
 
 def aligned(rows: pl.DataFrame, portfolio: Reported) -> pl.DataFrame:
-    """One row for each close, `as_of`: the VaR made at it, and the `date` and P&L of the next day.
+    """Pair each close's VaR and ES with the next day's P&L, allowing for the portfolio's `lag`.
 
-    The file's first P&L runs from the weekday before it. The last close has no `date` yet.
+    The result has a row for each close: `as_of`, the next `date`, the fields of `fields_of`, and `day_number`
+    from 0. The file's first P&L runs from the weekday before it. The last close has no `date` yet.
     """
     before = np.busday_offset(rows["date"][0], -1, roll="forward").item()
     risk = [pl.col(field) for field in fields_of(portfolio) if field not in PNL_FIELDS]
@@ -36,13 +37,13 @@ def reported_forecasts(closes: pl.DataFrame, portfolio: Reported) -> pl.DataFram
     """The file's own forecasts, as FORECASTS, from the rows of `aligned`."""
     forecasts = [
         closes.select(
-            model=pl.lit(one.model),
-            confidence=one.confidence,
+            model=pl.lit(forecast.model),
+            confidence=forecast.confidence,
             as_of="as_of",
-            var=pl.col(risk_field(one.var)),
-            es=pl.col(risk_field(one.es)) if one.es else pl.lit(None, pl.Float64),
+            var=pl.col(risk_field(forecast.var)),
+            es=pl.col(risk_field(forecast.es)) if forecast.es else pl.lit(None, pl.Float64),
         )
-        for one in portfolio.forecasts
+        for forecast in portfolio.forecasts
     ]
     return pl.concat([FORECASTS.to_frame(), *forecasts], how="diagonal").drop_nulls("var")
 
@@ -50,7 +51,7 @@ def reported_forecasts(closes: pl.DataFrame, portfolio: Reported) -> pl.DataFram
 def missing_days(closes: pl.DataFrame, portfolio: Reported) -> list[Finding]:
     """A finding for each day that lacks a P&L or a VaR, once the file has begun to give it."""
     titles = {"pnl": "P&L", "actual_pnl": "actual P&L"}
-    titles |= {risk_field(one.var): f"'{one.var}'" for one in portfolio.forecasts}
+    titles |= {risk_field(forecast.var): f"'{forecast.var}'" for forecast in portfolio.forecasts}
     lacking = pl.concat_list(
         pl.when(pl.col(field).is_null() & (pl.col(field).cum_count() > 0)).then(pl.lit(title))
         for field, title in titles.items()

@@ -26,7 +26,7 @@ def take_in(
     stored: pl.DataFrame,
     today: dt.date,
 ) -> pl.DataFrame:
-    """Give the `stored` rows as the new and changed files leave them, and note those files in `receipts`.
+    """Read the new and changed files, and give the `stored` rows updated by them. `receipts` is updated too.
 
     Rows are as in `ReportedFile`. As with prices, a file rules over the days from its first to its last, and
     one that is shorter or archived deletes nothing. Raises DataError for what cannot be read without a guess.
@@ -36,11 +36,11 @@ def take_in(
 
     def read(delivery: Delivery) -> Receipt:
         receipt = receipts.sign(delivery, reading)
-        own, cut = _without_cut_row(cells_of(portfolio, delivery), delivery, stored)
-        cells[delivery.name] = own
-        dates = own["date"].to_list()
+        file_cells, cut = _without_cut_row(cells_of(portfolio, delivery), delivery, stored)
+        cells[delivery.name] = file_cells
+        dates = file_cells["date"].to_list()
         receipt.first_date, receipt.last_date = min(dates, default=None), max(dates, default=None)
-        receipt.findings = [*unread_cells(own), *cut]
+        receipt.findings = [*unread_cells(file_cells), *cut]
         return receipt
 
     receipts.moved(deliveries)
@@ -51,7 +51,7 @@ def take_in(
         receipt = receipts.by_name[delivery.name]
         if delivery.name not in cells and not {receipt.first_date, receipt.last_date} <= settled:
             new.append(read(delivery))
-    spans = [(each.first_date, each.last_date) for each in new if each.first_date and each.last_date]
+    spans = [(file.first_date, file.last_date) for file in new if file.first_date and file.last_date]
     if not spans and len(stored):
         return stored
     for delivery in deliveries:  # files that share days must agree about them
@@ -63,7 +63,8 @@ def take_in(
             read(delivery)
 
     every_cell = pl.concat(
-        own.with_columns(arrival=pl.lit(receipts.by_name[name].arrival)) for name, own in cells.items()
+        file_cells.with_columns(arrival=pl.lit(receipts.by_name[name].arrival))
+        for name, file_cells in cells.items()
     ).filter(_within(spans))
     if portfolio.same_date:
         every_cell = every_cell.filter(pl.col("arrival") == pl.col("arrival").max().over("date"))
@@ -91,8 +92,8 @@ def _without_cut_row(
     is_cut = len(row) < len(row_above)
     whole_number = re.fullmatch(r"(-?\d+)[.,]?", row[-1].strip())
     for field in last.filter(value=float(whole_number[1]))["field"] if whole_number else ():
-        own = cells.filter(field=field).select("date", pl.col("value").alias(field))
-        known = pl.concat([stored.select("date", field), own]).drop_nulls().filter(pl.col("date") != date)
+        column = cells.filter(field=field).select("date", pl.col("value").alias(field))
+        known = pl.concat([stored.select("date", field), column]).drop_nulls().filter(pl.col("date") != date)
         nearest = known.sort((pl.col("date") - date).abs())[field][:_NEIGHBOURS].to_list()
         is_cut |= _is_stump(last.filter(field=field)["value"][0], nearest, is_risk=field not in PNL_FIELDS)
     if not is_cut:
@@ -103,9 +104,14 @@ def _without_cut_row(
 
 
 def _is_stump(value: float, nearest: Sequence[float], is_risk: bool) -> bool:
-    """Tell whether a whole number has lost the decimals that all the `nearest` have, or as a VaR a digit."""
+    """Tell whether a whole number that ends a file was cut short, going by the `nearest` days' figures.
+
+    It was if they all have decimals, or if it is a VaR or ES that is several times smaller than the nearest.
+    """
     has_lost_decimals = len(nearest) > 2 and not any(figure.is_integer() for figure in nearest)
-    return has_lost_decimals or (is_risk and any(abs(value) * LOST_DIGIT < abs(each) for each in nearest[:1]))
+    return has_lost_decimals or (
+        is_risk and any(abs(value) * LOST_DIGIT < abs(neighbour) for neighbour in nearest[:1])
+    )
 
 
 def _within(spans: Iterable[tuple[dt.date, dt.date]]) -> pl.Expr:
@@ -114,7 +120,7 @@ def _within(spans: Iterable[tuple[dt.date, dt.date]]) -> pl.Expr:
 
 
 def _in_sign_of(rows: pl.DataFrame, stored: pl.DataFrame, portfolio: Reported) -> pl.DataFrame:
-    """Turn each stored VaR that the days shared with `rows` show to be written with the other sign now."""
+    """Negate each stored column of VaR or ES that the new `rows` write with the opposite sign."""
     shared = rows.join(stored, on="date", suffix=" before")
     risks = (field for field in fields_of(portfolio) if field not in PNL_FIELDS)
     turned = [field for field in risks if (shared[field] * shared[f"{field} before"]).sign().sum() < 0]

@@ -32,7 +32,10 @@ class TooLittleHistory(ConfigError):
 
 
 def notional(closes: pl.DataFrame) -> float:
-    """The value of the holding. It is a power of two, so that a new day seldom changes it."""
+    """Give the value of the holding whose returns stand for the P&L: at least HEADROOM × the largest P&L.
+
+    It is a power of two, so that a new day seldom changes it.
+    """
     largest = np.nanmax(np.abs(closes["pnl"].to_numpy()), initial=0) or 1
     return float(HEADROOM * 2 ** np.ceil(np.log2(largest)))
 
@@ -40,7 +43,10 @@ def notional(closes: pl.DataFrame) -> float:
 def challenge(
     closes: pl.DataFrame, name: str, model: Model, levels: Sequence[float], seed: int, since: dt.date
 ) -> pl.DataFrame:
-    """A model's one-day FORECASTS at the closes from `since` on, each from the P&L up to that close.
+    """Run a model on a reported P&L, and give its one-day FORECASTS at the closes from `since` on.
+
+    Each reads only the P&L up to its close. Raises `TooLittleHistory` if the P&L does not fill a window, and
+    `ConfigError` if the model cannot run on a P&L alone.
 
     `closes` are the rows of `aligned`. Days that lack a P&L, and days on which the desk reports no risk and
     makes no P&L, are in no window. A forecast stands until the next P&L.

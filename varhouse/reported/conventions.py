@@ -19,10 +19,11 @@ FEWEST_DAYS = 100  # in which to look for anything but another unit
 
 
 def is_quantile(values: Floats, sign: str | None, name: str) -> bool:
-    """Whether a column of VaR or ES is negative for a loss. `name` is what an error calls it.
+    """Tell whether a column of VaR or ES writes a loss as a negative number, like a quantile of the P&L.
 
-    `sign` is "loss" if it is not, "quantile" if it is, and None to go by the sign of most values.
-    The answer is for the whole column: a forecast of a gain must stay one.
+    `sign` is "loss" or "quantile" if the user says which. With None, the sign of two thirds of the values
+    decides, or a `DataError` is raised that calls the column `name`. The answer is for the whole column, so
+    that a forecast of a gain stays one.
     """
     positive, negative = int((values > 0).sum()), int((values < 0).sum())
     if sign is None and max(positive, negative) < CLEAR_MAJORITY * (positive + negative):
@@ -34,9 +35,10 @@ def is_quantile(values: Floats, sign: str | None, name: str) -> bool:
 
 
 def mismatches(pnl: Floats, var: Floats, confidence: float, horizon: int = 1) -> Iterator[Finding]:
-    """Signs that a VaR is not for the P&L beside it. NaN is a missing value.
+    """Yield findings for signs that a VaR is not meant for its P&L: another unit, horizon or day.
 
-    The tests would blame the model for any of these, or flatter it.
+    `var[i]` is the forecast for `pnl[i]`, with a loss positive, and NaN is a missing value. The backtests
+    would blame the model for any of these, or flatter it.
     """
     both = np.isfinite(pnl) & np.isfinite(var)
     pnl, var = pnl[both], var[both]
@@ -74,5 +76,5 @@ def mismatches(pnl: Floats, var: Floats, confidence: float, horizon: int = 1) ->
 
 
 def _rank_correlation(first: Floats, second: Floats) -> float:
-    """Spearman's; NaN if either is constant."""
+    """Give Spearman's correlation, or NaN if either series is constant."""
     return float(pl.DataFrame({"a": first, "b": second}).select(pl.corr("a", "b", method="spearman")).item())

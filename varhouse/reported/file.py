@@ -51,6 +51,8 @@ _RISK = re.compile(r"(?<![a-z])([cs]?var|es)(?![a-z])|at.risk|shortfall|quantile
 
 @dataclass(frozen=True)
 class ReportedFile:
+    """A reported portfolio's figures as written, one row a day, and findings for unreadable cells."""
+
     rows: pl.DataFrame  # `date`, rising, and each of `fields_of`; NULL where a value is missing
     findings: list[Finding]
 
@@ -61,6 +63,7 @@ def risk_field(header: str) -> str:
 
 
 def fields_of(portfolio: Reported) -> list[str]:
+    """Name a reported portfolio's fields: the three kinds of P&L, and then each column of VaR or ES."""
     return [*PNL_FIELDS, *map(risk_field, risk_headers(portfolio))]
 
 
@@ -76,6 +79,7 @@ def read_reported(portfolio: Reported, folder: Path) -> ReportedFile:
 
 
 def no_match(portfolio: Reported, folder: Path) -> DataError:
+    """Make the error for a key `reported` that matches no file."""
     return DataError(f"no file matches '{portfolio.reported}' in {folder}. Correct 'reported'")
 
 
@@ -110,12 +114,18 @@ def reported_columns(path: Path) -> dict[str, str]:
 
 
 def says_loss(header: str) -> bool:
+    """Tell whether a header names losses alone, which may be written as positive numbers."""
     return bool(_LOSS.match(normalised(header)))
 
 
 def risk_headers(portfolio: Reported) -> dict[str, str | None]:
-    """Each column of VaR or ES, with its `sign`."""
-    return {header: one.sign for one in portfolio.forecasts for header in (one.var, one.es) if header}
+    """Map the header of each column of VaR or ES to its `sign`, which is None if the config gives none."""
+    return {
+        header: forecast.sign
+        for forecast in portfolio.forecasts
+        for header in (forecast.var, forecast.es)
+        if header
+    }
 
 
 def _cells(portfolio: Reported, path: Path | bytes, name: str) -> Iterator[pl.DataFrame]:
@@ -171,9 +181,9 @@ def _only_signed_column(header: Header, titles: list[str], taken: Collection[int
 
 
 def _signs(header: Header, column: int) -> int:
-    """How many signs the numbers in a column's first rows have."""
+    """Count the signs, from 0 to 2, among the numbers other than zero in a column's first rows."""
     read = (readings(cell(row, column)) for row in header.table.head[header.start :])
-    return len({value > 0 for one in read if (value := one.point or one.comma)})
+    return len({value > 0 for number in read if (value := number.point or number.comma)})
 
 
 def one_row_a_day(cells: pl.DataFrame, portfolio: Reported, stored: Sequence[dt.date] = ()) -> pl.DataFrame:
@@ -194,8 +204,8 @@ def one_row_a_day(cells: pl.DataFrame, portfolio: Reported, stored: Sequence[dt.
         )
     rows = cells.select("date").unique().sort("date")
     for field in fields:
-        own = values.filter(field=field).select("date", pl.col("value").alias(field))
-        rows = rows.join(own, on="date", how="left", maintain_order="left")
+        column = values.filter(field=field).select("date", pl.col("value").alias(field))
+        rows = rows.join(column, on="date", how="left", maintain_order="left")
     # A row with nothing in it is a missing day only on a weekday, between days that have something.
     filled = pl.any_horizontal(pl.col(field).is_not_null() for field in fields)
     begun, goes_on = filled.cum_sum() > 0, filled.cum_sum(reverse=True) > 0

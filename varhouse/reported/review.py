@@ -22,13 +22,19 @@ LONGEST_HOLIDAY = 14  # days from one row to the next
 
 
 class Review(NamedTuple):
+    """A reported history that is ready to be tested, and what was odd in it."""
+
     rows: pl.DataFrame  # those that are days, with VaR and ES positive for a loss
     findings: list[Finding]
     reading: str  # the signs and the padding: when new rows change these, they change the older rows too
 
 
 def reviewed(written: pl.DataFrame, portfolio: Reported) -> Review:
-    """Raises `DataError` if a column's sign is unclear, or a VaR has no number."""
+    """Drop a reported history's padded weekends, make its VaR and ES positive for a loss, and check it.
+
+    `written` has the rows of a `ReportedFile`. Raises `DataError` if a column's sign is unclear, or a column
+    of VaR has no number.
+    """
     rows, padding = _without_padding(written)
     turned = [
         risk_field(header)
@@ -64,20 +70,20 @@ def _odd_figures(portfolio: Reported, rows: pl.DataFrame) -> Iterator[Finding]:
         remedy = "If its losses are positive, change its sign. If not, rename it"
         place = f"{portfolio.reported}, column '{title}'"
         yield Finding("loss_as_pnl", "it is read as P&L", remedy=remedy, place=place)
-    for one in portfolio.forecasts:
-        var, name = rows[risk_field(one.var)], f"{portfolio.reported}, column '{one.var}'"
+    for entry in portfolio.forecasts:
+        var, name = rows[risk_field(entry.var)], f"{portfolio.reported}, column '{entry.var}'"
         if var.is_null().all():
             raise DataError(f"{name} has no number. Check the header that 'var' names")
         forecast = var.shift(portfolio.lag)
         doubts = {
             doubt.rule: doubt
-            for doubt in mismatches(rows["pnl"].to_numpy(), forecast.to_numpy(), one.confidence)
+            for doubt in mismatches(rows["pnl"].to_numpy(), forecast.to_numpy(), entry.confidence)
         }
-        if _MANY_DAYS.search(one.var):
+        if _MANY_DAYS.search(entry.var):
             detail = "It is named as a VaR of many days, and tested on one"
             doubts["not_one_day"] = Finding("not_one_day", detail, remedy="Give the one-day VaR")
         yield from (replace(doubt, place=name) for doubt in doubts.values())
-        if one.es and (days := rows["date"].filter(rows[risk_field(one.es)] < var)).len():
+        if entry.es and (days := rows["date"].filter(rows[risk_field(entry.es)] < var)).len():
             detail = f"ES is below this VaR on {len(days):,} days"
             remedy = "Check that both have the same level"
             yield Finding("es_below_var", detail, date=days[0], remedy=remedy, place=name)
