@@ -142,6 +142,16 @@ def test_the_file_is_read_as_people_write_it():
     assert read() == []
 
 
+def test_a_comma_that_may_mark_thousands_is_not_taken_for_a_decimal_one():
+    def amount(separator, value):
+        text = f"date|symbol|action|value\n2024-02-01|A|distribution|{value}\n".replace("|", separator)
+        return read_actions([Delivery("a.txt", text.encode())])[0].amount
+
+    assert [amount(";", "1,250"), amount("\t", "1,25"), amount("\t", "0,125")] == [1.25, 1.25, 0.125]
+    with pytest.raises(DataError, match=r"line 2: '1,250' may .* no comma"):
+        amount("\t", "1,250")
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tests.data.files.samples import workbook
 from tests.projects import weekdays
 from varhouse.config.reported import Reported
 from varhouse.data.frames import findings_frame
@@ -177,3 +178,11 @@ def test_where_takes_one_desk_of_several(read, where, row):
 def test_a_file_of_several_desks_needs_a_where_that_fits(read, where, message):
     with pytest.raises(DataError, match=message):
         read(DESKS, where=where)
+
+
+def test_unformatted_days_of_a_1904_workbook_count_from_1904(tmp_path):
+    day = (MONDAY - dt.date(1904, 1, 1)).days
+    rows = [["Date", "PnL", "VaR"], [day, -5.5, 10], [day + 1, 3.5, 11]]
+    (tmp_path / "desk.xlsx").write_bytes(workbook(date_1904=True, Data=rows))
+    file = read_reported(Reported(reported="desk.xlsx", forecasts=[BANK]), tmp_path)
+    assert file.rows["date"].to_list() == [MONDAY, TUESDAY]

@@ -23,6 +23,7 @@ _HEADERS = {
     "value": ["value"],
 }
 _RATIO = re.compile(r"\s*(?::|/|-?for-?)\s*", re.I)  # between the two numbers of "3:2" or "1-for-10"
+_THOUSANDS = re.compile(r"(?<!\d)[1-9]\d{0,2},\d{3}(?!\d)")  # decimals only where semicolons separate
 _VALUES = {
     "split": "the new shares for one old, such as 2, 0.1 or 3:2",
     "distribution": "the amount a share, such as 5.70",
@@ -89,6 +90,8 @@ def _actions(table: Table, cells: pl.DataFrame) -> Iterator[Action]:
         place = f"{table.name}, line {line}"
         if date is None:
             raise DataError(f"{place}: {text!r:.40} is not a date. Write it as 2024-06-30")
+        if table.separator != ";" and kind in _VALUES and _THOUSANDS.search(value):
+            raise DataError(f"{place}: {value!r:.40} may have thousands or decimals. Write it with no comma")
         yield _action(date, symbol, kind.lower(), value, place, decimal_comma=table.separator != ",")
 
 

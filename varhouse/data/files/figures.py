@@ -50,7 +50,8 @@ def dated_figures(
 def _dated(body: pl.DataFrame, header: Header, reader: DateReader) -> pl.DataFrame:
     """The rows with a `date`. Totals, remarks and repeated headers have none, and are passed over."""
     name = header.table.name
-    body = body.with_columns(file=pl.lit(0, pl.UInt32), text=pl.col(f"text{header.dates}").str.strip_chars())
+    texts = header.table.dates(pl.col(f"text{header.dates}")).str.strip_chars()
+    body = body.with_columns(file=pl.lit(0, pl.UInt32), text=texts)
     body = body.with_columns(date=read_dates(body, [name], reader, Hints(daily=True)))
     for line, text in body.filter(pl.col("date").is_null()).select("line", "text").drop_nulls().iter_rows():
         if resembles_date(text):
