@@ -1,4 +1,4 @@
-"""A user's polars or pandas frame of prices, as validated prices."""
+"""Reads a user's polars or pandas frame of prices, in a long or a wide layout."""
 
 import re
 import warnings
@@ -23,7 +23,9 @@ _TWO_LEVELS = re.compile(r"\('(.*)', '(.*)'\)")  # a column of yfinance's, once 
 
 
 def tidy(prices: Any, held: Collection[str] = ()) -> pl.DataFrame:
-    """PRICES, from a frame with a column for each symbol, a column of symbols, or fields such as "Close".
+    """Read a user's frame as PRICES, with its adjusted close, or else its close, in both price columns.
+
+    The frame has a column for each symbol, a column of symbols, or fields such as "Close".
 
     Columns that `held` names are symbols, whatever they are called. A null or a NaN is a day without a
     price. Anything else that is no price raises DataError, and dates that seem wrong give a warning.
@@ -37,7 +39,10 @@ def tidy(prices: Any, held: Collection[str] = ()) -> pl.DataFrame:
 
 
 def quotes_in(prices: Any, held: Collection[str]) -> pl.DataFrame:
-    """QUOTES, from a frame that `tidy` can read, with any raw closes, splits and currencies that it has."""
+    """Read a frame that `tidy` can read as unchecked QUOTES, keeping raw closes, splits and currencies.
+
+    Raises `DataError` if it holds no price, or a symbol in two currencies.
+    """
     frame = as_polars(prices)
     long = _stacked(frame, set(held).intersection(frame.columns))
     has_close = pl.col("close").count().over("symbol") > 0 if long["close"].count() else pl.lit(False)
@@ -68,7 +73,8 @@ def usable(long: pl.DataFrame, positive: bool = True) -> pl.DataFrame:
         "is one of several for that day": repeats,
     }
     for fault, rule in faults.items():
-        for row in long.filter(rule).head(1).iter_rows(named=True):
+        if len(faulty := long.filter(rule)):
+            row = faulty.row(0, named=True)
             raise DataError(
                 f"The price {row['close']:g} of '{row['symbol']}' on {row['date']} {fault}. "
                 "Pass daily prices, not returns, and correct or drop that row."
@@ -77,7 +83,7 @@ def usable(long: pl.DataFrame, positive: bool = True) -> pl.DataFrame:
 
 
 def _stacked(frame: pl.DataFrame, held: Collection[str]) -> pl.DataFrame:
-    """Give a row for each symbol and day: `symbol`, `date`, `hour`, `currency` and `_values`."""
+    """Give a row for each symbol and day: `symbol`, `date`, `hour`, `currency` and those of `_values`."""
     if _INITIALS.keys() <= set(frame.columns) - set(held):
         frame = frame.rename(_INITIALS)
     stamp, day, hour = _date_column(frame)
@@ -92,7 +98,9 @@ def _stacked(frame: pl.DataFrame, held: Collection[str]) -> pl.DataFrame:
         are_symbols = not _fields(names)
         series = {name: {name: _PRICE} for name in names if name in held or are_symbols}
     else:
-        series = {symbol or _price_column(own): own for symbol, own in _fields(names).items()}
+        series = {
+            symbol or _price_column(its_fields): its_fields for symbol, its_fields in _fields(names).items()
+        }
         series = series or {name: {name: _PRICE} for name in names}
     if not series:
         raise DataError("The frame holds no price.")
@@ -141,7 +149,7 @@ def as_polars(prices: Any) -> pl.DataFrame:
 
 
 def _symbol_column(frame: pl.DataFrame, names: list[str]) -> str | None:
-    """That of a long frame. A column of floats holds prices, whatever it is called."""
+    """Find a long frame's column of symbols, or None. A column of floats never is one, whatever its name."""
     named = [name for name in names if meaning(name).role == "symbol" and not frame[name].dtype.is_numeric()]
     if "symbol" in names and not frame["symbol"].dtype.is_float():
         return "symbol"
@@ -150,7 +158,10 @@ def _symbol_column(frame: pl.DataFrame, names: list[str]) -> str | None:
 
 
 def _fields(names: list[str]) -> dict[str | None, dict[str, Meaning]]:
-    """Each series' columns, if they are fields such as "Open" and "Close". Nothing if they are symbols."""
+    """Group columns such as "Open" and "Close" by their series: {symbol or None: {column: its meaning}}.
+
+    The result is empty if the columns are symbols and not fields.
+    """
     by_series: dict[str | None, dict[str, Meaning]] = {}
     levels = [match.groups() for name in names if (match := _TWO_LEVELS.fullmatch(name))]
     field = max((0, 1), key=lambda at: sum(meaning(pair[at]).role in _PRICE_ROLES for pair in levels))
@@ -160,7 +171,7 @@ def _fields(names: list[str]) -> dict[str | None, dict[str, Meaning]]:
             found = meaning(match[field + 1])._replace(symbol=match[2 - field])
         if found.role in _FIELD_ROLES:
             by_series.setdefault(found.symbol, {})[name] = found
-    fields = {name: found for own in by_series.values() for name, found in own.items()}
+    fields = {name: found for columns in by_series.values() for name, found in columns.items()}
     roles = {found.role for found in fields.values()}
     tickers = all(len(name) <= 4 and name.isupper() for name in fields)  # LOW is Lowe's, and NAV Navistar
     only_fields = len(fields) == len(names) and len(roles) > 1
@@ -182,7 +193,7 @@ def _price_column(fields: dict[str, Meaning]) -> str:
 
 
 def _date_column(frame: pl.DataFrame) -> tuple[str, pl.Expr, pl.Expr]:
-    """Its name, its local date where there are time zones, and its `hour` as in QUOTES."""
+    """Find the one column of dates. Give its name, its local dates, and its `hour` as QUOTES defines it."""
     dated = frame.select(cs.date() | cs.datetime()).columns
     if len(dated) == 1:
         stamps = frame[dated[0]]

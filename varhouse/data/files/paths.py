@@ -33,6 +33,7 @@ def _globbed(pattern: str, base: Path) -> list[Path]:
 
 
 def is_litter(path: PurePath) -> bool:
+    """Tell whether a file is a lock, a backup, a partial download or the like, and so no data."""
     return bool(_LITTER.search(path.name)) or "__MACOSX" in path.parts
 
 
