@@ -1,8 +1,8 @@
-"""Where the portfolios stand: for `status`, and for what a run announces."""
+"""Queries of the runs and the newest results: for `status`, the report, and what a run announces."""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
-from math import inf
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from varhouse.config.fund_rules import RULES
@@ -54,15 +54,27 @@ def unfinished_runs(store: Store, journal: Rows) -> Rows:
     return unfinished
 
 
+def runs_since_publication(store: Store, journal: Rows) -> Rows:
+    """Give the unfinished runs that began after the last one that published figures, oldest first."""
+    since = "".join(f"{run['started_at']:%F %T.%f}" for run in last_run(store))
+    return [run for run in unfinished_runs(store, journal) if run["started_at"] > since]
+
+
+def run_in_words(run: Row) -> str:
+    """Say what became of a run that has published nothing, as a sentence with no capital and no full stop."""
+    ended = "failed" if run["status"] == "failed" else f"was {run['status']}"
+    state = "is running" if run["status"] == "running" else f"{ended}, and published nothing"
+    return f"the {run['flow']} run of {run['started_at'][:16]} UTC {state}"
+
+
 def portfolios(store: Store) -> Rows:
-    """The active ones, each with its last day."""
+    """Give the active rows of `portfolios`, each with its `last_day` and the `last_value` before that day."""
     return store.rows("""
-        SELECT
-            portfolio, currency, kind, limit_model, limit_confidence, limit_horizon, limit_var, last_day,
-            parent, official_model
         FROM portfolios
-        LEFT JOIN (SELECT portfolio, max(date) AS last_day FROM portfolio_returns GROUP BY portfolio)
-            USING (portfolio)
+        LEFT JOIN (
+            SELECT portfolio, max(date) AS last_day, max_by(value, date) AS last_value
+            FROM portfolio_returns GROUP BY portfolio
+        ) USING (portfolio)
         WHERE active ORDER BY portfolio
     """)
 
@@ -76,31 +88,25 @@ def chosen(active: Rows, names: Sequence[str]) -> Rows:
     return [known[name] for name in dict.fromkeys(names or known)]
 
 
+def family_of(chosen: Rows, active: Rows) -> Rows:
+    """Give the `chosen` portfolios and all their parts, each after its parent and with its `depth` from 0."""
+    children = defaultdict(list)
+    for row in active:
+        children[row["parent"]].append(row)
+
+    def under(row: Row, depth: int) -> Iterator[Row]:
+        yield row | {"depth": depth}
+        for child in children[row["portfolio"]]:
+            yield from under(child, depth + 1)
+
+    parts = {part["portfolio"] for row in chosen for part in under(row, 0) if part["depth"]}
+    return [part for row in chosen if row["portfolio"] not in parts for part in under(row, 0)]
+
+
 def main_level(latest: Rows) -> tuple[float, int]:
     """Of the newest forecasts: the confidence nearest to 99%, and the shortest horizon."""
     row = min(latest, key=lambda r: (-r["as_of"].toordinal(), r["horizon"], abs(r["confidence"] - 0.99)))
     return row["confidence"], row["horizon"]
-
-
-def headline(portfolio: Row, latest: Rows, verdicts: Rows, reported: Collection[str]) -> Row | None:
-    """Choose, of one portfolio's newest forecasts, the one that stands for it.
-
-    It is at the main level, by the official model and by no other. If none is official, it is by the model of
-    the key `limit`, else by a `reported` one, else by the best in `verdicts` that is up to date.
-    """
-    candidates = [row for row in latest if portfolio["official_model"] in (None, row["model"])]
-    if not candidates:
-        return None
-    main, ranks = main_level(candidates), {row["model"]: row["rank"] for row in verdicts if row["rank"]}
-    return min(
-        (row for row in candidates if (row["confidence"], row["horizon"]) == main),
-        key=lambda row: (
-            row["model"] != portfolio["limit_model"],
-            row["model"] not in reported,
-            -row["as_of"].toordinal(),
-            ranks.get(row["model"], inf),
-        ),
-    )
 
 
 def reported_models(store: Store) -> Rows:
@@ -159,13 +165,13 @@ def fund_limits_broken_since(store: Store, day: dt.date) -> Rows:
 
 
 def latest_fund_limits(store: Store, names: Sequence[str]) -> Rows:
-    """The newest row of each fund and model, the fullest limit first."""
+    """The newest row of each fund and model: the broken first, then the unchecked, and the fullest."""
     if not _has_funds(store):
         return []
     return store.rows(f"""
         FROM fund_limits {_OF_OFFICIAL_FUND_MODEL} WHERE {among("portfolio", names)}
         QUALIFY as_of = max(as_of) OVER (PARTITION BY portfolio, model)
-        ORDER BY portfolio, within NULLS LAST, ratio DESC, model
+        ORDER BY portfolio, coalesce(within::INTEGER, 0.5), ratio DESC, model
     """)
 
 

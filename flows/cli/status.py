@@ -1,15 +1,17 @@
 """`varhouse status`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import groupby
 
-from flows.cli.status_tree import LIMIT_STATES, family_of, print_tree
+from flows.cli.status_tree import LIMIT_STATES, print_tree
 from flows.cli.terminal import coloured, loss, print_list, print_table, printable, shown
 from flows.wording import count, measure
 from varhouse.config.loading import Project, load
-from varhouse.findings import SERIOUS
-from varhouse.staleness import STALE_RULE
-from warehouse import incidents, limits, status
+from warehouse import figures, incidents, limits, status
+from warehouse.attention import Concern, Kind, concerns
 from warehouse.journal import Journal
+from warehouse.standing import Standing, standings
 from warehouse.status import Row, Rows
 from warehouse.store import Store, published
 from warehouse.workspace import Workspace
@@ -19,40 +21,32 @@ MOST_DETAILED = 6  # portfolios; any more get just their line of the tree, unles
 
 def run(config: str, portfolio: list[str]) -> int:
     project = load(config)
-    unpublished = [asdict(entry) for entry in Journal(Workspace(project.warehouse)).entries()]
-    if unpublished and not project.warehouse.exists():
-        _print_runs(unpublished, [])
+    journal = [asdict(entry) for entry in Journal(Workspace(project.warehouse)).entries()]
+    if journal and not project.warehouse.exists():
+        _print_runs(journal, [])
         print(f"Nothing is published yet: {shown(project.warehouse)} does not exist.")
         return 0
     with published(project.warehouse) as store:
-        _print_runs(status.unfinished_runs(store, unpublished), status.last_run(store))
+        _print_runs(status.runs_since_publication(store, journal), status.last_run(store))
         active = status.portfolios(store)
         chosen = status.chosen(active, portfolio)
-        family = family_of(chosen, active)
-        usage = limits.latest_usage(store, [row["portfolio"] for row in family])
-        detailed = chosen if portfolio or len(chosen) <= MOST_DETAILED else []
-        if len(family) > len(detailed) or (len(family) > 1 and any(row["parent"] for row in family)):
-            print_tree(store, family, usage)
+        family = standings(store, status.family_of(chosen, active))
+        by_name = {standing.name: standing for standing in family}
+        is_few = portfolio or len(chosen) <= MOST_DETAILED
+        detailed = [by_name[row["portfolio"]] for row in chosen] if is_few else []
+        if len(family) > len(detailed) or any(standing.portfolio["depth"] for standing in family):
+            print_tree(family)
         if detailed or not family:
-            _print_portfolios(store, detailed, usage, project)
+            _print_portfolios(store, detailed, project)
         print()
-        _print_limit_alerts(store, family, [row for row in usage if row["portfolio"] not in _names(detailed)])
-        _print_alerts(store, family)
+        _print_concerns(concerns(store, family, journal))
+        _print_remarks(store, family)
     return 0
 
 
-def _names(portfolios: Rows) -> list[str]:
-    return [row["portfolio"] for row in portfolios]
-
-
 def _print_runs(unpublished: Rows, last: Rows) -> None:
-    later = [
-        run for run in unpublished if not last or run["started_at"] > f"{last[0]['started_at']:%F %T.%f}"
-    ]
-    for run in later[-3:]:
-        state = "is running" if run["status"] == "running" else f"{run['status']}, and published nothing"
-        state = state if run["status"] in ("running", "failed") else f"was {state}"
-        print(f"The {run['flow']} run of {run['started_at'][:16]} UTC {state}.")
+    for run in unpublished[-3:]:
+        print(f"T{status.run_in_words(run)[1:]}.")
         print_list("  ", (run["message"] or "").splitlines())
     for run in last:
         print(
@@ -60,38 +54,31 @@ def _print_runs(unpublished: Rows, last: Rows) -> None:
             f"{run['finished_at']:%F %R} UTC; {count(run['prices_loaded'], 'price')}, "
             f"{count(run['forecasts_computed'], 'forecast')}."
         )
-        print_list("  ", (run["message"] or "").splitlines())
 
 
-def _print_portfolios(store: Store, portfolios: Rows, usage: Rows, project: Project) -> None:
-    names = _names(portfolios)
-    latest = status.latest_var(store, names)
-    if not latest and not usage:
+def _print_portfolios(store: Store, detailed: Sequence[Standing], project: Project) -> None:
+    latest = [row for standing in detailed for row in standing.latest]
+    if not latest and not any(standing.limits for standing in detailed):
         configured = project.config.portfolios or project.config.reported
         print("\nThere is no forecast yet." if configured else "\nNo portfolio is configured.")
         return
-    confidence, horizon = status.main_level(latest) if latest else (0.99, 1)
-    zones = {
-        (row["portfolio"], row["model"]): row
-        for row in status.zones(store, names)
-        if row["confidence"] == confidence
-    }
-    verdicts = {
-        (row["portfolio"], row["model"]): row for row in status.verdicts(store, names, confidence, horizon)
-    }
-    for portfolio in portfolios:
-        own = [row for row in latest if row["portfolio"] == portfolio["portfolio"]]
+    main = status.main_level(latest) if latest else (0.99, 1)
+    names = [standing.name for standing in detailed]
+    verdicts = {(row["portfolio"], row["model"]): row for row in status.verdicts(store, names, *main)}
+    for standing in detailed:
         models = [
-            {"zone": None, "rank": None, "verdict": ""} | zones.get(key, {}) | verdicts.get(key, {}) | row
-            for row in own
-            if (row["confidence"], row["horizon"]) == (confidence, horizon)
-            for key in [(row["portfolio"], row["model"])]
+            {"zone": None, "rank": None, "verdict": ""}
+            | (row["light"] or {})
+            | verdicts.get((standing.name, row["model"]), {})
+            | row
+            for row in standing.latest
+            if (row["confidence"], row["horizon"]) == main
         ]
         if models:
-            _print_models(portfolio, sorted(models, key=lambda row: row["rank"] or len(models) + 1))
+            _print_models(standing.portfolio, sorted(models, key=lambda row: row["rank"] or len(models) + 1))
         else:
-            print(f"\n{printable(portfolio['portfolio'])}: no forecast yet")
-        _print_limits([row for row in usage if row["portfolio"] == portfolio["portfolio"]])
+            print(f"\n{printable(standing.name)}: no forecast yet")
+        _print_limits(standing.limits)
 
 
 def _print_models(portfolio: Row, ranked: Rows) -> None:
@@ -141,39 +128,30 @@ def _usage_in_words(row: Row) -> str:
     if row["status"] == "unchecked":
         return f"{subject}, since {row['reason']}"
     allowed = f" of {loss(row, row['allowed'])}" if row["allowed"] else ""
-    return f"{subject}: {loss(row, row['amount'])} is {row['usage']:.0%}{allowed}"
+    return f"{subject}: {loss(row, row['amount'])} is {figures.usage(row['usage'])}{allowed}"
 
 
-def _print_limit_alerts(store: Store, portfolios: Rows, usage: Rows) -> None:
-    """Print the open incidents, and those limits of `usage` that are unchecked."""
-    open_ones = [
-        f"#{row['incident']} {row['portfolio']}, {limits.title(row)}, since {row['first_date']}, "
-        f"at worst {row['worst_usage']:.0%}"
-        + (f"; signed off by {row['signed_off_by']}" if row["signed_off_by"] else "")
-        for row in incidents.open_incidents(store, _names(portfolios))
-    ]
-    print_list("Open incident: ", open_ones)
-    if closed := incidents.count_closed_unsigned(store, _names(portfolios)):
+def _print_concerns(found: Sequence[Concern]) -> None:
+    """Print what needs attention. A run that failed has been told of at the top."""
+    for kind, own in groupby(found, key=lambda concern: concern.kind):
+        if kind is not Kind.RUN:
+            title = coloured(kind.value, "red" if kind.is_grave else "yellow")
+            print_list(f"{title}: ", [_concern_in_words(concern) for concern in own])
+
+
+def _concern_in_words(concern: Concern) -> str:
+    text = ", ".join(filter(None, [status.some_of(concern.portfolios), concern.text]))
+    text += f". {concern.remedy}." if concern.remedy else "."
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")  # for any console
+
+
+def _print_remarks(store: Store, family: Sequence[Standing]) -> None:
+    """Print what is worth knowing, but needs no attention."""
+    kept = [row for standing in family for row in standing.fund_limits if row["within"]]
+    print_list(
+        "Fund limit kept: ", [f"{row['portfolio']}, {status.fund_limit_in_words(row)}." for row in kept]
+    )
+    if closed := incidents.count_closed_unsigned(store, [standing.name for standing in family]):
         print(f"Ended, and not signed off: {count(closed, 'incident')} in limit_incidents.")
-    unchecked = [
-        f"{row['portfolio']}, {_usage_in_words(row)}" for row in usage if row["status"] == "unchecked"
-    ]
-    print_list("Limit unchecked: ", unchecked, most=3)  # the tree marks each of them
-
-
-def _print_alerts(store: Store, portfolios: Rows) -> None:
-    names = _names(portfolios)
-    for row in status.latest_fund_limits(store, names):
-        state = {True: "kept", False: coloured("BROKEN", "red"), None: "unchecked"}[row["within"]]
-        words = f"{row['portfolio']}, {status.fund_limit_in_words(row)}"
-        print(f"Fund limit {state}: {printable(words)}.")
-    stale = [row for row in status.findings_of(store, [STALE_RULE]) if row["portfolio"] in names]
-    print_list("Stale: ", [f"{row['portfolio']}, {row['symbol']}: {row['detail']}" for row in stale])
-    others = [rule for rule in SERIOUS if rule != STALE_RULE]
-    doubted: dict[str, list[str]] = {}  # a late file casts one doubt on every level of the tree
-    for row in status.findings_of(store, others):
-        if row["portfolio"] in names:
-            doubted.setdefault(row["detail"], []).append(row["portfolio"])
-    print_list("In doubt: ", [f"{status.some_of(own)}, {detail}" for detail, own in doubted.items()])
     counts = ", ".join(f"{row['findings']:,} {row['rule']}" for row in status.findings_by_rule(store))
     print(f"In data_issues: {counts or 'nothing'}.")

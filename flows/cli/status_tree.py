@@ -1,13 +1,13 @@
 """The table with which `varhouse status` shows many portfolios: a line for each, under its parent."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 from flows.cli.terminal import coloured, loss, print_table, printable
 from flows.wording import count, measure
-from warehouse import limits, status
-from warehouse.status import Row, Rows
-from warehouse.store import Store
+from warehouse import limits
+from warehouse.figures import usage
+from warehouse.standing import Standing
+from warehouse.status import Rows
 
 MOST_LINES = 64
 # The word and the colour of each status of a limit.
@@ -19,50 +19,28 @@ LIMIT_STATES = {
 }
 
 
-def family_of(chosen: Rows, active: Rows) -> Rows:
-    """Give the `chosen` portfolios and all their parts, each after its parent and with its `depth` from 0."""
-    children = defaultdict(list)
-    for row in active:
-        children[row["parent"]].append(row)
-
-    def under(row: Row, depth: int) -> Iterator[Row]:
-        yield row | {"depth": depth}
-        for child in children[row["portfolio"]]:
-            yield from under(child, depth + 1)
-
-    parts = {part["portfolio"] for row in chosen for part in under(row, 0) if part["depth"]}
-    return [part for row in chosen if row["portfolio"] not in parts for part in under(row, 0)]
-
-
-def print_tree(store: Store, family: Rows, usage: Rows) -> None:
+def print_tree(family: Sequence[Standing]) -> None:
     """Print each portfolio's headline, the date of its book, and the limit that most needs attention.
 
-    `usage` has the newest rows of their limits, the gravest first. Beyond MOST_LINES, the portfolios whose
-    limits need attention are kept, and then those nearest to the top.
+    Beyond MOST_LINES, the portfolios whose limits need attention are kept, and then those nearest to the top.
     """
-    usage_of = defaultdict(list)
-    for row in usage:
-        usage_of[row["portfolio"]].append(row)
-    troubled = {row["portfolio"] for row in usage if row["status"] != "within"}
-    by_need = sorted(family, key=lambda row: (row["portfolio"] not in troubled, row["depth"]))
-    kept = {row["portfolio"] for row in by_need[:MOST_LINES]}
-    shown = [row for row in family if row["portfolio"] in kept]
-    headlines = _headlines(store, shown)
-    zones = {
-        (row["portfolio"], row["model"], row["confidence"]): row["zone"]
-        for row in status.zones(store, [*kept])
-    }
-    newest = max(headlines.values(), key=lambda row: row["as_of"], default=None)
+    by_need = sorted(
+        family, key=lambda own: (all(row["status"] == "within" for row in own.limits), own.portfolio["depth"])
+    )
+    kept = {standing.name for standing in by_need[:MOST_LINES]}
+    shown = [standing for standing in family if standing.name in kept]
+    headlines = [standing.headline for standing in shown if standing.headline]
+    newest = max(headlines, key=lambda row: row["as_of"], default=None)
 
-    def cells(portfolio: Row) -> list[str]:
-        name = portfolio["portfolio"]
-        title = printable("  " * portfolio["depth"] + name)
-        if not (row := headlines.get(name)) or not newest:
+    def cells(standing: Standing) -> list[str]:
+        portfolio = standing.portfolio
+        title = printable("  " * portfolio["depth"] + standing.name)
+        if not (row := standing.headline) or not newest:
             model = printable(portfolio["official_model"] or "")
-            return [title, "", "no forecast", "", "", model, "", _limit_cell(usage_of[name])]
+            return [title, "", "no forecast", "", "", model, "", _limit_cell(standing.limits)]
         remarks = [measure(row)] if measure(row) != measure(newest) else []
         remarks += [f"as of {row['as_of']}"] if row["as_of"] != newest["as_of"] else []
-        zone = zones.get((name, row["model"], row["confidence"]))
+        zone = row["light"] and row["light"]["zone"]
         return [
             title,
             str(row["holdings_date"] or ""),
@@ -71,7 +49,7 @@ def print_tree(store: Store, family: Rows, usage: Rows) -> None:
             "" if row["value"] == 1 else portfolio["currency"] or "",
             printable(row["model"]) + (f" ({', '.join(remarks)})" if remarks else ""),
             coloured(zone or "", zone),
-            _limit_cell(usage_of[name]),
+            _limit_cell(standing.limits),
         ]
 
     print(f"\n{measure(newest)} as of {newest['as_of']}" if newest else "\nThere is no forecast yet.")
@@ -81,28 +59,11 @@ def print_tree(store: Store, family: Rows, usage: Rows) -> None:
         print(f"{count(left_out, 'more portfolio')}: choose with --portfolio NAME.")
 
 
-def _headlines(store: Store, portfolios: Rows) -> dict[str, Row]:
-    """Give the forecast that stands for each portfolio. Only those with no official model need a ranking."""
-    latest = status.latest_var(store, [row["portfolio"] for row in portfolios])
-    unofficial = [row["portfolio"] for row in portfolios if not row["official_model"]]
-    verdicts = status.verdicts(store, unofficial, *status.main_level(latest)) if unofficial and latest else []
-    reported = status.reported_models(store)
-    headlines = {}
-    for portfolio in portfolios:
-        name = portfolio["portfolio"]
-        own, ranked, from_file = (
-            [row for row in rows if row["portfolio"] == name] for rows in (latest, verdicts, reported)
-        )
-        if row := status.headline(portfolio, own, ranked, [row["model"] for row in from_file]):
-            headlines[name] = row
-    return headlines
-
-
-def _limit_cell(usage: Rows) -> str:
+def _limit_cell(rows: Rows) -> str:
     """Give the first of a portfolio's limits, and count the others that need attention."""
-    if not usage:
+    if not rows:
         return ""
-    row, others = usage[0], sum(other["status"] != "within" for other in usage[1:])
-    used = "" if row["status"] == "unchecked" else f" {row['usage']:.0%}"
+    row, others = rows[0], sum(other["status"] != "within" for other in rows[1:])
+    used = "" if row["status"] == "unchecked" else f" {usage(row['usage'])}"
     state = "" if row["status"] == "within" else f" {coloured(*LIMIT_STATES[row['status']])}"
     return f"{printable(limits.title(row))}{used}{state}" + (f", and {others} more" if others else "")

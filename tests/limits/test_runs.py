@@ -120,11 +120,13 @@ def test_status_and_the_report_show_the_tree_the_limits_and_the_incidents(folder
     usage = f"{CLOSES['A'][-1] * 100 / 4000:.0%}"
     assert status == 0
     assert re.search(rf"\n  funds/EQ +{DAYS[30]} .* normal .*sector \(Energy\) {usage} BROKEN\n", out)
-    assert f"Open incident: #1 funds/EQ, sector (Energy), since {DAYS[30]}" in out
-    assert "Limit unchecked: typo" in out
+    assert re.search(
+        rf"Limit broken: funds/EQ, the net exposure to Energy .*incident #1 since {DAYS[30]}", out
+    )
+    assert re.search("Not checked: .*the limit 'typo' is unchecked", out)
     write_report(folder.warehouse, folder.path / "risk.html")
     page = (folder.path / "risk.html").read_text(encoding="utf-8")
-    assert "The net exposure to Energy is" in page.split("Needs attention")[1].split("</li>")[0]
+    assert "the net exposure to Energy is" in page.split("Needs attention")[1].split("</li>")[0]
 
 
 def test_a_sign_off_is_whole_or_nothing_and_outlasts_a_raised_limit(folder, capsys, monkeypatch):

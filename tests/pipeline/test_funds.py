@@ -68,8 +68,9 @@ def test_a_broken_limit_is_news_and_leads_the_report(tmp_path):
     assert (geared["ratio"], geared["limit_ratio"]) == pytest.approx((2.5, 2))
     assert folder.nightly().news.fund_limits == []
     write_report(folder.warehouse, tmp_path / "risk.html")
-    top = (tmp_path / "risk.html").read_text(encoding="utf-8").split("Needs attention")[1].split("</li>")[0]
-    assert "VaR by m is 250.0% of that of index, and UCITS allows 200%" in top
+    top = (tmp_path / "risk.html").read_text(encoding="utf-8").split("Needs attention")[1].split("</li>")
+    assert f"VaR by m is {thin['ratio']:.1%} of net assets, and UCITS allows 20%" in top[0]
+    assert "VaR by m is 250.0% of that of index, and UCITS allows 200%" in top[1]
 
 
 def test_delta_alone_is_refused_for_a_fund_of_options(tmp_path):

@@ -20,7 +20,7 @@ def series_charts(series: pl.DataFrame, autocorrelations: pl.DataFrame) -> dict[
     prices, returns = (series.filter(pl.col("value").is_finite(), measure=m) for m in ("price", "return"))
     charts: dict[str, Any] = {}
     if len(prices) > 1:
-        charts["prices"] = {"days": pack_days(prices["date"]), "values": pack(prices["value"].to_numpy())}
+        charts["prices"] = {"days": pack_days(prices["date"]), "values": pack(prices["value"], exact=False)}
     if _varies(values := prices["value"].to_numpy()):
         charts["levels"] = _histogram(values, 40)
     if _varies(values := returns["value"].to_numpy()):

@@ -9,16 +9,21 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from warehouse.status import Row, Rows
+
+ROUNDED_BITS = np.uint64(37)  # of a float64's 52, which leaves a relative error under 2e-5
+LISTED = 5  # breaches, where there is no script to pick one
+
 
 def pack(values: ArrayLike, exact: bool = True) -> str:
-    """Little-endian float32, byte plane after byte plane, deflated, in base64. `unpack` in data.js undoes it.
+    """Write little-endian float64, byte plane after byte plane, deflated, in base64. data.js undoes it.
 
-    Unless `exact`, the lowest byte is rounded away, which leaves a relative error under 2e-5.
+    Unless `exact`, the lowest bits are rounded away. That will do for a line, but not for a printed figure.
     """
-    bits = np.array(values, dtype="<f4").view("<u4")
+    bits = np.array(values, dtype="<f8").view("<u8")
     if not exact:
-        bits = ((bits + 0x80) & 0xFFFFFF00).astype("<u4")
-    return base64.b64encode(zlib.compress(bits.view(np.uint8).reshape(-1, 4).T.tobytes())).decode()
+        bits = (((bits >> (ROUNDED_BITS - 1)) + 1) >> 1 << ROUNDED_BITS).astype("<u8")
+    return base64.b64encode(zlib.compress(bits.view(np.uint8).reshape(-1, 8).T.tobytes())).decode()
 
 
 def pack_days(dates: pl.Series) -> str:
@@ -27,7 +32,10 @@ def pack_days(dates: pl.Series) -> str:
 
 
 def histories(outcomes: pl.DataFrame, causes: pl.DataFrame, models: Sequence[str]) -> dict[int, Any]:
-    """By horizon: the days, their P&L, its causes, and the VaR and breaches of each "model/confidence"."""
+    """Give, by horizon: the days, their P&L, and the VaR of each "model/confidence".
+
+    The lines are rounded. The P&L of a day that any model breached, and the VaR of each breach, are exact.
+    """
     found = {}
     for (horizon,), rows in outcomes.partition_by("horizon", as_dict=True).items():
         days = rows.unique("date").sort("date")
@@ -36,17 +44,32 @@ def histories(outcomes: pl.DataFrame, causes: pl.DataFrame, models: Sequence[str
             places = days["date"].search_sorted(own["date"]).to_numpy()
             var = np.full(len(days), np.nan)
             var[places] = own["var"].to_numpy()
+            breaches = places[own["breach"].to_numpy()]
             lines[f"{models.index(model)}/{confidence}"] = {
                 "var": pack(var, exact=False),
-                "breaches": places[own["breach"].to_numpy()].tolist(),
+                "breaches": pack(breaches),
+                "breachedVar": pack(var[breaches]),
             }
+        breached = rows.filter("breach").unique("date").sort("date")
+        explained = causes.filter(horizon=horizon).join(breached, on="date", how="semi")
         found[horizon] = {
             "days": pack_days(days["date"]),
-            "pnl": pack(days["pnl"].to_numpy()),
+            "pnl": pack(days["pnl"], exact=False),
+            "breached": pack(days["date"].search_sorted(breached["date"])),
+            "breachedPnl": pack(breached["pnl"]),
             "lines": lines,
-            "causes": _causes(causes.filter(horizon=horizon).join(days, on="date", how="semi"), days["date"]),
+            "causes": _causes(explained, days["date"]),
         }
     return found
+
+
+def latest_breaches(outcomes: pl.DataFrame, causes: pl.DataFrame, forecast: Row | None) -> Rows:
+    """Give the last LISTED breaches of a forecast's model, newest first, each with its worst `position`."""
+    if not forecast:
+        return []
+    own = outcomes.filter("breach", **{key: forecast[key] for key in ("model", "confidence", "horizon")})
+    worst = causes.filter(horizon=forecast["horizon"]).unique("date", keep="first").select("date", "position")
+    return own.tail(LISTED).join(worst, on="date", how="left").sort("date", descending=True).to_dicts()
 
 
 def _causes(causes: pl.DataFrame, dates: pl.Series) -> dict[str, Any] | None:

@@ -1,213 +1,236 @@
-"""What the HTML report reads: the public views, for the portfolios and models in the config."""
+"""What the report reads from the views. Each query serves several portfolios, so that a firm stays quick."""
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
 from varhouse.findings import SERIOUS
-from warehouse import breach_causes
+from warehouse import breach_causes, limits
 from warehouse.status import Rows
 from warehouse.store import Store, among, literal
 
 KEY = "portfolio, model, confidence, horizon"
-IS_SERIOUS = f"({among('rule', SERIOUS)} OR action = 'failed')"
+TREND = 60  # forecasts
+LIMIT_DAYS = 365
 
 
-def active_portfolios(store: Store) -> Rows:
-    return store.rows("FROM portfolios WHERE active ORDER BY portfolio")
+@dataclass(frozen=True)
+class Reader:
+    """Reads the rows of the portfolios `names`. A model's rows are read only for the keys of `forecasts`."""
 
+    store: Store
+    names: Sequence[str]
+    forecasts: Rows  # of `latest_var`
 
-def last_days(store: Store, names: Sequence[str]) -> Rows:
-    return store.rows(f"""
-        SELECT portfolio, max(date) AS last_day, max_by(value, date) AS value
-        FROM portfolio_returns WHERE {among("portfolio", names)} GROUP BY portfolio
-    """)
+    def trends(self) -> Rows:
+        """Give the last TREND forecasts, each with the VaR that was first `published` for its close."""
+        return self.store.rows(f"""
+            SELECT portfolio, as_of, var, published
+            FROM (FROM forecasts {self._keyed()} AND as_of > DATE '{self._oldest}' - {2 * TREND})
+            LEFT JOIN (
+                SELECT {KEY}, as_of, min_by(var, run_id) AS published FROM published_var GROUP BY ALL
+            ) USING ({KEY}, as_of)
+            QUALIFY row_number() OVER (PARTITION BY portfolio ORDER BY as_of DESC) <= {TREND} ORDER BY as_of
+        """)
 
+    def stresses(self) -> Rows:
+        return self.store.rows(f"FROM stress_results {self._newest()} ORDER BY pnl NULLS LAST, scenario")
 
-def model_definitions(store: Store, name: str) -> Rows:
-    return store.rows(f"SELECT model, definition FROM models WHERE active AND {_of(name)} ORDER BY model")
-
-
-def latest_with_previous(store: Store, names: Sequence[str]) -> Rows:
-    """The newest forecasts, each with the VaR of the forecast before it, if that is under 100 days older."""
-    chosen = among("portfolio", names)
-    return store.rows(f"""
-        WITH latest AS MATERIALIZED (FROM latest_var WHERE {chosen}),
-        previous AS (
-            SELECT {KEY}, max(f.as_of) AS previous_as_of, max_by(f.var, f.as_of) AS previous_var
-            FROM (FROM forecasts WHERE {chosen} AND as_of > (SELECT min(as_of) - 100 FROM latest)) AS f
-            JOIN latest AS l USING ({KEY})
-            WHERE f.as_of < l.as_of AND f.as_of > l.as_of - 100
-            GROUP BY ALL
+    def stress_by(self, tag: str) -> Rows:
+        return self.store.rows(
+            f"FROM stress_by({literal(tag)}) {self._newest()} ORDER BY abs(pnl) DESC, label"
         )
-        FROM latest LEFT JOIN previous USING ({KEY}) ORDER BY {KEY}
-    """)
 
+    def stress_records(self) -> Rows:
+        """Give, for each driver, how its predicted scenarios fared on the days when it moved hard."""
+        return self.store.rows(f"""
+            SELECT
+                portfolio, driver, count(*) AS days, count(*) FILTER (pnl BETWEEN low AND high) AS inside,
+                sum(abs(pnl - predicted)) / nullif(sum(abs(pnl)), 0) AS error_share
+            FROM stress_backtests WHERE {self._ours} GROUP BY ALL ORDER BY ALL
+        """)
 
-def serious_findings(store: Store) -> Rows:
-    return store.rows(
-        f"SELECT portfolio, symbol, rule, detail FROM data_issues WHERE {IS_SERIOUS} ORDER BY ALL"
-    )
-
-
-def findings_by_rule(store: Store, names: Sequence[str]) -> Rows:
-    """A portfolio's own findings, and those about its symbols."""
-    return store.rows(f"""
-        WITH chosen AS (FROM portfolios WHERE {among("portfolio", names)}),
-        held AS (SELECT portfolio, unnest(symbols) AS symbol FROM chosen),
-        found AS (
-            SELECT portfolio, symbol, date, rule, action, detail
-            FROM data_issues SEMI JOIN chosen USING (portfolio)
-            UNION ALL
-            SELECT held.portfolio, symbol, date, rule, action, detail
-            FROM data_issues AS i JOIN held USING (symbol) WHERE i.portfolio IS NULL
+    def exposures(self) -> Rows:
+        return self.store.rows(
+            f"FROM factor_exposures {self._newest()} ORDER BY driver IS NULL, variance_share DESC, driver"
         )
-        SELECT
-            portfolio, rule, action, {IS_SERIOUS} AS serious, count(*) AS findings, max(date) AS date,
-            first(concat_ws(': ', symbol, detail) ORDER BY date DESC, symbol, detail) AS detail
-        FROM found GROUP BY ALL ORDER BY portfolio, serious DESC, date DESC, rule, action
-    """)
 
+    def tracking(self) -> Rows:
+        return self.store.rows(f"FROM tracking {self._newest()}")
 
-def days_over_limit(store: Store, name: str) -> Rows:
-    return store.rows(f"SELECT count(*) AS days, max(as_of) AS last FROM limit_breaches WHERE {_of(name)}")
+    def limit_histories(self) -> Rows:
+        """Give each limit's usage in its last LIMIT_DAYS; for one with labels, that of each day's fullest."""
+        if not limits.has_limits(self.store):
+            return []
+        return self.store.rows(f"""
+            SELECT portfolio, name, as_of, max(usage) AS usage, bool_or(status = 'broken') AS broken
+            FROM limit_usage WHERE {self._ours} GROUP BY portfolio, name, as_of
+            QUALIFY as_of > max(as_of) OVER (PARTITION BY portfolio, name) - {LIMIT_DAYS} ORDER BY as_of
+        """)
 
-
-def judged_models(store: Store, name: str) -> Rows:
-    return store.rows(f"""
-        FROM (SELECT {KEY}, passes, verdict FROM model_verdicts WHERE {_of(name)})
-        JOIN (SELECT portfolio, model, stressed FROM models) USING (portfolio, model)
-        LEFT JOIN (FROM lr_tests WHERE {_of(name)}) USING ({KEY})
-        LEFT JOIN (SELECT * RENAME (observations AS shared) FROM model_comparison WHERE {_of(name)})
-            USING ({KEY})
-        ORDER BY rank, model
-    """)
-
-
-def backtests(store: Store, name: str) -> Rows:
-    return store.rows(f"FROM backtest_results WHERE {_of(name)}")
-
-
-def yearly_lights(store: Store, name: str) -> Rows:
-    return store.rows(f"""
-        FROM (SELECT *, 1 AS horizon FROM yearly_traffic_light) {_current(name)} ORDER BY year
-    """)
-
-
-def latest_exceptions(store: Store, name: str) -> Rows:
-    return store.rows(f"""
-        FROM (SELECT *, 1 AS horizon FROM regulatory_backtests) {_current(name)}
-        QUALIFY date = max(date) OVER () ORDER BY model
-    """)
-
-
-def latest_capital(store: Store, name: str) -> Rows:
-    """Of the models that are judged: a stressed one is a term of the others' capital."""
-    return store.rows(f"""
-        FROM capital
-        SEMI JOIN (FROM models WHERE active AND NOT stressed) USING (portfolio, model)
-        WHERE {_of(name)} QUALIFY date = max(date) OVER () ORDER BY model
-    """)
-
-
-def latest_attribution(store: Store, name: str, last_day: dt.date) -> Rows:
-    """Each date costs a sort of 250 days, so only the last month is searched."""
-    return store.rows(f"""
-        FROM pnl_attribution WHERE {_of(name)} AND date > DATE '{last_day}' - 31 ORDER BY date DESC LIMIT 1
-    """)
-
-
-def outcomes(store: Store, name: str) -> pl.DataFrame:
-    return store.frame(f"""
-        SELECT model, confidence, horizon, date, var, pnl, breach
-        FROM outcomes {_current(name)} ORDER BY ALL
-    """)
-
-
-def causes(store: Store, name: str) -> pl.DataFrame:
-    return breach_causes.largest(store, _of(name))
-
-
-def episodes(store: Store, name: str) -> Rows:
-    """The gravest first."""
-    return store.rows(f"FROM breach_episodes WHERE {_of(name)} ORDER BY total_pnl, first_date")
-
-
-def latest_contributions(store: Store, name: str) -> Rows:
-    return store.rows(f"FROM contributions {_latest(name)} ORDER BY abs(component_var) DESC, position")
-
-
-def latest_changes(store: Store, name: str) -> Rows:
-    return store.rows(f"FROM var_changes {_latest(name)}")
-
-
-def latest_risk_classes(store: Store, name: str) -> Rows:
-    return store.rows(f"FROM risk_classes {_latest(name)} ORDER BY standalone_var DESC, risk_class")
-
-
-def latest_risk_by(store: Store, name: str, tag: str) -> Rows:
-    return store.rows(f"FROM risk_by({literal(tag)}) {_latest(name)} ORDER BY abs(component_var) DESC, label")
-
-
-def telling_tags(store: Store, name: str, most: int, few: int) -> list[str]:
-    """The tags, `type` and `currency` among them, that divide the latest book; the evenest division first.
-
-    One with many more labels than a table's `few` rows comes last.
-    A tag that has a label for nearly every position, as a name does, is left out unless it has only a `few`.
-    So is a broker's column on whether dividends are reinvested.
-    """
-    rows = store.rows(f"""
-        WITH held AS (FROM positions WHERE {_of(name)} QUALIFY as_of = max(as_of) OVER ()),
-        tagged AS (SELECT unnest(map_keys(tags)) AS tag, unnest(map_values(tags)) AS label FROM held),
-        labelled AS (
-            SELECT tag, label FROM tagged
-            WHERE tag NOT IN ('type', 'currency', 'symbol') AND tag NOT LIKE 'reinvest%'
-            UNION ALL SELECT 'type', type FROM held
-            UNION ALL SELECT 'currency', currency FROM held
-        ),
-        sizes AS (
-            SELECT tag, label, count(*) AS members, (SELECT count(*) FROM held) AS book
-            FROM labelled GROUP BY ALL
+    def incidents(self) -> Rows:
+        return self.store.rows(
+            f"FROM limit_incidents WHERE {self._ours} ORDER BY open DESC, last_date DESC, incident DESC"
         )
-        SELECT tag FROM sizes GROUP BY tag, book
-        HAVING max(members) < book AND (count(*) <= {few} OR 2 * count(*) <= sum(members))
-        ORDER BY count(*) > 2 * {few}, greatest(max(members), book - sum(members)), tag
-        LIMIT {most}
-    """)
-    return [row["tag"] for row in rows]
 
+    def findings(self) -> Rows:
+        """Count each portfolio's own findings, and those about its symbols, by rule."""
+        return self.store.rows(f"""
+            WITH held AS (SELECT portfolio, unnest(symbols) AS symbol FROM portfolios WHERE {self._ours}),
+            found AS (
+                SELECT portfolio, symbol, date, rule, action, detail FROM data_issues WHERE {self._ours}
+                UNION ALL
+                SELECT held.portfolio, symbol, date, rule, action, detail
+                FROM data_issues AS i JOIN held USING (symbol) WHERE i.portfolio IS NULL
+            )
+            SELECT
+                portfolio, rule, action, {among("rule", SERIOUS)} OR action = 'failed' AS serious,
+                count(*) AS findings, max(date) AS date,
+                first(concat_ws(': ', symbol, detail) ORDER BY date DESC, symbol, detail) AS detail
+            FROM found GROUP BY ALL ORDER BY portfolio, serious DESC, date DESC, rule, action
+        """)
 
-def latest_stresses(store: Store, name: str) -> Rows:
-    return store.rows(f"""
-        FROM stress_results WHERE {_of(name)} QUALIFY as_of = max(as_of) OVER () ORDER BY pnl, scenario
-    """)
+    def definitions(self) -> Rows:
+        return self.store.rows(
+            f"SELECT portfolio, model, definition FROM models WHERE active AND {self._ours}"
+        )
 
+    def judged_models(self) -> Rows:
+        """Give every model at the levels and horizons of `forecasts`, the best first."""
+        ours = self._keyed("portfolio, confidence, horizon")
+        return self.store.rows(f"""
+            FROM (SELECT {KEY}, passes, verdict FROM model_verdicts {ours})
+            JOIN (SELECT portfolio, model, stressed FROM models) USING (portfolio, model)
+            LEFT JOIN (FROM lr_tests {ours}) USING ({KEY})
+            LEFT JOIN (SELECT * RENAME (observations AS shared) FROM model_comparison {ours}) USING ({KEY})
+            ORDER BY rank, model
+        """)
 
-def series(store: Store, name: str) -> pl.DataFrame:
-    return store.frame(f"SELECT measure, date, value FROM series WHERE {_series(name)} ORDER BY date")
+    def backtests(self) -> Rows:
+        return self.store.rows(f"FROM backtest_results {self._keyed()}")
 
+    def yearly_lights(self) -> Rows:
+        return self.store.rows(
+            f"FROM (SELECT *, 1 AS horizon FROM yearly_traffic_light) {self._keyed()} ORDER BY year"
+        )
 
-def series_statistics(store: Store, name: str) -> Rows:
-    return store.rows(f"FROM series_statistics WHERE {_series(name)}")
+    def capital(self) -> Rows:
+        """Give the newest of the models that are judged: a stressed one is a term of the others' capital."""
+        return self.store.rows(f"""
+            FROM capital SEMI JOIN (FROM models WHERE active AND NOT stressed) USING (portfolio, model)
+            {self._newest("date")} ORDER BY model
+        """)
 
+    def outcomes(self, most: int | None) -> pl.DataFrame:
+        """Give the last `most` of each model, level and horizon, or all."""
+        recent = (
+            f"QUALIFY row_number() OVER (PARTITION BY {KEY} ORDER BY date DESC) <= {most}" if most else ""
+        )
+        return self.store.frame(
+            f"SELECT {KEY}, date, var, pnl, breach FROM outcomes {self._keyed()} {recent} ORDER BY ALL"
+        )
 
-def autocorrelations(store: Store, name: str) -> pl.DataFrame:
-    return store.frame(f"SELECT measure, lag, acf FROM autocorrelations WHERE {_series(name)} ORDER BY lag")
+    def causes(self, since: dt.date) -> pl.DataFrame:
+        return breach_causes.largest(self.store, f"{self._ours} AND date >= '{since}'")
 
+    def episodes(self) -> Rows:
+        """Give them all, the gravest first."""
+        return self.store.rows(f"FROM breach_episodes WHERE {self._ours} ORDER BY total_pnl, first_date")
 
-def _of(name: str) -> str:
-    return f"portfolio = {literal(name)}"
+    def contributions(self) -> Rows:
+        return self.store.rows(
+            f"FROM contributions {self._latest} ORDER BY abs(component_var) DESC, position"
+        )
 
+    def changes(self) -> Rows:
+        return self.store.rows(f"FROM var_changes {self._latest}")
 
-def _current(name: str) -> str:
-    """Leaves out the models, levels and horizons that have left the config."""
-    return f"SEMI JOIN (FROM latest_var WHERE {_of(name)}) USING ({KEY}) WHERE {_of(name)}"
+    def risk_classes(self) -> Rows:
+        return self.store.rows(f"FROM risk_classes {self._latest} ORDER BY standalone_var DESC, risk_class")
 
+    def risk_by(self, tag: str) -> Rows:
+        return self.store.rows(
+            f"FROM risk_by({literal(tag)}) {self._latest} ORDER BY abs(component_var) DESC, label"
+        )
 
-def _latest(name: str) -> str:
-    return f"SEMI JOIN (FROM latest_var WHERE {_of(name)}) USING ({KEY}, as_of) WHERE {_of(name)}"
+    def telling_tags(self, most: int, few: int) -> Rows:
+        """Give the `most` tags, `type` and `currency` among them, that best divide each latest book.
 
+        `part` and `sector` come first, and then the evenest division. One with many more labels than a
+        table's `few` rows comes last. A tag that has a label for nearly every position, as a name does, is
+        left out unless it has only a `few`. So is a broker's column on whether dividends are reinvested.
+        """
+        return self.store.rows(f"""
+            WITH held AS (
+                SELECT *, count(*) OVER (PARTITION BY portfolio) AS book
+                FROM (FROM positions {self._newest()})
+            ),
+            tagged AS (
+                SELECT portfolio, book, unnest(map_keys(tags)) AS tag, unnest(map_values(tags)) AS label
+                FROM held
+            ),
+            labelled AS (
+                FROM tagged WHERE tag NOT IN ('type', 'currency', 'symbol') AND tag NOT LIKE 'reinvest%'
+                UNION ALL SELECT portfolio, book, 'type', type FROM held
+                UNION ALL SELECT portfolio, book, 'currency', currency FROM held
+            ),
+            sizes AS (SELECT portfolio, book, tag, label, count(*) AS members FROM labelled GROUP BY ALL)
+            SELECT
+                portfolio, tag,
+                row_number() OVER (
+                    PARTITION BY portfolio
+                    ORDER BY
+                        count(*) > 2 * {few}, lower(tag) NOT IN ('part', 'sector'),
+                        greatest(max(members), book - sum(members)), tag
+                ) AS place
+            FROM sizes GROUP BY portfolio, tag, book
+            HAVING max(members) < book AND (count(*) <= {few} OR 2 * count(*) <= sum(members))
+            QUALIFY place <= {most} ORDER BY place
+        """)
 
-def _series(name: str) -> str:
-    return f"series = {literal(name)} AND series_type = 'portfolio'"
+    def series(self) -> pl.DataFrame:
+        return self.store.frame(
+            f"SELECT series, measure, date, value FROM series {self._series} ORDER BY date"
+        )
+
+    def series_statistics(self) -> Rows:
+        return self.store.rows(f"SELECT series AS portfolio, * FROM series_statistics {self._series}")
+
+    def autocorrelations(self) -> pl.DataFrame:
+        return self.store.frame(
+            f"SELECT series, measure, lag, acf FROM autocorrelations {self._series} ORDER BY lag"
+        )
+
+    @property
+    def _ours(self) -> str:
+        """DuckDB pushes the range into a view's scans, but not the list."""
+        first, last = (literal(end(self.names, default="")) for end in (min, max))
+        return f"{among('portfolio', self.names)} AND portfolio BETWEEN {first} AND {last}"
+
+    @property
+    def _oldest(self) -> dt.date:
+        return min((row["as_of"] for row in self.forecasts), default=dt.date.max)
+
+    @property
+    def _series(self) -> str:
+        return f"WHERE {among('series', self.names)} AND series_type = 'portfolio'"
+
+    @property
+    def _latest(self) -> str:
+        return self._keyed(f"{KEY}, as_of")
+
+    def _newest(self, day: str = "as_of") -> str:
+        return f"WHERE {self._ours} QUALIFY {day} = max({day}) OVER (PARTITION BY portfolio)"
+
+    def _keyed(self, columns: str = KEY) -> str:
+        """Give the clauses, up to WHERE, that keep the rows matching one of `forecasts` in some columns."""
+        keys = ", ".join(
+            f"({literal(row['portfolio'])}, {literal(row['model'])}, '{row['confidence']}'::DOUBLE, "
+            f"{row['horizon']}, DATE '{row['as_of']}')"
+            for row in self.forecasts
+        )
+        if not keys:
+            return "WHERE false"
+        return f"SEMI JOIN (VALUES {keys}) AS shown({KEY}, as_of) USING ({columns}) WHERE {self._ours}"

@@ -11,6 +11,17 @@ from varhouse.errors import ConfigError, VarhouseError
 
 HTML_START = re.compile(rb"(\xef\xbb\xbf)?\s*(<!--.*?-->\s*)*<(!doctype\s+html|html)\b", re.I | re.S)
 REMEDY = "Name another file with --out, or in the config's 'report'."
+BY_PRINTING = "Run `varhouse report --out {stem}.html`, open that in a browser, and print it to {name}."
+BY_EXPORT = "Run `varhouse export {stem}.xlsx` for a workbook of the figures."
+# The endings of other formats, under which no program would open a page, and how to get such a file.
+OTHER_FORMATS = {
+    ".pdf": BY_PRINTING,
+    **dict.fromkeys([".xlsx", ".xls", ".xlsm", ".ods"], BY_EXPORT),
+    **dict.fromkeys(
+        [".csv", ".json", ".parquet"], "Run `varhouse export` or `varhouse sql` for the figures."
+    ),
+    **dict.fromkeys([".doc", ".docx", ".pptx", ".png", ".jpg", ".zip"], "Name it {stem}.html."),
+}
 
 
 def check_target(target: Path, warehouse: Path) -> None:
@@ -18,6 +29,10 @@ def check_target(target: Path, warehouse: Path) -> None:
     if real in (kept, f"{kept}.wal"):  # DuckDB would try to replay a page of that name
         raise ConfigError(f"{target} belongs to the warehouse, and is untouched. {REMEDY}")
     try:
+        if way := OTHER_FORMATS.get(target.suffix.lower()):
+            remedy = way.format(stem=target.stem, name=target.name)
+            state = "is untouched" if target.exists() else "was not written"
+            raise ConfigError(f"The report is an HTML page, so {target} {state}. {remedy}")
         if target.exists() and not _replaceable(target):
             raise ConfigError(f"{target} exists and is not an HTML file, so it is untouched. {REMEDY}")
     except OSError as error:

@@ -70,14 +70,21 @@ def judgements(model: Row, results: Rows) -> list[Judgement]:
 
 
 def comparison(model: Row) -> str:
-    """`model` is a row of `model_comparison`."""
+    """Say how a model compares with its rivals. `model` is a row of `model_comparison`, with `passes`.
+
+    A place in the confidence set is no praise: on few days the set holds every model, even the worst.
+    """
     if model.get("stressed"):
         return "Stressed, so not compared"
     if model["rank"] is None:
         return "No shared days to compare"
-    words = ["Best ranked"] if model["rank"] == 1 else []
-    if model["in_confidence_set"] is not None:
-        words.append("among the most accurate" if model["in_confidence_set"] else "clearly less accurate")
+    words = ["fails its backtests"] if model["passes"] is False else []
+    if model["rank"] == 1:
+        words.append("best ranked")
+    if model["in_confidence_set"] is False:
+        words.append("clearly less accurate")
+    elif model["in_confidence_set"] and model["rank"] > 1:
+        words.append("its loss is not proven worse than the best")
     if model["mrb"] is not None and abs(model["mrb"]) >= 0.05:
         words.append("more cautious than average" if model["mrb"] > 0 else "less cautious than average")
     return "; ".join(words).capitalize() or "Too few days to tell it from the best"

@@ -1,6 +1,7 @@
 """Headless Chromium, with none of its own traffic."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,6 +55,31 @@ def drawn(chart):
 
 def cells(table):
     """The text of each row's cells, as a reader sees it."""
-    return table.locator("tbody tr").evaluate_all(
+    return table.locator("tbody tr:visible").evaluate_all(
         r"rows => rows.map(row => [...row.cells].map(cell => cell.innerText.replace(/\s+/g, ' ').trim()))"
     )
+
+
+def section(page, name):
+    return page.locator("section").nth(page.locator("section h2").all_inner_texts().index(name))
+
+
+def tree(page):
+    """The first screen's rows in their order, by portfolio: the text under each heading."""
+    headings = page.locator(".overview thead th").all_text_contents()
+    names = page.locator(".overview [data-above]").evaluate_all(
+        "names => names.map(name => name.dataset.above + name.textContent)"
+    )
+    rows = (dict(zip(headings, row, strict=True)) for row in cells(page.locator(".overview")))
+    return dict(zip(names, rows, strict=True))
+
+
+def alerts(page):
+    """The text of those that a reader sees."""
+    return [" ".join(text.split()) for text in page.locator(".alerts li:visible").all_inner_texts()]
+
+
+def figure(text):
+    """The first number in a text; a percentage as a fraction."""
+    digits = re.search(r"[-+]?[\d.]+%?", text.replace("−", "-").replace(",", ""))[0]
+    return float(digits[:-1]) / 100 if digits.endswith("%") else float(digits)

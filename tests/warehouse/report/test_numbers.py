@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from warehouse.figures import Unit, number, p_value, signed_percent, usage
 from warehouse.report.distribution import fit_distributions
-from warehouse.report.figures import Unit, number, p_value, signed_percent
 from warehouse.report.sources_of_risk import _largest
-from warehouse.report.verdicts import judgements
+from warehouse.report.verdicts import comparison, judgements
 
 MODEL = {"observations": 1000, "breaches": 3, "expected_breaches": 10, "repeat_rate": 0, "breach_rate": 0.003}
 MODEL |= {"lr_uc": 6.8, "p_uc": 0.009, "lr_ind": 0.0, "p_ind": 0.9, "lr_cc": 6.8, "p_cc": 0.033}
@@ -42,6 +42,17 @@ def test_verdicts_say_which_way_and_when_there_is_none():
     assert judgements(MODEL, [])[0].words == "Too few breaches"
     assert (judged("leverage", 0.001).passes, judged("duration", None, "One breach.").passes) == (None, None)
     assert "less than rises" in judged("leverage", 0.001, statistic=-3).words
+
+
+def test_a_failing_model_is_never_praised():
+    worst = {"rank": 3, "passes": False, "in_confidence_set": True, "mrb": 0}
+    assert comparison(worst) == "Fails its backtests; its loss is not proven worse than the best"
+    assert comparison(worst | {"rank": 1}) == "Fails its backtests; best ranked"
+
+
+def test_only_a_full_limit_reads_as_100_percent():
+    shares = (0.994, 0.998, 0.99996, 1 + 1e-12, 1.002, 3.08)
+    assert [usage(share) for share in shares] == ["99%", "99.8%", "99.996%", "100%", "100.2%", "308%"]
 
 
 def test_small_positions_are_summed():

@@ -3,6 +3,7 @@ import os
 
 import pytest
 
+from flows.cli import main
 from varhouse.errors import ConfigError, VarhouseError
 from warehouse.report import write_report
 from warehouse.report.target import check_target, write_whole
@@ -27,11 +28,13 @@ def test_a_page_is_replaced_through_its_link_with_its_permissions(tmp_path, old)
     assert (real.read_bytes(), real.stat().st_mode & 0o777, link.is_symlink()) == (b"new", 0o640, True)
 
 
-def test_an_earlier_report_is_replaced(folder, report, tmp_path):
-    target = tmp_path / "again.html"
-    target.write_bytes(report.read_bytes())
-    write_report(folder.warehouse, target, ["calm"])
-    assert target.stat().st_size < report.stat().st_size
+@pytest.mark.parametrize(
+    ("name", "way"), [("pack.PDF", "print it to pack.PDF"), ("pack.xlsx", "export pack.xlsx")]
+)
+def test_another_format_gets_the_command_to_use(folder, tmp_path, capsys, name, way):
+    assert main(["report", "--out", str(tmp_path / name), "--config", str(folder.config)]) == 2
+    assert way in " ".join(capsys.readouterr().err.split())
+    assert not list(tmp_path.iterdir())
 
 
 def test_missing_folders_are_made(tmp_path):
@@ -53,4 +56,4 @@ def test_a_full_disk_keeps_the_old_page_and_leaves_nothing(tmp_path, monkeypatch
 
 def test_a_file_in_place_of_a_folder_is_explained(folder):
     with pytest.raises(VarhouseError, match="cannot be written"):
-        write_report(folder.warehouse, folder.config / "risk.html", ["calm"])
+        write_whole(folder.config / "risk.html", b"new")

@@ -25,22 +25,23 @@ function bars(name, x, y, color, more) {
   return { name, x, y, type: "bar", marker: { color }, ...more };
 }
 
-function historyChart({ chosen, relative, explained }, width) {
+function historyChart(data, width) {
+  const { chosen, relative } = data;
   if (!chosen) {
     const notice = { text: "No forecast has an outcome yet.", showarrow: false, font: { size: 14 } };
     return [[], layout({ xaxis: { visible: false }, yaxis: { visible: false }, annotations: [notice] })];
   }
   const { days, pnl, floor, breaches } = chosen;
-  const format = relative ? ".2%" : ",.4r";
-  const hovertemplate = `%{y:${format}}`;
+  const labelled = (values) => ({ text: values.map(relative ? WRITE.percent : WRITE.rounded), hovertemplate: "%{text}" });
   const marks = {
     name: `Breaches (${breaches.length})`,
-    x: breaches.map((at) => days[at]),
-    y: breaches.map((at) => pnl[at]),
+    x: breaches.map(({ day }) => day),
+    y: breaches.map((breach) => breach.pnl),
+    text: breaches.map((breach) => amount(breach.pnl, relative)),
     mode: "markers",
     marker: { color: RED, size: 7, symbol: "diamond", line: { color: "white", width: 0.5 } },
     cliponaxis: false,
-    hovertemplate: `Breach on %{x|%e %b %Y}: ${hovertemplate}<extra></extra>`,
+    hovertemplate: "Breach on %{x|%e %b %Y}: %{text}<extra></extra>",
   };
   const [first, last] = [Date.parse(days[0]) - DAY, Date.parse(days.at(-1)) + DAY];
   const autorangeoptions = { minallowed: first, maxallowed: last }; // the buttons count from the edge
@@ -49,12 +50,12 @@ function historyChart({ chosen, relative, explained }, width) {
   const buttons = years.map((count) => ({ count, step: "year", label: `${count}y` }));
   const rangeselector = { buttons: [...buttons, { step: "all", label: "All" }], bgcolor: "#f3f5f7", y: 1.02 };
   return [
-    [line("P&L", days, pnl, GREY, 0.8, { hovertemplate }), line("VaR", days, floor, BLUE, 1.3, { hovertemplate }), marks],
+    [line("P&L", days, pnl, GREY, 0.8, labelled(pnl)), line("VaR", days, floor, BLUE, 1.3, labelled(floor)), marks],
     layout({
       hovermode: "x unified",
       hoverdistance: 4,
-      shapes: ring(chosen, explained),
-      ...(width < 520 && { legend: { orientation: "h", y: -0.12 } }), // no room beside the buttons
+      shapes: ring(explained(data)),
+      ...(width < 420 && { legend: { orientation: "h", y: -0.12 } }), // no room beside the buttons
       xaxis: {
         type: "date",
         fixedrange: false,
@@ -64,7 +65,7 @@ function historyChart({ chosen, relative, explained }, width) {
         rangeselector,
         autorangeoptions,
       },
-      yaxis: { tickformat: relative ? ".2~%" : ",~r" },
+      yaxis: { tickformat: relative ? ".2~%" : "" },
     }),
   ];
 }
@@ -120,8 +121,8 @@ function acfChart({ acf }) {
 }
 
 function pricesChart({ worth }) {
-  const hovertemplate = "%{x|%e %b %Y}: %{y:,.4r}<extra></extra>";
-  return [[line("", worth.days, worth.values, BLUE, 1.2, { hovertemplate })], layout({ xaxis: { type: "date" } })];
+  const [hovertemplate, text] = ["%{x|%e %b %Y}: %{text}<extra></extra>", worth.values.map(WRITE.rounded)];
+  return [[line("", worth.days, worth.values, BLUE, 1.2, { hovertemplate, text })], layout({ xaxis: { type: "date" } })];
 }
 
 function levelsChart({ levels }) {

@@ -6,15 +6,10 @@ const DAY = 86400000;
 async function unpack(text) {
   const deflated = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   const stream = new Blob([deflated]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const reader = stream.getReader();
-  const planes = [];
-  for (let part = await reader.read(); !part.done; part = await reader.read()) {
-    for (const byte of part.value) planes.push(byte);
-  }
-  const count = planes.length / 4;
-  const bytes = new Uint8Array(planes.length);
-  planes.forEach((byte, at) => (bytes[4 * (at % count) + Math.floor(at / count)] = byte));
-  return Array.from(new Float32Array(bytes.buffer));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const [count, bytes] = [planes.length / 8, new Uint8Array(planes.length)];
+  planes.forEach((byte, at) => (bytes[8 * (at % count) + Math.floor(at / count)] = byte));
+  return Array.from(new Float64Array(bytes.buffer));
 }
 
 // ISO dates, which plotly reads alike in every time zone.
@@ -23,36 +18,30 @@ async function unpackDays(text) {
   return (await unpack(text)).map((step) => new Date((day += step) * DAY).toISOString().slice(0, 10));
 }
 
-// The days on which the chosen model has an outcome, or null if it has none.
+// The days on which the chosen model has an outcome, or null if it has none. The lines `pnl` and `floor` are rounded.
+// `breached` has, by date, the exact P&L and the causes of each day that any model breached, and the VaR if this one did.
 async function unpackHistory(history, { model, confidence, horizon }) {
-  const line = history[horizon]?.lines[`${model}/${confidence}`];
+  const [shared, line] = [history[horizon], history[horizon]?.lines[`${model}/${confidence}`]];
   if (!line) return null;
-  const [days, pnl, losses] = await Promise.all([
-    unpackDays(history[horizon].days),
-    unpack(history[horizon].pnl),
-    unpack(line.var),
-  ]);
+  const packed = [shared.pnl, shared.breached, shared.breachedPnl, line.var, line.breaches, line.breachedVar];
+  const [days, pnl, places, exactPnl, losses, breaches, exactVar] = await Promise.all([unpackDays(shared.days), ...packed.map(unpack)]);
+  const breached = new Map(
+    places.map((place, at) => [days[place], { day: days[place], pnl: exactPnl[at], isForecast: !isNaN(losses[place]), held: 0, largest: [] }]),
+  );
+  breaches.forEach((place, at) => (breached.get(days[place]).var = exactVar[at]));
+  if (shared.causes) {
+    const { names, ...columns } = shared.causes;
+    const [where, positions, lost, held] = await Promise.all([columns.places, columns.positions, columns.pnl, columns.held].map(unpack));
+    where.forEach((place, at) => Object.assign(breached.get(days[place]), { held: held[at] }).largest.push({ name: names[positions[at]], pnl: lost[at] }));
+  }
   const first = losses.findIndex(Number.isFinite);
   return {
     days: days.slice(first),
     pnl: pnl.slice(first),
     floor: losses.slice(first).map((loss) => -loss),
-    breaches: line.breaches.map((at) => at - first),
-    causes: await unpackCauses(history[horizon].causes, first),
+    breaches: breaches.map((place) => breached.get(days[place])),
+    breached,
   };
-}
-
-// The largest losses of each breach, the worst first, by its place among the days from `first` on.
-async function unpackCauses(causes, first) {
-  const found = new Map();
-  if (!causes) return found;
-  const packed = [causes.places, causes.positions, causes.pnl, causes.held];
-  const [places, positions, pnl, held] = await Promise.all(packed.map(unpack));
-  places.forEach((place, at) => {
-    if (!found.has(place - first)) found.set(place - first, { held: held[at], largest: [] });
-    found.get(place - first).largest.push({ name: causes.names[positions[at]], pnl: pnl[at] });
-  });
-  return found;
 }
 
 async function unpackPrices(prices) {

@@ -1,11 +1,11 @@
 // Draws each chart as it nears the screen, and obeys the controls.
 
 const CHOICES = ["model", "confidence", "horizon"];
-const PRINTED = { history: { width: 680, height: 270 }, other: { width: 330, height: 200 } }; // as in media.css
+const PRINTED = { history: { width: 430, height: 200 }, other: { width: 330, height: 200 } }; // as in media.css
 const portfolios = new Map(); // each section's data, unpacked ahead because printing cannot wait
 
 function choiceOf(section) {
-  return Object.fromEntries([...section.querySelectorAll("select")].map((one) => [one.name, one.value]));
+  return Object.fromEntries([...section.querySelectorAll(".controls select")].map((one) => [one.name, one.value]));
 }
 
 function draw(chart, size = { width: chart.clientWidth, height: chart.clientHeight }) {
@@ -15,7 +15,7 @@ function draw(chart, size = { width: chart.clientWidth, height: chart.clientHeig
   const fresh = !chart.layout;
   Plotly.react(chart, traces, { ...layout, ...size }, { displayModeBar: false, showTips: false, doubleClick: "autosize" });
   if (fresh) chart.on("plotly_relayout", (change) => "yaxis.range" in change || "shapes" in change || fitToView(chart));
-  if (fresh && chart.dataset.chart === "history") followBreaches(chart, portfolios.get(chart.closest("section")));
+  if (fresh && chart.dataset.chart === "history") chart.on("plotly_click", (click) => pickNearest(chart, portfolios.get(chart.closest("section")), click));
   if (zoomed) fitToView(chart);
 }
 
@@ -26,8 +26,11 @@ async function choose(section) {
   }
   const chosen = await unpackHistory(data.history, choice);
   if (CHOICES.some((name) => choiceOf(section)[name] !== choice[name])) return; // overtaken by a later choice
-  Object.assign(data, { chosen, explained: latestExplained(chosen) });
-  section.querySelectorAll(".causes").forEach((panel) => showCauses(panel, data));
+  data.chosen = chosen;
+  for (const panel of section.querySelectorAll(".causes")) {
+    listBreaches(panel, data);
+    showCauses(panel, data);
+  }
   const chart = section.querySelector("[data-chart=history]");
   if (chart?.layout) draw(chart);
 }
@@ -36,8 +39,11 @@ function onScreen(entries) {
   for (const { target, isIntersecting } of entries) if (isIntersecting && !target.layout) draw(target);
 }
 
+// Those in a closed fold are left alone.
 function eachChart(action) {
-  for (const section of portfolios.keys()) section.querySelectorAll(".chart").forEach((chart) => action(chart));
+  for (const section of portfolios.keys()) {
+    for (const chart of section.querySelectorAll(".chart")) if (!chart.closest("details:not([open])")) action(chart);
+  }
 }
 
 function refit(chart) {
@@ -51,7 +57,8 @@ async function start() {
     data.worth = await unpackPrices(data.prices);
     portfolios.set(section, data);
     await choose(section);
-    section.addEventListener("change", () => choose(section));
+    section.addEventListener("change", ({ target }) => (target.name === "breach" ? pick(section, data, target.value) : choose(section)));
+    section.querySelector("details")?.addEventListener("toggle", () => eachChart(refit));
     section.querySelectorAll(".chart").forEach((chart) => watcher.observe(chart));
   }
   document.body.classList.add("ready");

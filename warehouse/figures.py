@@ -52,6 +52,13 @@ def percent(value: float | None, decimals: int = 2) -> str:
     return _formatted(value, f"z,.{decimals}%")
 
 
+def usage(share: float | None) -> str:
+    """Write the share of a limit that is used, with the decimals that tell 99.8% and 100.2% from 100%."""
+    if share is None or abs(share - 1) <= 1e-9:
+        return percent(share, 0)
+    return percent(share, next(decimals for decimals in range(9) if round(100 * share, decimals) != 100))
+
+
 def signed_percent(value: float | None) -> str:
     return _formatted(value, "+z,.1%")
 
