@@ -58,7 +58,7 @@ class Address:
         return _LOGIN.sub(encoded, self._fill(_LOGIN.sub(encoded, self.written)))
 
     def hidden(self, text: str) -> str:
-        """Replace the address's secrets in a text, in any encoding. A variable's value becomes `${NAME}`."""
+        """Mask the address's secrets in a text, percent-encoded or not. A variable's becomes `${NAME}`."""
         masks = {
             spelling: mask
             for secret, mask in self._secrets().items()

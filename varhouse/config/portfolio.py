@@ -32,8 +32,7 @@ from varhouse.config.section import (
     listed,
     one_of,
 )
-from varhouse.config.stated_terms import StatedTerms
-from varhouse.config.terms import position
+from varhouse.config.terms import StatedTerms, position
 from varhouse.errors import did_you_mean
 
 

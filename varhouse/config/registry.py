@@ -13,6 +13,8 @@ _resolved = cache(resolve_name)  # a part is looked up for every forecast
 
 
 class Part(NamedTuple):
+    """A method, a volatility estimator or a distribution: where its code is, and which keys it reads."""
+
     name: str  # "module:object", below varhouse
     keys: tuple[str, ...] = ()  # the model keys that it reads
     replays: bool = False  # a method whose scenarios are past days, filtered only if it is given a volatility
@@ -20,6 +22,7 @@ class Part(NamedTuple):
     extrapolates: bool = False  # a method whose figures can lie beyond the worst scenario
 
     def load(self) -> Any:
+        """Import the part's class or function."""
         return _resolved(f"varhouse.{self.name}")
 
 

@@ -6,8 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
-from varhouse.config.stated_terms import StatedTerms
-from varhouse.config.terms import TYPES
+from varhouse.config.terms import TYPES, StatedTerms
 from varhouse.data.holdings.lines import Line, Security
 from varhouse.errors import DataError
 
@@ -27,7 +26,10 @@ def key_for(security: Security) -> str:
 
 
 class Amender:
-    """Gives a line with the terms that the config states for it. Lines that shared a `Security` still do."""
+    """Applies the portfolio's key `terms`: called with a line, it gives the line with those terms.
+
+    Lines that shared a `Security` still do. Raises `DataError` for a term that the holding cannot take.
+    """
 
     def __init__(self, terms: Mapping[str, StatedTerms]) -> None:
         self._terms = terms

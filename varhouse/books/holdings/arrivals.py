@@ -71,14 +71,14 @@ def _size(line: Line) -> float | None:
 
 
 def _holding(line: Line) -> tuple[object, ...]:
-    """Say what a line holds and for whom, apart from its size and from anything that a resend may restamp."""
+    """Give a key for what a line holds and for whom, without its size or what a resend may restamp."""
     security = line.security
     name = security.id or security.label or repr((security.currency, security.terms))
     return security.type, name, *security.owners.values()
 
 
 def _described(line: Line) -> tuple[object, ...]:
-    """Say all that a line says but its size."""
+    """Give a key for everything on a line but its size."""
     return _holding(line), repr(line.security.terms), *line.security.tags.items()
 
 
@@ -98,15 +98,15 @@ def _check_whole(file: HoldingsFile, delivery: Delivery, record: Record, book: s
     if date is None or delivery.open_line is None:
         return
     lines = [line for line in file.lines if line.date == date]
-    earlier = [each for each in record.standing(book) if each.date and each.date <= date]
-    dates = sorted({each.date for each in earlier if each.date})[-2:]
-    candidates = record.lines([each for each in earlier if each.date in dates])
+    earlier = [statement for statement in record.standing(book) if statement.date and statement.date <= date]
+    dates = sorted({statement.date for statement in earlier if statement.date})[-2:]
+    candidates = record.lines([statement for statement in earlier if statement.date in dates])
     if not candidates:
         return
     held = set(map(_holding, lines))
     like = max(
-        reversed(sorted(candidates, key=lambda each: str(each.date))),  # noqa: C413  the last to arrive wins
-        key=lambda each: len(held.intersection(map(_holding, candidates[each]))),
+        reversed(sorted(candidates, key=lambda statement: str(statement.date))),  # noqa: C413  the last to arrive wins
+        key=lambda statement: len(held.intersection(map(_holding, candidates[statement]))),
     )
     sizes = {_holding(line): _size(line) for line in candidates[like]}
     size, was = (_size(lines[-1]), sizes.get(_holding(lines[-1]))) if lines else (None, None)
@@ -129,12 +129,15 @@ def _check_whole(file: HoldingsFile, delivery: Delivery, record: Record, book: s
 def _withdraw_if_only(record: Record, earlier: Receipt, book: str) -> None:
     """Let a file that no longer has dates replace its last version, if no other snapshot is on record."""
     standing = record.standing(book)
-    if all(each.source == earlier.name and earlier.spans(each.date) for each in standing):
+    if all(statement.source == earlier.name and earlier.spans(statement.date) for statement in standing):
         record.withdraw(standing)
 
 
 def _check_something_stands(intake: Intake) -> None:
-    """Raise why the portfolio holds nothing, if so. A book with no date is only what its files now say."""
+    """Raise the reason why the portfolio would hold nothing, if that is so.
+
+    An undated book is only what its files say now, so the statements of files that are gone are withdrawn.
+    """
     record, present = intake.record, {delivery.name for delivery in intake.deliveries}
     standing = record.standing(intake.book)
     undated = [statement for statement in standing if statement.date is None]
@@ -185,7 +188,7 @@ def _without_resends(record: Record, rivals: list[Statement]) -> list[Statement]
 def _standing_doubts(record: Record, book: str, name_resends: bool) -> list[Finding]:
     """Give the findings about the files whose statements stand, whether or not they are still there."""
     standing = record.standing(book)
-    sources = dict.fromkeys(each.source for each in standing if each.replaced_by_run is None)
+    sources = dict.fromkeys(statement.source for statement in standing if statement.replaced_by_run is None)
     found = [finding for source in sources for finding in record.receipts.by_name[source].findings]
     resent = partial(
         Finding,
@@ -194,16 +197,17 @@ def _standing_doubts(record: Record, book: str, name_resends: bool) -> list[Find
         remedy='If a later file always replaces the earlier, set same_date = "latest". If these are two '
         "accounts, give the files a column 'account'",
     )
-    replaced = (each for each in standing if name_resends and each.replaced_by_run is not None)
+    replaced = (statement for statement in standing if name_resends and statement.replaced_by_run is not None)
     return found + [resent(date=statement.date, place=statement.source) for statement in replaced]
 
 
 def _report_refusals(intake: Intake, arrivals: Arrivals) -> None:
-    """A refused file makes runs partial until a sound one has come after it, and is a finding while there."""
+    """Add the refused files to `arrivals`. One makes each run partial until a sound file comes after it."""
     if not intake.refusals:
         return
     is_dated = None not in intake.record.in_force()
-    served = {date_in(each.name) for each in intake.record.receipts.by_name.values() if not each.refused}
+    receipts = intake.record.receipts.by_name.values()
+    served = {date_in(receipt.name) for receipt in receipts if not receipt.refused}
     for name, error in intake.refusals.items():
         is_doubted = isinstance(error, DoubtedFile)
         is_empty = isinstance(error, DoubtedFile) and error.finding.rule == "empty_file"
@@ -221,25 +225,28 @@ def _repointed(intake: Intake) -> list[Finding]:
     record, book = intake.record, intake.book
     dated = {date: statements for date, statements in intake.before.items() if date}
     left = [
-        each for statements in dated.values() for each in statements if each.book not in (book, IN_CONFIG)
+        statement
+        for statements in dated.values()
+        for statement in statements
+        if statement.book not in (book, IN_CONFIG)
     ]
     if not left:
         return []
     old_book, standing = left[0].book, record.standing(book)
-    first = min((each.date for each in standing if each.date), default=dt.date.min)
-    earlier = [each for each in left if each.date and each.date < first]
-    if earlier and not all(record.is_on_disk(each, intake.folder) for each in earlier):
-        new = record.lines([each for each in standing if each.date == first])
+    first = min((statement.date for statement in standing if statement.date), default=dt.date.min)
+    earlier = [statement for statement in left if statement.date and statement.date < first]
+    if earlier and not all(record.is_on_disk(statement, intake.folder) for statement in earlier):
+        new = record.lines([statement for statement in standing if statement.date == first])
         old = record.lines(dated[max(date for date in dated if date <= first)])
         if _continues(*([line for lines in side.values() for line in lines] for side in (old, new))):
             record.amend(earlier, book=book)
     found = []
-    kept = {each.date for each in left if each.book == book}
+    kept = {statement.date for statement in left if statement.book == book}
     if kept:
         detail = f"{_counted(kept)} from {old_book} stay in use before those of {book}, which continue them"
         remedy = "If they are another book's, withdraw them with `varhouse forget`"
         found.append(Finding("repointed", detail, remedy=remedy))
-    return found + given_up({each.date for each in left} - kept, old_book, book)
+    return found + given_up({statement.date for statement in left} - kept, old_book, book)
 
 
 def given_up(dates: set[dt.date | None], old_book: str, book: str) -> list[Finding]:

@@ -20,12 +20,14 @@ class Blotter:
     trades: list[Line]
 
     def between(self, first: dt.date, last: dt.date) -> list[Line]:
+        """Give the trades dated from `first` to `last`, both included."""
         return [line for line in self.trades if line.date and first <= line.date <= last]
 
     def starts_within(self, old: "Blotter") -> bool:
-        """Tell whether it is a later window on the trades of an earlier blotter, and so may lack their first.
+        """Tell whether this blotter starts part of the way through `old`, and so may lack its first trades.
 
-        It starts on a later date. Or it ends on one, and has only the last of their trades of its first day.
+        It does if it starts on a later date. It also does if it ends on a later date, and has only the last
+        of the old one's trades on their common first day.
         """
         if old.first < self.first or old.last >= self.last:
             return old.first < self.first
@@ -36,7 +38,7 @@ class Blotter:
         )
 
     def runs_on_from(self, other: "Blotter") -> bool:
-        """Tell whether its first trades are the other's last, in their order, and each has more besides."""
+        """Tell whether this blotter begins with the other's last trades, in order, and each has others."""
         theirs, ours = (list(map(identity, file.trades)) for file in (other, self))
         starts = (
             at for at in range(max(len(theirs) - len(ours), 0) + 1, len(theirs)) if theirs[at] == ours[0]
@@ -44,7 +46,7 @@ class Blotter:
         return any(theirs[at:] == ours[: len(theirs) - at] for at in starts)
 
     def lacks(self, trades: Sequence[Line]) -> list[Line]:
-        """Pick those of some trades that it does not repeat."""
+        """Pick those of `trades` that are not in this blotter."""
         return _paired(trades, self.trades, identity)[1]
 
 
@@ -131,19 +133,19 @@ def is_further_batch(stored: Sequence[Line], old: Blotter, new: Blotter) -> bool
 
 
 def _security(line: Line) -> Hashable:
-    """Say what a line trades and for whom."""
+    """Give a key for what a line trades and for whom."""
     security = line.security
     name = security.id or security.label or repr((security.currency, security.terms))
     return name, repr(sorted(security.terms.items())), *sorted(security.owners.values())
 
 
 def _likeness(line: Line) -> Hashable:
-    """Say what stays the same when a trade is corrected."""
+    """Give a key for what stays the same when a trade is corrected: its date, security and reference."""
     return line.date, _security(line), line.reference
 
 
 def identity(line: Line) -> Hashable:
-    """Say which trade a line is: by its number, or else by all that it says."""
+    """Give a key that two copies of one trade share. Without a trade number, size and price count too."""
     if line.reference.startswith("#"):
         return _likeness(line)
     return _likeness(line), line.quantity, line.price, line.market_value if line.quantity is None else None
@@ -168,7 +170,7 @@ def _paired(
 
 
 def without(lines: Sequence[Line], gone: Sequence[Line]) -> list[Line]:
-    """Leave out those very lines. Two equal lines are two trades."""
+    """Give `lines` without those in `gone`, compared by identity, since two equal lines are two trades."""
     places = set(map(id, gone))
     return [line for line in lines if id(line) not in places]
 

@@ -36,7 +36,7 @@ class Close:
         self._day = np.array([date or dt.date.max], "datetime64[D]")
 
     def rate(self, currency: str | None) -> float:
-        """What one unit of a currency is worth."""
+        """Give the worth of one unit of a currency in the portfolio's. It is 1 if either is unknown."""
         currency = self.dollar if currency == DOLLAR else currency
         if not (currency and self.currency) or currency == self.currency:
             return 1.0
@@ -77,7 +77,10 @@ class Close:
         return [own, *(code for code in quoted if route(code + own, pairs))] if own else []
 
     def price(self, symbol: str, currency: str | None = None) -> float:
-        """Of one share as it then was. `currency` is the symbol's, should its source state none."""
+        """Give the price of one share on the date, in the portfolio's currency and before any later split.
+
+        `currency` is that of the symbol's closes, in case its source states none.
+        """
         return self.quote(symbol) * self.rate(self.market.quoted_in(symbol) or currency)
 
     def quote(self, symbol: str) -> float:
@@ -102,7 +105,11 @@ class Close:
         return any(line.security.currency not in (self.currency, None) for line in self.lines)
 
     def value(self, line: Line) -> float | None:
-        """By its market value, else by its quantity at our price or the file's, else by its weight."""
+        """Give a line's worth in the portfolio's currency, or None if nothing tells it.
+
+        That is its market value; or else its quantity at our price or the file's; or else its weight ×
+        `total`.
+        """
         if (value := self._own_value(line)) is not None:
             return value
         return None if line.weight is None or self.total is None else line.weight * self.total
@@ -113,10 +120,8 @@ class Close:
         multiplier, price = security.terms.get("multiplier"), line.price
         if known := assumed_contract(line):
             multiplier = known.multiplier
-            if not price and (symbol := self._symbol_of(security) or "") in (
-                known.index_symbol,
-                security.symbol,
-            ):
+            own_prices = known.index_symbol, security.symbol
+            if not price and (symbol := self._symbol_of(security) or "") in own_prices:
                 price = self._level(self.market.factor(symbol, "price"))
         if line.notional:
             notional = line.notional * self.rate(line.value_currency)
@@ -130,7 +135,7 @@ class Close:
 
     @cached_property
     def total(self) -> float | None:
-        """The value of which the weights are shares, as the largest lines that have both imply it."""
+        """The book's value that the weights are fractions of, as the largest lines' values imply it."""
         weighted = sorted(
             (line for line in self.lines if line.weight), key=lambda line: -abs(line.weight or 0)
         )
@@ -160,19 +165,19 @@ class Close:
         return None
 
     def _level(self, factor: Factor) -> float:
-        """Before a series begins, its first."""
+        """Give a factor's last level up to the date, or its first if the series begins later."""
         series = self.market.series(factor)
         return float(series.level[max(series.rows(self._day)[0], 0)])
 
 
 class Shares:
-    """Each line's part of one snapshot."""
+    """The fraction of a snapshot that each of its lines makes up."""
 
     def __init__(self, close: Close) -> None:
         self._close = close
 
     def weight(self, line: Line) -> float | None:
-        """As stated, else by value. A future's is that of its notional value."""
+        """Give a line's weight: as stated, or else its value over `net`. A future counts at its notional."""
         if line.security.type == "future" and (exposure := self._close.exposure(line)) and self.net:
             return exposure / self.net
         if line.weight is not None and not self._by_account:
@@ -181,7 +186,7 @@ class Shares:
         return value / self.net if value is not None and self.net else None
 
     def gross_share(self, line: Line) -> float | None:
-        """Its share of all longs and shorts, for messages."""
+        """Give a line's size as a fraction of all longs and shorts, for messages. None if it is unknown."""
         close = self._close
         if line.weight is not None and self._stated is not None and line.security.type != "future":
             return abs(line.weight) / (self._stated or 1)
@@ -193,6 +198,7 @@ class Shares:
 
     @cached_property
     def net(self) -> float | None:
+        """The snapshot's net value in the portfolio's currency, or None if it is unknown or not positive."""
         if not self._by_account and self._close.total:
             return self._close.total
         net = sum(self._values)

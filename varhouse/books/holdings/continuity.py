@@ -32,6 +32,8 @@ REBOUND = 5  # snapshots within which a return to the size before a jump is no j
 
 
 class Size(NamedTuple):
+    """How large a book is, for comparing one snapshot with the next."""
+
     gross: float  # exposure, long and short, in the portfolio's currency
     positions: int
 
@@ -42,7 +44,9 @@ def last_before_delay(snapshots: Snapshots, history: History) -> dt.date | None:
     Days are the portfolio's own, so holidays do not count. A book that was emptied is closed, and not late.
     """
     dates = [date for date in snapshots if date <= history.dates[-1].item()][-HABIT:]
-    if len(dates) < 3 or dates[-1] < max(snapshots) or not any(each.numbers for each in snapshots[dates[-1]]):
+    if len(dates) < 3 or dates[-1] < max(snapshots):
+        return None
+    if not any(statement.numbers for statement in snapshots[dates[-1]]):
         return None
 
     def days_between(first: dt.date, last: dt.date) -> int:
@@ -50,7 +54,7 @@ def last_before_delay(snapshots: Snapshots, history: History) -> dt.date | None:
         return int(np.diff(np.searchsorted(history.dates, bounds, side="right"))[0])
 
     gaps = [days_between(*pair) for pair in pairwise(dates)]
-    lags = [days_between(date, each.last_close or date) for date in dates for each in snapshots[date]]
+    lags = [days_between(date, file.last_close or date) for date in dates for file in snapshots[date]]
     usual = max(min(lags), 0) if min(lags) <= LONGEST_LAG else 0
     return dates[-1] if median_low(gaps) <= 1 and days_between(dates[-1], dt.date.max) > usual else None
 
@@ -88,8 +92,8 @@ def book_jumps(
         names = owners_in(positions[0].tags) if positions else {}
         labels = {name: {held.tags.get(name) for held in positions} for name in names}
         # A column with another label on each line, such as a fund of funds' "Fund", names holdings.
-        shared = {name: own for name, own in labels.items() if len(own) < len(positions)}
-        return {f"{name} '{label}'" for name, own in shared.items() for label in own if label}
+        shared = {name: found for name, found in labels.items() if len(found) < len(positions)}
+        return {f"{name} '{label}'" for name, found in shared.items() for label in found if label}
 
     def missed(place: int, at: int) -> str:
         """Name an account that the holdings before have all had and these lack, or else say so of a file."""

@@ -27,7 +27,7 @@ Taker = Callable[[Delivery, Receipt, Receipt | None], None]  # is given a file's
 
 @dataclass
 class Arrivals:
-    """What there is to say of one portfolio's deliveries after a run has taken them in."""
+    """The findings and failures that came of taking in one portfolio's deliveries."""
 
     findings: list[Finding] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)  # each makes the run partial
@@ -48,7 +48,10 @@ class DoubtedFile(DataError):
 
 
 def book_of(portfolio: Portfolio, key: str = "holdings") -> str:
-    """Say what a key of `portfolio.tables` points at. Statements of two books are never held together."""
+    """Name the place that a key of `portfolio.tables` points at, such as "funds.csv where Fund = eq".
+
+    The record calls this a *book*. Statements of two books are never held together.
+    """
     if key not in portfolio.tables:
         return IN_CONFIG
     chosen = (
@@ -114,21 +117,24 @@ class Intake:
         new place repeats one of the old place's dates exactly. The rest is put out of force.
         """
         record = self.record
-        known = {(each.date, each.digest) for statements in self.before.values() for each in statements}
-        new = {(each.date, each.digest) for each in record.standing(self.book)}
-        left = [each for statements in self.before.values() for each in statements if each.book != self.book]
-        left = [each for each in left if (each.date, each.digest) not in new]
+        before = [statement for statements in self.before.values() for statement in statements]
+        known = {(statement.date, statement.digest) for statement in before}
+        new = {(statement.date, statement.digest) for statement in record.standing(self.book)}
+        left = [statement for statement in before if statement.book != self.book]
+        left = [statement for statement in left if (statement.date, statement.digest) not in new]
         old_book, found = left[0].book if left else "", []
-        kept = [each for each in left if known & new and not record.is_on_disk(each, self.folder)]
+        continued = left if known & new else []
+        kept = [statement for statement in continued if not record.is_on_disk(statement, self.folder)]
         record.amend(kept, book=self.book)
         for statements, fate in ((kept, "stay in use with"), (set(left) - set(kept), "have given way to")):
-            if dates := sorted(str(each.date) for each in statements):
+            if dates := sorted(str(statement.date) for statement in statements):
                 detail = (
                     f"the {self.key} of {dates[0]} to {dates[-1]} from {old_book} {fate} those of {self.book}"
                 )
                 found.append(Finding("repointed", detail, remedy="If that is wrong, point the config back"))
         record.settle(self.book, choose=choose)
-        names = {each.name for each in self.deliveries} | {each.source for each in record.standing(self.book)}
+        names = {delivery.name for delivery in self.deliveries}
+        names |= {statement.source for statement in record.standing(self.book)}
         receipts = (receipt for name, receipt in record.receipts.by_name.items() if name in names)
         return Arrivals(found + [finding for receipt in receipts for finding in receipt.findings])
 
@@ -148,7 +154,7 @@ class Intake:
     def came_last(self, name: str) -> bool:
         """Tell whether no sound file has come after a delivery."""
         receipts = self.record.receipts.by_name
-        return all(each.refused or each.arrival < receipts[name].arrival for each in receipts.values())
+        return all(other.refused or other.arrival < receipts[name].arrival for other in receipts.values())
 
 
 def _mark_split_tags(file: HoldingsFile, columns: Sequence[str]) -> None:

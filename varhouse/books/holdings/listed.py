@@ -43,7 +43,7 @@ class Listed:
     earlier_securities: list[Security] = field(default_factory=list)  # that those list, where that is known
 
     def since(self, day: dt.date) -> "Listed":
-        """Leave out the snapshots that are given up by a day, but for the first, which may be backcast."""
+        """Leave out the snapshots that were replaced by `day`, except the first, which may be backcast."""
         passed = _given_up_by(day, self.lines)
         kept = self.lines.keys() - passed
         lines = {date: book for date, book in self.lines.items() if date in kept}
@@ -167,12 +167,16 @@ def _snapshots_in(record: Record, portfolio: Portfolio, since: dt.date) -> Liste
     statements = [statement for of_date in snapshots.values() for statement in of_date]
     # A book in our own keys is held before the date in its title, until a glob gathers a history of them.
     is_history = len(snapshots) > 1 and isinstance(portfolio.file, str) and has_magic(portfolio.file)
-    always_held = not (is_history or portfolio.date) and all(each.always_held for each in statements)
-    currency = next((each.currency for each in reversed(statements) if each.currency), None)
+    in_own_keys = all(statement.always_held for statement in statements)
+    always_held = in_own_keys and not (is_history or portfolio.date)
+    currency = next((statement.currency for statement in reversed(statements) if statement.currency), None)
     for date in (passed := _given_up_by(since, snapshots)):
         del snapshots[date]
     lines = record.lines([statement for of_date in snapshots.values() for statement in of_date])
-    books = {date: [line for each in of_date for line in lines[each]] for date, of_date in snapshots.items()}
+    books = {
+        date: [line for statement in of_date for line in lines[statement]]
+        for date, of_date in snapshots.items()
+    }
     # A name dates only one file among several, or one that trades follow.
     if len(statements) == 1 and statements[0].dated_by_name and not portfolio.trades:
         [book] = books.values()
@@ -200,7 +204,8 @@ def _note_config(record: Record, portfolio: Portfolio) -> list[Finding]:
     delivery = Delivery(IN_CONFIG, repr(lines).encode())
     if record.receipts.unread([delivery], IN_CONFIG):
         record.accept(record.receipts.sign(delivery, IN_CONFIG), HoldingsFile(IN_CONFIG, lines), IN_CONFIG)
-        record.withdraw([each for each in record.standing(IN_CONFIG) if each.date != portfolio.date])
+        standing = record.standing(IN_CONFIG)
+        record.withdraw([statement for statement in standing if statement.date != portfolio.date])
     record.settle(IN_CONFIG)
     return given_up(set(books), min(books.values(), default=""), "what the config now lists")
 

@@ -79,9 +79,9 @@ def _latest_of_each_fund(record: Record, rivals: list[Statement]) -> list[Statem
 def _lines_in(record: Record, currency: str | None = None) -> list[Line]:
     """List the lines in force as they arrived, but for those that are stated to be in another currency."""
     statements = [statement for of_date in record.in_force().values() for statement in of_date]
-    fitting = [each for each in statements if not (currency and each.currency) or each.currency == currency]
-    lines = record.lines(sorted(fitting, key=lambda each: each.arrival))
-    return [line for own in lines.values() for line in own]
+    fitting = [file for file in statements if not (currency and file.currency) or file.currency == currency]
+    lines = record.lines(sorted(fitting, key=lambda statement: statement.arrival))
+    return [line for its_lines in lines.values() for line in its_lines]
 
 
 def _by_fund(lines: list[Line]) -> dict[str, Amounts]:
@@ -93,5 +93,8 @@ def _by_fund(lines: list[Line]) -> dict[str, Amounts]:
 
 
 def net_assets_in(record: Record, currency: str | None) -> dict[str, Amounts]:
-    """Give the amounts that may be in a currency: the portfolio's under "", its part EQ's under "/eq"."""
+    """Give the net assets on record by fund and date, leaving out files stated in another currency.
+
+    The whole portfolio's are under the key "", and those of its part EQ under "/eq".
+    """
     return _by_fund(_lines_in(record, currency))

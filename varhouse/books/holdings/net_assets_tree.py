@@ -41,8 +41,8 @@ def net_assets_by_node(
         parts = config.parts_of(name)
         if isinstance(keys.net_assets, dict):
             amounts[name] = keys.net_assets
-        elif own := on_file(owner, keys.currency).get(as_label(name.removeprefix(owner))):
-            amounts[name] = own
+        elif stated := on_file(owner, keys.currency).get(as_label(name.removeprefix(owner))):
+            amounts[name] = stated
         elif all(currency_of(part) == currency_of(name) for part in parts):
             by_part = {part: amounts.get(part, {}) for part in parts}
             amounts[name] = _added(by_part, {part: spells(part) for part in parts})

@@ -50,7 +50,10 @@ class Statement:
 
 
 class Record:
-    """One key's statements. `load` gives the lines of the stored ones, when they are needed."""
+    """All the statements for one of a portfolio's tables: its holdings, trades or net assets.
+
+    `load` fetches the lines of stored statements, when they are needed.
+    """
 
     def __init__(
         self,
@@ -70,7 +73,8 @@ class Record:
 
     def standing(self, book: str) -> list[Statement]:
         """List the statements of a book that their files have not taken back, in the order of arrival."""
-        found = (each for each in self.statements if each.book == book and each.status == "standing")
+        of_book = (statement for statement in self.statements if statement.book == book)
+        found = (statement for statement in of_book if statement.status == "standing")
         return sorted(found, key=attrgetter("arrival", "statement"))
 
     def in_force(self) -> dict[dt.date | None, list[Statement]]:
@@ -80,7 +84,7 @@ class Record:
             if statement.replaced_by_run is None:
                 found[statement.date].append(statement)
         for rivals in (rivals for rivals in found.values() if len(rivals) > 1):
-            rivals.sort(key=lambda each: each.source.split("/"))
+            rivals.sort(key=lambda statement: statement.source.split("/"))
         return {date: found[date] for date in sorted(found, key=lambda date: date or dt.date.max)}
 
     def lines(self, statements: Collection[Statement]) -> dict[Statement, list[Line]]:
@@ -119,13 +123,13 @@ class Record:
         earlier = replace(receipt)
         dates = [date for date in by_date if date]
         receipt.first_date, receipt.last_date = min(dates, default=None), max(dates, default=None)
-        own = self._by_source[receipt.name]
-        said = {each.date: each for each in own if each.book == book and each.status != "withdrawn"}
+        of_file = self._by_source[receipt.name]
+        said = {old.date: old for old in of_file if old.book == book and old.status != "withdrawn"}
         for date in said.keys() - by_date.keys():
             if date is None or receipt.spans(date) or earlier.spans(date):
                 self.withdraw([said[date]])
         # Pointing the config at the same lines in another place replaces nothing.
-        elsewhere = {(each.date, each.digest): each for each in own if each.replaced_by_run is None}
+        elsewhere = {(old.date, old.digest): old for old in of_file if old.replaced_by_run is None}
         for date, lines in by_date.items():
             rows, numbers = list(map(_row_of, lines)), _numbers_of(lines)
             digest, old = self._digest(rows), said.get(date)
@@ -149,7 +153,8 @@ class Record:
         """Withdraw a date's snapshot. Its files do not bring it back until they say something else of it."""
         books = {statement.book for statement in self.in_force().get(date, ())}
         self.withdraw(
-            [each for book in books for each in self.standing(book) if each.date == date], "forgotten"
+            [statement for book in books for statement in self.standing(book) if statement.date == date],
+            "forgotten",
         )
 
     def follow(self, moves: Mapping[str, str]) -> None:
@@ -192,7 +197,10 @@ class Record:
         self._unsettled.clear()
 
     def _put_in_force(self, rivals: Sequence[Statement], chosen: Sequence[Statement]) -> None:
-        """A statement that returns to force does so as a copy, so that its absence stays on record."""
+        """Put the `chosen` statements of one date in force, and take their rivals out.
+
+        A statement that returns to force does so as a copy, so that its absence stays on record.
+        """
         for rival in rivals:
             if rival not in chosen and rival.replaced_by_run is None:
                 self.amend([rival], replaced_by_run=self.run_id)

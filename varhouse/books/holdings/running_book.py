@@ -67,7 +67,7 @@ class RunningBook:
             self.add(position, line.security.label)
 
     def as_positions(self, line: Line) -> list[Position]:
-        """Give what a line trades. One that names a holding takes the terms that it leaves out from that."""
+        """Turn a trade's line into positions. If it names a holding, missing terms are taken from that."""
         line, held = replace(line, date=self.date), self.named_by(line.security)
         if held is None:
             return self._resolved(line)
@@ -150,7 +150,7 @@ class RunningBook:
                 self._contracts[name] = contract
 
     def _as_new_lot(self, trade: Position) -> tuple[Position, ...]:
-        """Give it an id of its own, and the spread or volatility that its price implies."""
+        """Open a lot for a trade, with its own id and the spread or volatility that its price implies."""
         taken, name, count = {lot.id for lot in self.positions}, trade.id, 1
         while name in taken:
             name = f"{_unnumbered(trade.id)} ({(count := count + 1)})"
@@ -211,7 +211,7 @@ def quantities_of(positions: Sequence[Position], market: Market) -> Counter[str]
 
 
 def _contract_of(position: Position, market: Market) -> Hashable:
-    """Say what a position is an amount of, whatever its size, its quotes and its ticker of the day."""
+    """Give a key that lots of one contract share, whatever their size, quotes or ticker of the day."""
     if position.pricing != "own":
         return "proxy", _unnumbered(position.id)
     size = size_term(position)

@@ -59,7 +59,7 @@ def resolve(
     currency: str | None = None,
     earlier: Sequence[Security] = (),
 ) -> ResolvedHoldings:
-    """The snapshots that the lines describe. `currency` is the one that their file reports in, if any.
+    """Turn each date's lines into a snapshot of positions. `currency` is their file's, if it has one.
 
     `earlier` has the securities of any snapshots that are left out, which bear on how these are read.
     Raises one UnknownSymbol that names every holding with no prices, or a DataError that names a line.
@@ -74,6 +74,8 @@ def resolve(
 
 
 class _Resolver:
+    """Makes the positions of one portfolio's lines, and collects what it had to assume or could not price."""
+
     def __init__(
         self,
         lines: Lines,
@@ -85,7 +87,8 @@ class _Resolver:
         self._lines, self._portfolio, self._market = _begun(lines, portfolio, market), portfolio, market
         everything = [line for book in self._lines.values() for line in book]
         securities = dict.fromkeys([*earlier, *(line.security for line in everything)])
-        known = dict.fromkeys(market.later) | {name: one.currency for name, one in market.listings.items()}
+        currencies = {name: listing.currency for name, listing in market.listings.items()}
+        known = dict.fromkeys(market.later) | currencies
         self._symbols = Symbols(known, portfolio.symbols, securities)
         self._symbol_of = cache(self._symbols.of)
         sized = (line.quantity is not None or line.market_value is not None for line in everything)
@@ -109,11 +112,15 @@ class _Resolver:
         return next((code for code in DOLLARS if quoted == {code}), "USD")
 
     def _currency_of_cash(self, held: Collection[Security], known: Mapping[str, str | None]) -> str | None:
-        """The only one in a book that has cash. Whoever writes a balance in our keys must name it, though."""
-        cash = [one for one in held if self._priced_as(one)[0] == "fx"]
-        if not cash or any(one.own_keys and not one.ticker for one in cash):
+        """Give a book with cash the one currency that its holdings show, if there is just one.
+
+        Not if a balance is written in our own keys: then the user must name the portfolio's currency.
+        """
+        cash = [security for security in held if self._priced_as(security)[0] == "fx"]
+        if not cash or any(security.own_keys and not security.ticker for security in cash):
             return None
-        stated = {known.get(self._priced_as(one)[1] or "") or one.currency for one in held} - {None}
+        stated = {known.get(self._priced_as(security)[1] or "") or security.currency for security in held}
+        stated.discard(None)
         return stated.pop() if len(stated) == 1 else None
 
     def holdings(self) -> ResolvedHoldings:
@@ -137,15 +144,17 @@ class _Resolver:
                 if (name := line.security.id) and name in ids:
                     raise ValueError(f"the id '{name}' is twice in one snapshot. Give each its own")
                 ids.add(name)
-                made += [(line, self._tied(one, close)) for one in self._positions(line, close, shares)]
+                made += [(line, self._tied(held, close)) for held in self._positions(line, close, shares)]
             except ValueError as error:
                 fault = explain(error) if isinstance(error, ValidationError) else f"{error}".rstrip(".")
                 raise DataError(f"{line.place}: {fault}{'' if fault[-1] in '.?' else '.'}") from None
-        book = named([one for _, one in made], [_label(line, one) for line, one in made])
-        by_line = [(line, one) for (line, _), one in zip(made, book, strict=True)]
-        own = [(line, one) for line, one in by_line if (one.pricing, one.type) == ("own", line.security.type)]
+        book = named([held for _, held in made], [_label(line, held) for line, held in made])
+        by_line = [(line, held) for (line, _), held in zip(made, book, strict=True)]
+        own = [
+            (line, held) for line, held in by_line if (held.pricing, held.type) == ("own", line.security.type)
+        ]
         self._result.stated.append(StatedSnapshot(close, self._symbols, own))
-        places = {one.id: line.place for line, one in by_line if line.number and one.type != "stock"}
+        places = {held.id: line.place for line, held in by_line if line.number and held.type != "stock"}
         return Snapshot(close.date, book, backcast, places)
 
     def _positions(self, line: Line, close: Close, shares: Shares) -> Iterator[Position]:
@@ -168,15 +177,18 @@ class _Resolver:
         elif kind == "future" and symbol:
             yield self._position(line, terms.future(line, close, symbol, not self._symbols.given(security)))
         else:
-            for one in (made := terms.from_issuer(kind)(line, close)):
-                yield self._position(line, one)
+            for leg in (made := terms.from_issuer(kind)(line, close)):
+                yield self._position(line, leg)
             if len(made) > 1:
-                legs = " and ".join(f"{one['quantity']:,.0f} {one['currency']}" for one in made)
+                legs = " and ".join(f"{leg['quantity']:,.0f} {leg['currency']}" for leg in made)
                 detail = f"with no maturity or no curves, the forward is held as the balances {legs}"
                 self._remark(line, "forward_as_balances", detail)
 
     def _priced_as(self, security: Security) -> tuple[str, str | None]:
-        """Its type and symbol. Whatever else `symbols` names is held as a stock."""
+        """Give the type as which a security is priced, and its symbol if it has one with prices.
+
+        A bond or a balance that the key `symbols` names is held as a stock.
+        """
         if security.type in ("stock", "future"):
             return security.type, self._symbol_of(security)
         if security.type in ("bond", "fx") and self._symbols.given(security):
@@ -200,7 +212,7 @@ class _Resolver:
         )
 
     def _stock(self, line: Line, close: Close, symbol: str) -> Position:
-        """Checked once, however many snapshots hold it."""
+        """Make a stock's position. Its terms are validated only once, however many snapshots hold it."""
         security = line.security
         if security.own_keys and line.quantity is None and line.market_value is None and line.weight is None:
             raise ValueError("quantity: this is required. Add it")
@@ -236,9 +248,8 @@ class _Resolver:
         listing = self._market.listings.get(keys.get("underlying") or keys.get("symbol", ""))
         # An issuer's column may be the fund's currency, so it counts only where the source states none.
         if "pricing" not in given and (security.own_keys or not (listing and listing.currency)):
-            keys = {
-                "currency": None if keys["type"] == "stock" != security.type else security.currency
-            } | keys
+            currency = None if keys["type"] == "stock" != security.type else security.currency
+            keys = {"currency": currency} | keys
         if keys["type"] == "bond" and "curve" not in keys:
             keys["curve"] = self._curve(security.currency)
         if keys["type"] == "fx" and not keys["currency"]:
@@ -263,9 +274,11 @@ class _Resolver:
         return TiedOption.model_construct(**dict(held), tied_to=symbol, tied_at=level)
 
     def _curve(self, currency: str | None) -> str:
-        """The portfolio's, else the only one in the bond's currency."""
+        """Choose a bond's curve: the portfolio's, or else the only one in its currency. Else `ValueError`."""
         curves, chosen = self._market.curves, self._portfolio.curve
-        fitting = [name for name, one in curves.items() if not currency or one.currency in (currency, None)]
+        fitting = [
+            name for name, curve in curves.items() if not currency or curve.currency in (currency, None)
+        ]
         if chosen and (chosen in fitting or chosen not in curves):
             return chosen
         if len(fitting) != 1:
@@ -342,22 +355,22 @@ class _Resolver:
         yield self._position(line, stand_in | {"type": kind})
 
     def _remark(self, line: Line, rule: str, detail: str) -> None:
-        """One finding a holding, however many snapshots list it."""
+        """Record a finding about a line, only once for each holding and rule."""
         label = line.security.label
         self._remarks.setdefault((label, rule), Finding(rule, detail, label, line.date, place=line.place))
 
 
 def _begun(lines: Lines, portfolio: Portfolio, market: Market) -> Lines:
-    """A snapshot that is dated after the last price waits, and may name a stock that has none yet."""
+    """Leave out the snapshots dated after the last price, which may name a stock that has none yet."""
     latest = market.last_day
     first = next(iter(lines), None) if portfolio.backcast else None
     return {date: book for date, book in lines.items() if date is None or date <= latest or date == first}
 
 
-def _label(line: Line, one: Position) -> str:
+def _label(line: Line, held: Position) -> str:
     """The name of a position with no id. A line in our own keys is named by its terms."""
     security = line.security
-    by_terms = security.own_keys and security.type != "stock" and not isinstance(one, Weight)
-    if one.type == "fx" and security.type == "fx_forward":
-        return f"{security.label} {one.currency}"
-    return (one.label if by_terms else security.label) or security.label or one.label
+    by_terms = security.own_keys and security.type != "stock" and not isinstance(held, Weight)
+    if held.type == "fx" and security.type == "fx_forward":
+        return f"{security.label} {held.currency}"
+    return (held.label if by_terms else security.label) or security.label or held.label

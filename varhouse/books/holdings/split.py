@@ -45,11 +45,14 @@ class Split:
                 lines[self._part(line)][date].append(line)
         for line in self._whole.trades:
             trades[self._part(line)].append(line)
-        statements = {each.statement: each for each in chain(*records("holdings").in_force().values())}
+        statements = {
+            statement.statement: statement for statement in chain(*records("holdings").in_force().values())
+        }
         self.parts: dict[str, Listed] = {}
         for part in sorted({*lines, *trades}):
             withdrawn = [statements[number] for number in forgotten.get(part, ()) if number in statements]
-            listed = self._listed(lines[part], trades[part], {(each.date, each.title) for each in withdrawn})
+            files = {(statement.date, statement.title) for statement in withdrawn}
+            listed = self._listed(lines[part], trades[part], files)
             self.parts |= {part: listed} if listed.lines or listed.trades else {}
 
     @property
@@ -57,7 +60,7 @@ class Split:
         return None not in self._whole.lines
 
     def listed(self, part: str) -> Listed:
-        """Give a part's lines. One that has none is empty if the book has no date, and else has not begun."""
+        """Give a part's lines. One with none is empty in an undated book, and not begun in a dated one."""
         return self.parts.get(part) or Listed({} if self.is_dated else {None: []}, self._whole.currency)
 
     def spells(self, node: str) -> dict[dt.date, bool]:
@@ -65,7 +68,7 @@ class Split:
         return dict(self._spells.get(node, ()))
 
     def findings(self, node: str) -> Iterator[Finding]:
-        """Say when a node below this one has vanished, and that it has no label if so."""
+        """Yield a finding for each date on which a part vanished, and one if it holds lines with no label."""
         remedy = (
             "If it has not closed, have that date sent again, or carry its last book with `varhouse forget`"
         )
@@ -101,7 +104,7 @@ class Split:
         return spells
 
     def levels(self, part: str) -> list[str]:
-        """List the nodes that hold a part's lines, from this one down to that."""
+        """List the portfolios that hold a part's lines, from the split itself down to the part."""
         return levels_of(part)[self.name.count("/") :]
 
     def _listed(

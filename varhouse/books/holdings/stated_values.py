@@ -36,12 +36,16 @@ _A_DAY_OLD = "That fits the close of the day before. If the file's prices are of
 
 
 class Discrepancy(NamedTuple):
+    """A finding about one position, and the amount of money that it puts in doubt."""
+
     finding: Finding
     size: float  # of the part of the book that it puts in doubt; 0 if it casts none on our figures
 
 
 @dataclass(frozen=True)
 class Reconciliation:
+    """How a portfolio's positions compare with the values that its files state."""
+
     findings: list[Finding]  # one for each position and rule, from the latest snapshot in which it holds
     failure: Finding | None  # if a material part of the latest snapshot is in doubt
 
@@ -69,7 +73,7 @@ def reconcile(holdings: ResolvedHoldings, history: History, accept: Sequence[str
             found.setdefault((finding.subject or "", finding.rule), finding)
         if snapshot is holdings.stated[-1]:
             failure = check.failure(
-                [each for each in discrepancies if not _is_accepted(each.finding, accept)]
+                [doubt for doubt in discrepancies if not _is_accepted(doubt.finding, accept)]
             )
     return Reconciliation([found[key] for key in sorted(found)], failure)
 
@@ -196,7 +200,7 @@ class _SnapshotCheck:
             (line.weight, values.get(held.id, 0)) for line, held in self._made if isinstance(held, Stock)
         ]
         gaps = [gap(value, weight * total) for weight, value in stocks if weight and total]
-        return total if sum(each < 0.03 for each in gaps) >= max(3, 0.6 * len(gaps)) else None
+        return total if sum(distance < 0.03 for distance in gaps) >= max(3, 0.6 * len(gaps)) else None
 
     def _at_its_premium(self, option: Option) -> float:
         """Value an option at its line's price."""
@@ -283,16 +287,17 @@ class _SnapshotCheck:
 
     def failure(self, discrepancies: Sequence[Discrepancy]) -> Finding | None:
         """Sum up some discrepancies in one finding, if they are a material part of the book."""
-        worst = {each.finding.subject: each for each in sorted(discrepancies, key=lambda each: each.size)}
-        largest_first = sorted((each for each in worst.values() if each.size), key=lambda each: -each.size)
+        smallest_first = sorted(discrepancies, key=lambda doubt: doubt.size)
+        worst = {doubt.finding.subject: doubt for doubt in smallest_first}.values()
+        largest_first = sorted((doubt for doubt in worst if doubt.size), key=lambda doubt: -doubt.size)
         if not largest_first:
             return None
         values, scale, _ = self._book
-        doubted = sum(each.size for each in largest_first)
-        beyond = sum(each.size - abs(values.get(each.finding.subject or "", 0)) for each in largest_first)
+        doubted = sum(doubt.size for doubt in largest_first)
+        beyond = sum(doubt.size - abs(values.get(doubt.finding.subject or "", 0)) for doubt in largest_first)
         if (share := doubted / (scale + beyond)) <= MATERIAL:
             return None
-        first, *others = findings = [each.finding for each in largest_first]
+        first, *others = findings = [doubt.finding for doubt in largest_first]
         detail = (
             f"{share:.1%} of the book does not reconcile. '{first.subject}' ({first.place}): {first.detail}"
         )

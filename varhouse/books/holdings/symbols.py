@@ -28,7 +28,11 @@ class Symbols:
         self._in_own_currencies = len(currencies - {None}) > 1  # else the file may give the fund's
 
     def given(self, security: Security) -> str | None:
-        """What the config calls it. Of one ticker on two exchanges, the bare name means the American."""
+        """Give the symbol that the key `symbols` names for a security, if any.
+
+        Where a book holds one ticker on two exchanges, an entry for the bare ticker means the American
+        listing.
+        """
         shared = security.symbol != security.ticker and security.ticker in self._listings[security.ticker]
         names = (security.id, security.symbol, security.label, *security.aliases)
         names = tuple(name for name in names if not (shared and name == security.ticker))
@@ -66,7 +70,7 @@ class Symbols:
         return self._given.get(name) or self._first(name, yahoo_symbol(name)) or name
 
     def _first(self, *names: str) -> str | None:
-        """The first that is a symbol, else the first that is just one symbol but for case and marks."""
+        """Give the first name with prices, or else the first to match one symbol but for case and marks."""
         exact = (name for name in names if name in self._known)
         alike = (self._unpunctuated.get(unpunctuated(name), []) for name in names if name)
         return next(exact, None) or next((found[0] for found in alike if len(found) == 1), None)

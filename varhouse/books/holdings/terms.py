@@ -20,7 +20,10 @@ _WITH_HUNDREDTHS = set(HUNDREDTHS.values()) - {"USD"}  # whose exchanges quote s
 
 
 def as_written(line: Line) -> Terms:
-    """Of a line in our own keys, less the zeros that one table for all types has where a type has no term."""
+    """Give the terms of a line that is in our own keys.
+
+    One table for all types may hold zeros where a type has no such term, and those are left out.
+    """
     security = line.security
     keys = TYPES[security.type].model_fields
     terms = {key: term for key, term in security.terms.items() if _is_filled(key, term, keys)}
@@ -49,6 +52,7 @@ def _value(line: Line, close: Close) -> float:
 
 
 def stock(line: Line, close: Close, symbol: str) -> Terms:
+    """Give a stock's terms. With no quantity, it is the line's value over the day's price."""
     quantity = line.quantity
     if quantity is None:
         quantity = _shares(_value(line, close), close.price(symbol, line.security.currency), symbol)
@@ -79,7 +83,10 @@ def quoted_in(line: Line, close: Close, symbol: str) -> tuple[str | None, bool]:
 
 
 def stand_in(value: float, close: Close, symbol: str, currency: str | None) -> Terms:
-    """As much of another symbol as is worth a value. Given a `currency`, it is taken to be quoted in that."""
+    """Give the terms of a proxy: as many shares of `symbol` as are worth `value`.
+
+    If `currency` is given, the symbol's closes are taken to be in that.
+    """
     price = close.quote(symbol) * close.rate(currency) if currency else close.price(symbol)
     return {
         "symbol": symbol,
@@ -96,7 +103,11 @@ def _shares(value: float, price: float, symbol: str) -> float:
 
 
 def future(line: Line, close: Close, symbol: str, is_own: bool) -> Terms:
-    """On another series than its own, such as its index, the multiplier is that which keeps its notional."""
+    """Give a future's terms, working out the multiplier from its notional value if the line has none.
+
+    Unless `symbol` `is_own`, it may be another series such as the index. In a dated book, the multiplier is
+    then the one that keeps the notional value, if that series moves by ratios.
+    """
     multiplier, exposure = line.security.terms.get("multiplier"), close.exposure(line)
     quantity = line.quantity or (1.0 if (exposure or 0) > 0 else -1.0)
     by_ratio = close.market.factor(symbol).by_ratio
@@ -117,7 +128,10 @@ def _roughness(number: float) -> float:
 
 
 def cash(line: Line, close: Close) -> list[Terms]:
-    """A money fund's units need not be worth 1, so the value counts unless it is in another currency."""
+    """Give a balance's terms.
+
+    A money fund's units need not be worth 1, so its value counts unless that is in another currency.
+    """
     valued_in = close.value_currency(line) or close.currency
     currency = line.security.currency or valued_in
     converted = valued_in != currency
@@ -127,8 +141,9 @@ def cash(line: Line, close: Close) -> list[Terms]:
 
 
 def bond(line: Line, close: Close) -> list[Terms]:
+    """Give a bond's terms, with the face and the price per 100 that fit the line's market value."""
     terms, face, price = dict(line.security.terms), line.quantity, line.price
-    for key in (key for key in ("maturity", "coupon") if key not in terms):
+    if key := next((key for key in ("maturity", "coupon") if key not in terms), None):
         raise ValueError(f"the bond has no {key}. Add a column of that, or name a stand-in under 'symbols'")
     rate = close.rate(line.security.currency)
     stated = line.market_value is not None or face is None
@@ -165,7 +180,7 @@ def _principal_factor(line: Line, close: Close, worth: float, price: float) -> f
 
 
 def option(line: Line, close: Close) -> list[Terms]:
-    """Files count contracts, which are on 100 shares unless a column or the market value says otherwise."""
+    """Give an option's terms. A contract is on 100 shares, unless a column or the value says otherwise."""
     terms, price = dict(line.security.terms), line.price
     if line.quantity is None or "underlying" not in terms:
         raise ValueError(
@@ -185,7 +200,7 @@ def option(line: Line, close: Close) -> list[Terms]:
 
 
 def forward_legs(line: Line, close: Close) -> list[tuple[str, float]]:
-    """Each currency and its amount. The second is that which leaves the line's market value at spot."""
+    """Give (currency, amount) for both legs. The second amount leaves the line's market value at spot."""
     pair, amount = line.security.terms["pair"], line.quantity or line.notional
     if not (pair and amount):
         raise ValueError(
@@ -197,7 +212,11 @@ def forward_legs(line: Line, close: Close) -> list[tuple[str, float]]:
 
 
 def forward(line: Line, close: Close) -> list[Terms]:
-    """With no maturity, or no curve for a leg, two balances: all of its currency risk, and no rate risk."""
+    """Give a currency forward's terms.
+
+    With no maturity, or no single curve for a leg, it is two balances: all its currency risk and no rate
+    risk.
+    """
     legs, maturity = forward_legs(line, close), line.security.terms["maturity"]
     (sell, sold), (buy, bought) = sorted(legs, key=lambda leg: leg[1])
     curves = [curve.currency for curve in close.market.curves.values()]
@@ -214,5 +233,8 @@ def _unpriceable(line: Line, close: Close) -> list[Terms]:
 
 
 def from_issuer(type_name: str) -> Callable[[Line, Close], list[Terms]]:
-    """What works out the terms of a line that is no stock or future, and is not in our own keys."""
+    """Give the function that works out the terms of a type's lines in a fund's or a broker's file.
+
+    It is not for stocks or futures. For a type that such files do not describe, it raises `ValueError`.
+    """
     return {"fx": cash, "bond": bond, "option": option, "fx_forward": forward}.get(type_name, _unpriceable)

@@ -159,7 +159,9 @@ def _overwritten(
     found, beyond = [], old.between(new.last + dt.timedelta(1), old.last)
     if is_whole and len(new.lacks(within)) < len(within):
         dates, standing = {line.date for line in beyond}, intake.record.standing(intake.book)
-        intake.record.withdraw([each for each in standing if each.source == new.name and each.date in dates])
+        intake.record.withdraw(
+            [statement for statement in standing if statement.source == new.name and statement.date in dates]
+        )
         within, beyond = within + beyond, []
     if kept and new.first <= old.first and not kept[0].reference:
         detail = f"it no longer has {_described(kept)}, which stays on record"
@@ -176,7 +178,10 @@ def _overwritten(
 
 
 def _left_standing(old: Blotter, new: Blotter) -> list[Line]:
-    """Pick the trades between its dates that `new` lacks as a further batch, or by starting after them."""
+    """Pick the old trades within the new version's dates that it lacks but does not withdraw.
+
+    It does not if it is a further batch, or a window that starts after them.
+    """
     within = old.between(new.first, new.last)
     last_version = old.between(old.first, old.last)
     has_moved_on = bool(last_version) and are_windows(_blotter(old.name, last_version), new)

@@ -27,7 +27,7 @@ def with_trades(
     portfolio: Portfolio,
     market: Market,
 ) -> ResolvedHoldings:
-    """Give the holdings with a snapshot more for each date that has trades and no snapshot.
+    """Add a snapshot to the holdings for each date that has trades and no snapshot.
 
     `lines` are those of the snapshots in `holdings`, and each of `trades` has a date. A snapshot includes its
     own date's trades, and is a finding if it differs from the book that the trades had led to. Trades dated
@@ -45,9 +45,7 @@ def with_trades(
     findings, unpriced = list[Finding](), defaultdict[dt.date | None, list[Line]](list)
     book: RunningBook | None = None
     for date in sorted(stated.keys() | by_date.keys()):
-        if date in stated and (
-            date < begun or not snapshots
-        ):  # the blotter says nothing of how it came about
+        if date in stated and (date < begun or not snapshots):  # no trades say how it came about
             snapshots.append(stated[date])
             continue
         if book is None:

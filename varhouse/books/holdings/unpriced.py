@@ -11,17 +11,20 @@ from varhouse.market.market import UnknownSymbol
 
 
 class Unpriced(NamedTuple):
+    """A holding that has no prices of its own."""
+
     line: Line  # in the latest snapshot that holds it
     symbol: str  # the one that was sought, or the one that stands in
     share: float | None  # of that snapshot's longs and shorts
 
 
 def no_prices(missing: Sequence[Unpriced], known: Iterable[str], proxy: str | None) -> UnknownSymbol:
-    """One error that names them all, largest first, with the remedies."""
-    first, *others = missing = sorted(missing, key=lambda one: -(one.share or 0))
+    """Make one error that names every holding with no prices, largest first, and gives the remedies."""
+    first, *others = missing = sorted(missing, key=lambda holding: -(holding.share or 0))
     if others:
         names = ", ".join(
-            f"'{one.symbol}'" + ("" if one.share is None else f" ({one.share:.2%})") for one in missing
+            f"'{holding.symbol}'" + ("" if holding.share is None else f" ({holding.share:.2%})")
+            for holding in missing
         )
         fault = f"no source gives the prices of {len(missing):,} holdings{_together(missing)}: {names}."
     else:
@@ -37,11 +40,15 @@ def no_prices(missing: Sequence[Unpriced], known: Iterable[str], proxy: str | No
 
 
 def stand_in_findings(stood_in: Sequence[Unpriced]) -> list[Finding]:
+    """Give a finding for each holding that a proxy stands in for."""
     detail = "it has no prices, and '{}' stands in for it at the same value"
-    return [Finding("proxy", detail.format(one.symbol), one.line.security.label) for one in stood_in]
+    return [
+        Finding("proxy", detail.format(holding.symbol), holding.line.security.label) for holding in stood_in
+    ]
 
 
 def stand_in_note(stood_in: Sequence[Unpriced]) -> str:
+    """Word the line of the run's summary that counts the holdings with a proxy."""
     count = f"{len(stood_in):,} holding{'' if len(stood_in) == 1 else 's'}"
     return (
         f"a proxy stands in for {count} with no prices{_together(stood_in)}. "
@@ -50,9 +57,9 @@ def stand_in_note(stood_in: Sequence[Unpriced]) -> str:
 
 
 def _together(holdings: Sequence[Unpriced]) -> str:
-    """Their share of the latest book that holds any of them."""
-    latest = max((one.line.date for one in holdings), key=lambda date: date or dt.date.min)
-    shares = [one.share for one in holdings if one.line.date == latest]
+    """Word the holdings' share of the latest book that has any of them: ", 1.50% of the book"."""
+    latest = max((holding.line.date for holding in holdings), key=lambda date: date or dt.date.min)
+    shares = [holding.share for holding in holdings if holding.line.date == latest]
     if None in shares:
         return ""
     return f", {sum(filter(None, shares)):.2%} of the book{f' of {latest}' if latest else ''}"

@@ -72,7 +72,7 @@ def drop_totals(file: HoldingsFile) -> None:
 
 
 def is_called_total(security: Security) -> bool:
-    """Tell whether a line has no label, or one that starts or ends with a word for a total."""
+    """Tell whether a line is typed as a total, has no label, or has one that starts or ends with "total"."""
     return security.type == "total" or not security.label or bool(_MENTIONS_TOTAL.search(security.label))
 
 
