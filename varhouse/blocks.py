@@ -57,5 +57,5 @@ def _lists(matrices: list[Any]) -> pl.Series:
     import pyarrow  # late: forecasts alone have no lists
 
     ends = np.concatenate([[0], *(np.full(len(matrix), matrix.shape[1]) for matrix in matrices)]).cumsum()
-    values = np.concatenate([matrix.ravel() for matrix in matrices])
+    values = np.concatenate(matrices, axis=None) if len(matrices) > 1 else matrices[0].ravel()
     return pl.Series(pyarrow.LargeListArray.from_arrays(ends, values))

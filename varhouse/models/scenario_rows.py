@@ -17,6 +17,7 @@ from varhouse.arrays import Floats
 from varhouse.blocks import Block
 from varhouse.books.book import slopes
 from varhouse.models.contributions import Attribution
+from varhouse.models.parts import PARTS_AT_A_TIME
 from varhouse.models.risk import summing_to
 from varhouse.scenarios.filters import filtered
 from varhouse.scenarios.replay import Replay
@@ -42,18 +43,16 @@ def scenario_rows(model: str, attribution: Attribution) -> Iterator[tuple[str, B
     pnl, deltas = _one_day_vectors(attribution), day.book.deltas()
     single = np.bincount(deltas.position, minlength=len(names))[deltas.position] == 1
     places, columns = deltas.position[single], deltas.factors[0][single]
-    exposures, own_shocks = deltas.value[single] * sample.scales[0], np.ascontiguousarray(shocks.T[columns])
-    misses, loadings = own_shocks * ratios, np.zeros(len(places))
-    if shifts.any():
-        slope = slopes(shocks, day.book.revalue(shocks))[columns]
-        misses += slope[:, None] * shifts
-        loadings = exposures * slope
-    misses *= exposures[:, None]
-    misses -= pnl[places]
-    fits = np.abs(misses, out=misses).max(axis=1) <= SAME_PNL * np.abs(exposures)
+    exposures, fits = deltas.value[single] * sample.scales[0], np.empty(len(places), bool)
+    slope = slopes(shocks, day.book.revalue(shocks)) if shifts.any() else np.zeros(shocks.shape[1])
+    loadings = exposures * slope[columns]
+    for first in range(0, len(places), PARTS_AT_A_TIME):  # so that a large book needs little more memory
+        some = slice(first, first + PARTS_AT_A_TIME)
+        formula = exposures[some, None] * shocks.T[columns[some]] * ratios + loadings[some, None] * shifts
+        fits[some] = np.abs(formula - pnl[places[some]]).max(axis=1) <= SAME_PNL * np.abs(exposures[some])
 
     if fits.any():
-        own_shocks, days = own_shocks[fits], sample.dates.repeat(fits.sum())
+        own_shocks, days = np.ascontiguousarray(shocks.T[columns[fits]]), sample.dates.repeat(fits.sum())
         shared = {"as_of": days, "digest": digests.of_rows(own_shocks)}
         yield "shocks", shared | {"shocks": own_shocks}
         terms = {"position": names[places[fits]], "exposure": exposures[fits], "loading": loadings[fits]}
