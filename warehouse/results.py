@@ -85,10 +85,7 @@ def replace_results(store: Store, outdated: dict[Key, Dates], chunks: Sequence[P
     if any(key.product == "contribution" for key in outdated):
         _free_vectors(store)
     for file in _files(chunks, "shocks"):
-        store.execute(
-            "INSERT INTO _store.shocks SELECT DISTINCT ON (digest) digest, shocks "
-            f"FROM {_parquet([file])} ANTI JOIN _store.shocks USING (digest)"
-        )
+        _add_shocks(store, file)
     for table, found in files.items():
         if found:
             store.execute(f"INSERT INTO _store.{table} BY NAME FROM {_parquet(found)}")
@@ -135,6 +132,15 @@ def _delete_outdated(store: Store, table: str, product: str, earliest: np.dateti
     if table == "ledger":
         match.append(f"stored.product = '{product}'")
     store.execute(f"DELETE FROM _store.{table} AS stored USING _outdated WHERE {' AND '.join(match)}")
+
+
+def _add_shocks(store: Store, file: Path) -> None:
+    """Adds one row of each new digest. DISTINCT ON would hold all their lists in memory."""
+    rows = f"(SELECT *, file_row_number AS place FROM {_parquet([file])})"
+    store.execute(f"""
+        INSERT INTO _store.shocks SELECT digest, shocks FROM {rows}
+        WHERE place IN (SELECT min(place) FROM {rows} ANTI JOIN _store.shocks USING (digest) GROUP BY digest)
+    """)
 
 
 def _free_vectors(store: Store) -> None:

@@ -5,7 +5,7 @@ import re
 import sys
 import threading
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -82,6 +82,14 @@ def showing_progress() -> Iterator[None]:
             yield
         finally:
             progress.listeners.remove(listener)
+
+
+@contextmanager
+def showing_stage(stage: str) -> Iterator[None]:
+    """Shows a terminal what a command that is no run is doing, and for how long. A pipe gets nothing."""
+    with showing_progress() if sys.stderr.isatty() else nullcontext():
+        progress.report(stage)
+        yield
 
 
 @contextmanager

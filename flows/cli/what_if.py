@@ -5,7 +5,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from flows.cli.rows import WRITERS, write_table
-from flows.cli.terminal import print_list
+from flows.cli.terminal import print_list, showing_stage
 from tasks.what_if import what_if
 from varhouse.config.loading import load
 
@@ -16,7 +16,8 @@ def run(config: str, portfolio: str, trades: Path, format: str, show: str | None
     With no `show`, the levels above, the scenarios and the limits follow for a reader. Beside CSV or JSON
     they go to the standard error, so that the output stays one table.
     """
-    answer = what_if(load(config), portfolio, trades)
+    with showing_stage("Trying the trades"):
+        answer = what_if(load(config), portfolio, trades)
     print(f"As of {answer.as_of}.", file=sys.stderr)
     chosen = {None: answer.rows, "levels": answer.levels, "limits": answer.limits, "stress": answer.stress}[
         show
