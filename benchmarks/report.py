@@ -41,7 +41,8 @@ def figures() -> Iterator[Figure]:
         browser = launch(playwright, find_chromium(playwright))
         opening, peer_opening = _opening(browser, ours), _opening(browser, peer)
         size, peer_size = ours.stat().st_size / 1e6, peer.stat().st_size / 1e6
-        whole = ours.read_text("utf-8").count('<section class="portfolio"') == PORTFOLIOS
+        page = ours.read_text("utf-8")
+        whole = page.count('<section class="portfolio"') == PORTFOLIOS and "a short section" not in page
     yield Figure(
         f"Report size: {WORK}",
         f"{size:.1f} MB",
@@ -88,6 +89,7 @@ def _opening(browser: Browser, file: Path) -> float:
     def once() -> float:
         with browser.new_page(viewport={"width": 1440, "height": 1200}) as page:
             page.goto(file.as_uri())
+            page.locator(".chart, .plotly-graph-div").first.evaluate("chart => chart.scrollIntoView()")
             return page.evaluate(WHEN_DRAWN) / 1000
 
     return min(once() for _ in range(3))
