@@ -11,8 +11,9 @@ import pytest
 import varhouse
 import varhouse.statistics
 from flows.cli import main
+from flows.cli.demo import write_files as write_demo_files
 from tests.projects import Folder
-from tests.reader import Reader, blocks
+from tests.reader import Block, Reader, blocks
 from varhouse.config.root import Config
 
 ROOT = Path(__file__).parents[1]
@@ -52,19 +53,43 @@ def demo(tmp_path_factory, server):
     return folder
 
 
-def test_the_demo_prints_what_the_readme_shows(demo):
+def test_the_demo_and_its_status_print_what_the_readme_shows(demo, monkeypatch, capfd):
     assert demo.done.returncode == 0, demo.done.stderr
     assert (demo.path / "risk.html").stat().st_size > 1_000_000
-    printed = demo.done.stdout + (DOCS / "start/tutorial.md").read_text("utf-8")  # which is followed above
-    shown = [line for block in blocks(README) if block.language == "text" for line in block.text.splitlines()]
-    assert len(shown) > 8
-    assert [line for line in shown if line not in printed.splitlines()] == []
+    status, lights = (block.text for block in blocks(README) if block.language == "text")
+    reader = Reader(demo.path, monkeypatch, capfd)
+    reader.follow(Block("sh", "varhouse status"))
+    reader.compare(status)
+    reader.printed = demo.done.stdout
+    reader.compare(status + lights)
 
 
-def test_the_demo_has_desks_risk_classes_and_a_trade_to_show(demo):
+def test_the_commands_that_the_demo_suggests_run(demo, monkeypatch, capfd):
+    suggested = re.findall(r"(?m)^  \S*(varhouse .+)", demo.done.stdout)
+    assert len(suggested) == 4
+    Reader(demo.path, monkeypatch, capfd).sh("\n".join(suggested))
+
+
+def test_the_demo_has_desks_a_trade_incidents_and_a_predicted_stress_to_show(demo):
     assert demo.sql("FROM risk_by('desk')")["label"].drop_nulls().n_unique() == 3
     assert demo.sql("FROM risk_classes")["risk_class"].n_unique() == 3
     assert demo.sql("SELECT min(from_trades) FROM var_changes WHERE portfolio = 'hedged'").item() > 0
+    incidents = demo.sql("SELECT portfolio, open, worst_usage FROM limit_incidents ORDER BY incident").rows()
+    assert incidents[0][:2] == ("hedged", False)
+    assert incidents[1:] == [("hedged/commodities", True, pytest.approx(5 * 1000 * 45.15 / 200_000))]
+    predicted = demo.sql("FROM stress_results WHERE portfolio = 'firm' AND scenario = 'bear_market'")
+    assert len(predicted) > 250
+    assert (predicted["low"] < predicted["high"]).all()
+
+
+def test_an_earlier_demos_config_is_kept_and_named(tmp_path, capsys):
+    write_demo_files(tmp_path)
+    config = tmp_path / "varhouse.toml"
+    edited = config.read_text("utf-8") + "# mine\n"
+    config.write_text(edited, "utf-8")
+    write_demo_files(tmp_path)
+    assert config.read_text("utf-8") == edited
+    assert capsys.readouterr().err.count("is run as it is") == 1
 
 
 @pytest.mark.parametrize("query", examples("sql", [page for page in PAGES if page not in FOLLOWED]))

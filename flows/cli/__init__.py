@@ -104,7 +104,7 @@ def parser() -> argparse.ArgumentParser:
             )
         return one
 
-    command("demo", "backfill a sample warehouse from real prices, offline", folder="varhouse-demo")
+    command("demo", "run a small invented firm on real prices, offline", folder="varhouse-demo")
     command("sample", "write the invented files on which the manual's examples run", folder="varhouse-sample")
     init = command("init", "write a commented varhouse.toml", folder=".")
     init.add_argument(
