@@ -1,7 +1,7 @@
 """Lays one portfolio over the market, from all its snapshots or from its last ones."""
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -48,6 +48,7 @@ class Valuation:
     parts: Mapping[str, History] = field(default_factory=dict)  # of a parent
     # A book's securities, by digest: the first date on which each is listed here, and the prices it takes.
     securities: Mapping[int, tuple[dt.date, str]] = field(default_factory=dict)
+    futures: Set[int] = frozenset()  # among those
 
     def remarks(self) -> Remarks:
         """Check a history that has a day."""
@@ -82,7 +83,10 @@ def value_book(
         digest: (first_listed.get(security, dt.date.max), holdings.reading_of(security))
         for digest, security in (securities | gone).items()
     }
-    return Valuation(LaidOut(history, since, [dates]), holdings, keys.accept, securities=read)
+    futures = {digest for digest, security in securities.items() if security.type == "future"}
+    return Valuation(
+        LaidOut(history, since, [dates]), holdings, keys.accept, securities=read, futures=futures
+    )
 
 
 def value_sum(name: str, received: Received, market: Market, known: Mapping[str, LaidOut]) -> Valuation:

@@ -20,6 +20,7 @@ from varhouse.books.history import History
 from varhouse.books.stress import Stress
 from varhouse.config.placed_limits import place_limits
 from varhouse.market.market import Market
+from varhouse.scenarios.risk_mix import is_option
 from warehouse import checkpoints as stored
 from warehouse import data_issues
 from warehouse.store import Store
@@ -103,6 +104,8 @@ class Checkpoints:
             raise CannotResume("its config or its first book has changed")
         if any(valuation.securities[digest][1] != was for digest, (_, was) in checkpoint.securities.items()):
             raise CannotResume("an earlier holding now has other prices")
+        if not valuation.futures <= checkpoint.securities.keys():
+            raise CannotResume("a new future may take its history from any earlier one")
         first, since = np.datetime64(valued_from), np.datetime64(change.since)
         history = history.resumed(known[known < first], first, list(checkpoint.symbols))
         if not (
@@ -159,12 +162,14 @@ class Checkpoints:
             raise CannotResume("it has a blotter, whose trades add up")
         whole = valuation.laid_out.history
         if whole.is_always_held and any(position.ends for position in whole.held[0][0].positions):
-            raise CannotResume("its bonds, swaps or forwards are held before the day that sets their terms")
+            raise CannotResume("it backcasts positions that end, whose terms a later day sets")
+        # The gamma that a model leaves out is judged on a sample of all days, and a fund's rules on each.
+        models = self._config.models_of(name).values()
+        minds_options = self._config.portfolio(name).rules or any(model.reads_delta_alone for model in models)
         priced = {factor for period in history.periods for factor in period.holdings.factors}
         for holdings, _ in history.held:
-            # A future lends its history to the next contract, and gamma is judged on a sample of all days.
-            if any(position.type == "future" or position.convex for position in holdings.positions):
-                raise CannotResume("it has held futures or options")
+            if minds_options and is_option(holdings).any():
+                raise CannotResume("it has held options, and has rules or a model that reads delta alone")
             if not priced.issuperset(holdings.factors):
                 raise CannotResume("one of its books has no day")
 

@@ -15,6 +15,7 @@ from polars.testing import assert_frame_equal
 from flows import pipeline
 from tasks import check_limits
 from tasks.forget import scope_of
+from tests.deliveries.custodian import put
 from tests.projects import Folder, random_prices, weekdays
 from varhouse.config.loading import load
 from warehouse.incidents import record_incidents
@@ -37,6 +38,7 @@ y = {{ positions = "y/*.csv", models = ["hs"], benchmark = "index", contribution
 z = {{ positions = "z/*.csv", models = ["hs"], split_by = "desk", backcast = true }}
 firm = {{ parts = ["x", "y"], models = ["hs"] }}
 index = {{ weights = {{ A = {weight}, B = 0.4 }}, models = ["garch"] }}
+hedged = {{ positions = "hedged/*.csv", models = ["hs"], time_passes = true }}
 traded = {{ positions = "traded/*.csv", trades = "trades.csv", models = ["hs"] }}
 """
 SMALL_CONFIG = """
@@ -70,10 +72,11 @@ class Desk:
             "y": dict.fromkeys("BDE", 200),
             "z": dict.fromkeys("CFG", 90),
         }
-        self.awaited, self.trades, self.misvalued, self.is_broken = [], [], set(), False
+        self.awaited, self.trades, self.misvalued = [], [], set()
         self.deliver("traded", FIRST, {"A": 100, "D": 50})
         self.trade()
         for day in range(FIRST, TODAY + 1):
+            self.hedge(day)
             for name in self.books:
                 self.deliver(name, day)
         self.write()
@@ -97,6 +100,17 @@ class Desk:
         lines = pl.DataFrame(rows, ["date", "symbol", "quantity", "market_value", "desk"], orient="row")
         self.folder.write(lines.with_columns(pl.col("market_value").round(2)), f"{name}/{DAYS[day]}.csv")
 
+    def hedge(self, day):
+        """Deliver a book of options that expire within days, and of a future that is rolled."""
+        expiry, future = DAYS[day // 5 * 5 + 7], "GH"[day // 6 % 2]
+        rows = [
+            "date,type,symbol,quantity,multiplier,underlying,right,strike,expiry,volatility",
+            f"{DAYS[day]},stock,A,{500 + day},,,,,,",
+            f"{DAYS[day]},future,{future},-1,10,,,,,",
+            f"{DAYS[day]},option,,1,100,A,put,100,{expiry},0.2",
+        ]
+        put(self.folder.path, f"hedged/{DAYS[day]}.csv", "\n".join([*rows, ""]))
+
     def write(self):
         self.folder.configure(self.config.format(**self.keys))
         self.folder.write(self.prices.filter(pl.col("date") <= DAYS[self.today]))
@@ -107,12 +121,13 @@ class Desk:
     def night(self, events):
         """Make a day pass, with some events, and run."""
         self.today += 1
-        late, self.awaited, self.as_of = self.awaited, [], None
+        late, self.awaited = self.awaited, []
         for event in events:
             getattr(self, event)()
         for name, day in [*late, *((name, self.today) for name in self.books)]:
             if (name, day) not in self.awaited and day <= self.today:
                 self.deliver(name, day)
+        self.hedge(self.today)
         self.misvalued.clear()
         self.write()
         if "failed_source" in events:
@@ -220,7 +235,7 @@ class Desk:
         self.keys |= self.random.choice([{"weight": self.random.random()}, {"horizons": [1, 2, 3]}])
 
     def nothing_new(self):
-        self.write() if self.folder.nightly() else None
+        self.folder.nightly()
 
     def failed_source(self):
         """See `night`."""
@@ -280,7 +295,6 @@ def resumed(monkeypatch):
         store.execute("ROLLBACK")
         record_incidents(store, since)
         assert_frame_equal(store.frame("FROM _store.incidents ORDER BY incident"), expected)
-        print("incidents since", since, len(expected))
 
     monkeypatch.setattr(pipeline, "plan_work", watched)
     monkeypatch.setattr(check_limits, "record_incidents", recorded_both_ways)
