@@ -80,8 +80,8 @@ def plan_work(valued: Valued, matched: Matched, run: Run, draft: Draft) -> Plan:
     for done, name in enumerate(valued.histories):
         progress.report(STAGE, done / len(valued.histories))
         plan.questions[name] = _questions(name, config, valued, horizons.get(name, ()), tags.get(name, ()))
-        if (resumed := valued.resumed.get(name)) and resumed.changes_no_day(valued.histories[name]):
-            plan.complete_through[name] = resumed.checkpoint.through
+        if (resumption := valued.resumed.get(name)) and resumption.changes_no_day(valued.histories[name]):
+            plan.complete_through[name] = resumption.checkpoint.through
         else:
             _plan_portfolio(run, valued, plan, name, ledger)
     # The rows of a dropped model stay, unless their portfolio has become another.

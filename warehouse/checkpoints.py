@@ -31,9 +31,7 @@ def replace_checkpoints(
     store.insert(
         "checkpoints", pl.DataFrame({"portfolio": by_portfolio.keys(), "state": by_portfolio.values()})
     )
-    schema = pl.Schema(
-        {"kind": pl.String, "name": pl.String, "dates": pl.Int64, "digests": pl.List(pl.UInt64)}
-    )
+    schema = store.frame("FROM _store.input_marks").schema
     store.insert("input_marks", pl.DataFrame([(*key, *own) for key, own in by_input], schema, orient="row"))
 
 

@@ -20,6 +20,7 @@ from varhouse.books.history import History
 from varhouse.books.stress import Stress
 from varhouse.config.placed_limits import place_limits
 from varhouse.market.market import Market
+from varhouse.market.series import Factor
 from varhouse.scenarios.risk_mix import is_option
 from warehouse import checkpoints as stored
 from warehouse import data_issues
@@ -123,7 +124,7 @@ class Checkpoints:
         """Sum up a portfolio's `history`. Raises CannotResume if the next run must value it whole."""
         self._check_kind(name, valuation, history)
         symbols, currencies, securities = dict[str, dt.date](), dict[tuple[str, str], dt.date](), {}
-        factors = {}
+        factors: dict[Factor, dt.date] = {}
         for period in reversed(history.periods):
             factors |= dict.fromkeys(period.holdings.factors, day := period.dates[0].item())
             currencies |= dict.fromkeys(period.holdings.assumed.items(), day)

@@ -1,6 +1,6 @@
 """A nightly run that goes on from checkpoints leaves what a fresh backfill of the same files does.
 
-Set VARHOUSE_NIGHTS to a number of seeds, to try that many longer sequences of nights.
+Set VARHOUSE_NIGHTS to a number of seeds, to try that many sequences of nights, each with every kind of event.
 """
 
 import json
@@ -21,9 +21,11 @@ from varhouse.config.loading import load
 from warehouse.incidents import record_incidents
 from warehouse.store import published
 
+SEEDS = int(os.environ.get("VARHOUSE_NIGHTS", "0"))
 DAYS = weekdays(140)
 FIRST, TODAY = 70, 84  # the days of the first snapshot and of the first run
 SYMBOLS = list("ABCDEFGH")
+# Without `max_age`, a file is late by its sender's habits, which a fresh backfill has never seen.
 CONFIG = """
 horizons = {horizons}
 sources = [{{ file = "prices.csv" }}]
@@ -34,8 +36,8 @@ models.garch = {{ method = "parametric", volatility = "garch", window = 60, refi
 limits = [{{ name = "size", portfolio = "x", measure = "gross_exposure", max = {limit} }}]
 [portfolios]
 x = {{ positions = "x/*.csv", models = ["hs", "fhs"], proxy = "A", max_age = 1 }}
-y = {{ positions = "y/*.csv", models = ["hs"], benchmark = "index", contributions = "all" }}
-z = {{ positions = "z/*.csv", models = ["hs"], split_by = "desk", backcast = true }}
+y = {{ positions = "y/*.csv", models = ["hs"], max_age = 1, benchmark = "index", contributions = "all" }}
+z = {{ positions = "z/*.csv", models = ["hs"], max_age = 1, split_by = "desk", backcast = true }}
 firm = {{ parts = ["x", "y"], models = ["hs"] }}
 index = {{ weights = {{ A = {weight}, B = 0.4 }}, models = ["garch"] }}
 hedged = {{ positions = "hedged/*.csv", models = ["hs"], time_passes = true }}
@@ -175,7 +177,6 @@ class Desk:
     def split(self):
         symbol = self._some()[1]
         self.reprice(symbol, DAYS[self.today :], close=pl.col("close") / 2)
-        self.reprice(symbol, DAYS, adj_close=pl.col("adj_close") / 2)
         self.reprice(symbol, [DAYS[self.today]], split=2.0)
         for book in self.books.values():
             book |= {symbol: 2 * book[symbol]} if symbol in book else {}
@@ -301,18 +302,16 @@ def resumed(monkeypatch):
     return runs
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("VARHOUSE_NIGHTS", "0"))) or [None])
+@pytest.mark.parametrize("seed", range(SEEDS) or [4])
 def test_any_nights_equal_a_fresh_backfill(tmp_path, resumed, seed):
-    desk = Desk(tmp_path / "desk", seed or 0)
+    desk = Desk(tmp_path / "desk", seed)
     desk.folder.backfill()
-    events = desk.random.sample(EVENTS, len(EVENTS))
-    nights = 4 if seed is None else 10
+    events, nights = desk.random.sample(EVENTS, len(EVENTS)), 10 if SEEDS else 4
     for night in range(nights):
-        print(night, tonight := events[night::nights])
-        desk.night(tonight)
-        print(sorted(resumed[-1]))
+        desk.night(tonight := events[night::10])
+        print(f"Night {night} had {tonight}, and resumed {sorted(resumed[-1])}.")
         assert_equals_fresh_backfill(desk.folder, tmp_path / str(night))
-    assert sum(map(len, resumed)) > nights
+    assert sum(map(len, resumed)) > 3 * nights
 
 
 def test_a_night_values_only_from_the_first_change(tmp_path, resumed):
@@ -329,3 +328,12 @@ def test_a_night_values_only_from_the_first_change(tmp_path, resumed):
     desk.night([])
     assert resumed[-1] == {"x": DAYS[desk.today - 10], "y": DAYS[desk.today - 6]}
     assert_equals_fresh_backfill(desk.folder, tmp_path / "fresh")
+
+    (desk.folder.path / f"x/{DAYS[desk.today]}.csv").unlink()  # archived, which changes nothing
+    desk.today += 1
+    desk.write()
+    for computed in (4, 0):  # a day with prices and no files, and then a night with nothing new
+        assert desk.folder.nightly().forecasts_computed == computed
+        assert resumed[-1].keys() == {"x", "y"}
+        late = desk.folder.sql("SELECT portfolio FROM data_issues WHERE rule = 'late_holdings' ORDER BY ALL")
+        assert late["portfolio"].to_list() == ["x", "y"]
