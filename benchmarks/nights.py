@@ -1,7 +1,7 @@
 """One more night after a long history, against one after a short history: `python -m benchmarks.nights`.
 
 Both have the same prices, so they differ only in how many files have been delivered. Each history is built by
-real runs on generated files, which takes about six CPU-minutes in all. `--years` adds 100 funds with four
+real runs on generated files, which takes about eight CPU-minutes in all. `--years` adds 100 funds with four
 years of daily files, whose history takes about twenty times as long to build as that of the 20 funds.
 """
 

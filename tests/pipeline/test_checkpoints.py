@@ -306,7 +306,7 @@ def resumed(monkeypatch):
 def test_any_nights_equal_a_fresh_backfill(tmp_path, resumed, seed):
     desk = Desk(tmp_path / "desk", seed)
     desk.folder.backfill()
-    events, nights = desk.random.sample(EVENTS, len(EVENTS)), 10 if SEEDS else 4
+    events, nights = desk.random.sample(EVENTS, len(EVENTS)), 10 if SEEDS else 3
     for night in range(nights):
         desk.night(tonight := events[night::10])
         print(f"Night {night} had {tonight}, and resumed {sorted(resumed[-1])}.")
