@@ -2,9 +2,14 @@
 
 import datetime as dt
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
+import weakref
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +18,11 @@ import polars as pl
 from flows.pipeline import refresh
 from tasks.run import Scope
 from varhouse.config.loading import load
-from warehouse.store import published
+from warehouse.store import Store, published
 
 VARHOUSE = str(Path(sys.executable).with_name("varhouse"))
 KEY = ["portfolio", "model", "confidence", "horizon", "as_of"]
+MOST_COPIED = 100 * 2**20  # bytes
 
 
 def weekdays(count, start=dt.date(2015, 1, 5)):
@@ -61,7 +67,7 @@ class Folder:
         return refresh(load(self.config), Scope("nightly", end=as_of))
 
     def sql(self, query):
-        with published(self.warehouse) as store:
+        with _reading(self.warehouse) as store:
             store.as_analyst()
             return store.frame(query)
 
@@ -78,3 +84,31 @@ class Folder:
             text=True,
             timeout=400,
         )
+
+
+@contextmanager
+def _reading(path):
+    """Gives a connection to what `published(path)` would read.
+
+    Opening a warehouse takes far longer than most queries, so it stays open until the file changes. What
+    stays open is a copy, since a reader of the file itself would keep a test's writers out.
+    """
+    if not path.exists() or path.stat().st_size > MOST_COPIED or Path(f"{path}.wal").exists():
+        with published(path) as store:
+            yield store
+    else:
+        file = path.stat()
+        copy = _open_copy(path, (file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns))
+        with copy.second_connection() as store:
+            yield store
+
+
+@lru_cache(maxsize=3)
+def _open_copy(path, _version):
+    """Opens a copy of a warehouse, which is closed and removed when the cache drops it."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        copy = Path(shutil.copyfile(path, Path(folder, path.name)))
+        store = Store(stack.enter_context(published(copy)).connection)
+        weakref.finalize(store, stack.pop_all().close)
+    return store
