@@ -1,28 +1,68 @@
-"""A nightly run below the flow that meets a mishap: `python -m tests.operations.mishaps FOLDER MISHAP POINT`.
+"""A nightly run below the flow, in a process of its own, that meets a mishap at a chosen point.
 
-The point is a stage, or a moment inside the publication. Great Expectations takes seconds to import, so
-the price file is best left as the warehouse last saw it.
+The point is a stage, or a moment inside the publication. The imports take several times as long as the run,
+so each process is forked from one that has made them and done nothing else.
 """
 
+import multiprocessing
 import os
 import signal
 import sys
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from tasks import progress
 from tests.projects import Folder
 
+PATIENCE = 180  # seconds
 
-def kill():
+
+def killed_at(folder, point):
+    """Runs a night that is killed at the point."""
+    with _running(folder, point, _kill) as run:
+        pass
+    assert run.exitcode == -signal.SIGKILL, point
+
+
+@contextmanager
+def paused_at(folder, point):
+    """Holds a night at the point during the block, and then lets it finish."""
+    ours, theirs = multiprocessing.Pipe()
+    with ours, _running(folder, point, _pause, theirs) as run:
+        theirs.close()
+        assert ours.poll(PATIENCE) and ours.recv() == "paused"
+        yield
+        ours.send("go on")
+    assert run.exitcode == 0
+
+
+def _kill():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def pause():
-    print("paused", flush=True)
-    sys.stdin.read()
+def _pause(pipe):
+    pipe.send("paused")
+    pipe.recv()
 
 
-def arrange(mishap, point):
+@contextmanager
+def _running(folder, point, mishap, *arguments):
+    """Starts the run, and waits for its end after the block."""
+    forks = multiprocessing.get_context("forkserver")
+    forks.set_forkserver_preload(["flows.pipeline"])
+    run = forks.Process(target=_night, args=(folder.path, point, partial(mishap, *arguments)))
+    run.start()
+    try:
+        yield run
+        run.join(PATIENCE)
+        assert not run.is_alive(), point
+    finally:
+        run.kill()
+        run.join()
+
+
+def _night(path, point, mishap):
     def listen(stage, _):
         if stage == point:
             mishap()
@@ -41,8 +81,4 @@ def arrange(mishap, point):
 
     progress.listeners.append(listen)
     sys.addaudithook(audit)
-
-
-if __name__ == "__main__":
-    arrange(globals()[sys.argv[2]], sys.argv[3])
-    Folder(sys.argv[1]).nightly()
+    Folder(path).nightly()

@@ -1,9 +1,6 @@
 """Kills, full disks and rival runs."""
 
 import resource
-import signal
-import subprocess
-import sys
 from contextlib import ExitStack
 
 import pytest
@@ -12,14 +9,13 @@ from tasks.run import Scope, running
 from tests.operations.desk import (
     CONFIG,
     PRICES,
-    ROOT,
     Analyst,
     assert_same,
     at_stage,
     leftovers,
-    started,
     statuses,
 )
+from tests.operations.mishaps import killed_at, paused_at
 from tests.projects import Folder
 from varhouse.config.loading import load
 from varhouse.errors import VarhouseError
@@ -45,17 +41,6 @@ def undisturbed(tmp_path_factory):
     return folder.forecasts()
 
 
-def run_with(folder, mishap, point, **options):
-    return started(
-        sys.executable, "-m", "tests.operations.mishaps", folder.path, mishap, point, cwd=ROOT, **options
-    )
-
-
-def suffer(folder, mishap, point):
-    with run_with(folder, mishap, point) as run:
-        return run.communicate()[0], run.returncode
-
-
 def unpublished(folder):
     return Journal(Workspace(folder.warehouse)).entries()
 
@@ -63,8 +48,7 @@ def unpublished(folder):
 def test_kills_at_every_stage_leave_the_file_whole_and_the_next_run_resumes(busy, undisturbed):
     before, points = busy.warehouse.read_bytes(), ["the copy", "a chunk", *STAGES, "the rename"]
     for point in points:
-        output, status = suffer(busy, "kill", point)
-        assert status == -signal.SIGKILL, (point, output)
+        killed_at(busy, point)
         assert busy.warehouse.read_bytes() == before
     assert "was killed, and published nothing" in busy.command("status").stdout
     assert "Resumed from 3 chunks" in busy.nightly().notes[0]  # returns, positions and forecasts
@@ -75,7 +59,7 @@ def test_kills_at_every_stage_leave_the_file_whole_and_the_next_run_resumes(busy
 
 
 def test_a_run_killed_just_after_publishing_is_on_record_once_as_completed(busy, undisturbed):
-    assert suffer(busy, "kill", "the tidying")[1] == -signal.SIGKILL
+    killed_at(busy, "the tidying")
     assert "killed" not in busy.command("status").stdout
     assert busy.nightly().forecasts_computed == 0
     assert statuses(busy) == ["completed"] * 4
@@ -87,7 +71,7 @@ def test_a_kill_between_moving_a_dead_writers_log_and_publishing_loses_nothing(b
     writer = Analyst(busy.warehouse, read_only=False)
     writer.ask("CREATE TABLE notes AS SELECT 'mine' AS note")
     writer.die()
-    assert suffer(busy, "kill", "the rename")[1] == -signal.SIGKILL
+    killed_at(busy, "the rename")
     busy.nightly()
     assert busy.sql("FROM notes").item() == "mine"
 
@@ -114,19 +98,16 @@ def test_a_full_disk_at_every_stage_is_named_and_loses_nothing(busy, undisturbed
 
 
 def test_a_second_run_stops_with_a_message_and_leaves_the_first_alone(busy, undisturbed):
-    with run_with(busy, "pause", "Storing forecasts", stdin=subprocess.PIPE) as first:
-        assert first.stdout.readline() == "paused\n"
+    with paused_at(busy, "Storing forecasts"):
         with pytest.raises(VarhouseError, match="Another run is already working"):
             busy.nightly()
         assert "is running" in busy.command("status").stdout
-        first.communicate()
-    assert first.returncode == 0
     assert statuses(busy) == ["completed"] * 3
     assert_same(busy.forecasts(), undisturbed)
 
 
 def test_a_damaged_chunk_is_computed_again(busy, undisturbed):
-    suffer(busy, "kill", "Storing forecasts")
+    killed_at(busy, "Storing forecasts")
     [file] = busy.path.glob("risk.duckdb.work/chunks/*/forecasts.parquet")
     file.write_bytes(file.read_bytes()[:100])
     assert "Resumed from 2 chunks" in busy.nightly().notes[0]  # of three
