@@ -1,6 +1,6 @@
-"""Three published studies, from the configs in examples/, through the real command line."""
+"""Three published studies, from the configs in examples/."""
 
-import json
+import datetime as dt
 import math
 import shutil
 from pathlib import Path
@@ -15,18 +15,15 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture
-def study(tmp_path, reference_data, server):
+def study(tmp_path, reference_data):
     """Backfills an example beside its prices, and gives a way to query it."""
 
     def backfilled(example, prices):
         shutil.copy(EXAMPLES / example / "varhouse.toml", tmp_path)
         shutil.copy(reference_data / "market" / prices, tmp_path)
         folder = Folder(tmp_path)
-        done = folder.command("backfill", **server)
-        assert done.returncode == 0, done.stderr
-        return lambda query: [
-            tuple(row.values()) for row in json.loads(folder.command("sql", query, "--format", "json").stdout)
-        ]
+        assert folder.backfill().failures == []
+        return lambda query: folder.sql(query).rows()
 
     return backfilled
 
@@ -63,7 +60,8 @@ def test_three_taiwan_stocks(study, reference_data):
         SELECT model, count(*), sum(breach::INT)::INT, min(date) FROM outcomes
         WHERE confidence = 0.95 AND model != 'monte_carlo_t' GROUP BY model ORDER BY model
     """)
-    assert totals == [("expanding", 2448, 81, "2012-01-06"), ("rolling", 2448, 118, "2012-01-06")]
+    first_day = dt.date(2012, 1, 6)
+    assert totals == [("expanding", 2448, 81, first_day), ("rolling", 2448, 118, first_day)]
 
     [(least, most, deviation)] = ask(
         "SELECT min, max, std FROM series_statistics WHERE series = 'taiwan' AND measure = 'return'"
@@ -71,7 +69,7 @@ def test_three_taiwan_stocks(study, reference_data):
     assert (round(100 * least, 4), round(100 * most, 4), round(100 * deviation, 2)) == (-7.8430, 5.9448, 1.41)
 
     worst = ask("SELECT first_date, last_date FROM breach_episodes ORDER BY total_pnl LIMIT 3")
-    for day in ("2015-08-24", "2018-10-11", "2020-03-12"):
+    for day in (dt.date(2015, 8, 24), dt.date(2018, 10, 11), dt.date(2020, 3, 12)):
         assert any(first <= day <= last for first, last in worst)
 
 
