@@ -39,7 +39,7 @@ class LaidOut:
 
 
 @dataclass(frozen=True)
-class Valuation:
+class FreshValuation:
     """A portfolio just after it was laid out, with what is needed only until it has been checked."""
 
     laid_out: LaidOut
@@ -62,7 +62,7 @@ class Valuation:
 
 def value_book(
     name: str, received: Received, market: Market, since: dt.date = dt.date.min, earlier: Collection[int] = ()
-) -> Valuation:
+) -> FreshValuation:
     """Lay out a portfolio that has lines of its own.
 
     `earlier` has the digests of the securities in the snapshots that `since` leaves out, because one
@@ -84,12 +84,12 @@ def value_book(
         for digest, security in (securities | gone).items()
     }
     futures = {digest for digest, security in securities.items() if security.type == "future"}
-    return Valuation(
+    return FreshValuation(
         LaidOut(history, since, [dates]), holdings, keys.accept, securities=read, futures=futures
     )
 
 
-def value_sum(name: str, received: Received, market: Market, known: Mapping[str, LaidOut]) -> Valuation:
+def value_sum(name: str, received: Received, market: Market, known: Mapping[str, LaidOut]) -> FreshValuation:
     """Lay out a sum from the portfolios that it is made of, which are among those `known`."""
     keys = received.run.config.sums[name]
     sources = {source: known[source] for source in keys.sources}
@@ -97,4 +97,4 @@ def value_sum(name: str, received: Received, market: Market, known: Mapping[str,
     since = max((laid_out.since for laid_out in sources.values()), default=dt.date.min)
     dates = [book for source in keys.sources for book in sources[source].snapshot_dates]
     laid_out = LaidOut(summed_history(keys, histories, market), since, dates)
-    return Valuation(laid_out, parts={} if keys.fund else histories)
+    return FreshValuation(laid_out, parts={} if keys.fund else histories)

@@ -17,7 +17,7 @@ from tasks.checkpoints.checkpoint import Checkpoint
 from tasks.checkpoints.findings import check_rules, joined
 from tasks.checkpoints.inputs import Input
 from tasks.checkpoints.resuming import Checkpoints, Resumption
-from tasks.histories import LaidOut, Remarks, SnapshotDates, Valuation, value_book, value_sum
+from tasks.histories import FreshValuation, LaidOut, Remarks, SnapshotDates, value_book, value_sum
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
 from tasks.run import Run
@@ -215,7 +215,7 @@ class _Valuer:
             valued.checkpoints[name] = checkpoint
             valued.marks.update(checkpoints.marks_of(name, checkpoint))
 
-    def _whole(self, name: str) -> Valuation:
+    def _whole(self, name: str) -> FreshValuation:
         """Lay out all of a portfolio's days. A sum needs all those of its sources."""
         if name in self._config.books:
             return value_book(name, self._received, self._market)
@@ -283,7 +283,7 @@ class _Valuer:
 
 
 class _Resumed(NamedTuple):
-    valuation: Valuation
+    valuation: FreshValuation
     history: History
     remarks: Remarks  # with the findings of its models
 

@@ -26,7 +26,7 @@ SUMMARIES = EVER | FIRST | LATEST | SPANS
 KNOWN = REMADE | DAILY | SUMMARIES
 
 
-class Summary(NamedTuple):
+class StoredSummary(NamedTuple):
     """A stored finding of one of the SUMMARIES."""
 
     rowid: int
@@ -42,7 +42,7 @@ def check_rules(rules: Iterable[str]) -> None:
 
 
 def joined(
-    made: Sequence[Finding], stored: Sequence[Summary], change: Change
+    made: Sequence[Finding], stored: Sequence[StoredSummary], change: Change
 ) -> tuple[list[Finding], set[int]]:
     """Give the findings to record of those `made` on the last days, and the rows of `stored` that stand."""
     check_rules(finding.rule for finding in made)

@@ -10,9 +10,9 @@ import polars as pl
 
 from tasks.checkpoints import CannotResume
 from tasks.checkpoints.checkpoint import Checkpoint, packed
-from tasks.checkpoints.findings import SUMMARIES, Summary
+from tasks.checkpoints.findings import SUMMARIES, StoredSummary
 from tasks.checkpoints.inputs import DAY, Change, Input, Inputs, earliest
-from tasks.histories import Valuation
+from tasks.histories import FreshValuation
 from tasks.run import Run
 from varhouse import digests
 from varhouse.books.fingerprints import holdings_digest
@@ -34,7 +34,7 @@ class Resumption(NamedTuple):
     change: Change
     planned_from: dt.date  # the first day whose outcomes reach the change
     valued_from: dt.date  # the first day whose book those days need, for a carried fit or a change in VaR
-    summaries: list[Summary]  # among its stored findings
+    summaries: list[StoredSummary]  # among its stored findings
 
     def changes_no_day(self, history: History) -> bool:
         """Tell whether all its days, as they were and as `history` has them, precede the change."""
@@ -69,7 +69,7 @@ class Checkpoints:
         ]
         return [*prices, ("holdings", config.split_of(name) or name), ("net_assets", name)]
 
-    def _plan(self, states: Mapping[str, str], summaries: Mapping[str, list[Summary]]) -> None:
+    def _plan(self, states: Mapping[str, str], summaries: Mapping[str, list[StoredSummary]]) -> None:
         """A sum has changed since any of its sources has, and they must be valued from as early as it is."""
         config, plans = self._config, self.resumptions
         for name in (name for name in config.with_holdings if name in states):
@@ -94,7 +94,7 @@ class Checkpoints:
                 day = min(plans[source].valued_from, plans[name].valued_from)
                 plans[source] = plans[source]._replace(valued_from=day)
 
-    def resumed(self, name: str, valuation: Valuation, stresses: Mapping[str, Stress]) -> History:
+    def resumed(self, name: str, valuation: FreshValuation, stresses: Mapping[str, Stress]) -> History:
         """Give a history with all of a portfolio's dates, and the periods from `valued_from` on.
 
         Raises CannotResume unless the earlier days are sure to be as the checkpoint has them.
@@ -119,7 +119,12 @@ class Checkpoints:
         return history
 
     def next_checkpoint(
-        self, name: str, valuation: Valuation, history: History, stresses: Mapping[str, Stress], resumed: bool
+        self,
+        name: str,
+        valuation: FreshValuation,
+        history: History,
+        stresses: Mapping[str, Stress],
+        resumed: bool,
     ) -> Checkpoint:
         """Sum up a portfolio's `history`. Raises CannotResume if the next run must value it whole."""
         self._check_kind(name, valuation, history)
@@ -144,7 +149,7 @@ class Checkpoints:
             securities={**valuation.securities, **securities},
         )
 
-    def _basis(self, name: str, valuation: Valuation, stresses: Mapping[str, Stress]) -> str:
+    def _basis(self, name: str, valuation: FreshValuation, stresses: Mapping[str, Stress]) -> str:
         """Give a digest of all that bears on every day of a portfolio, and has no date to compare by."""
         config, history, holdings = self._config, valuation.laid_out.history, valuation.holdings
         keys = config.portfolio(name), config.portfolios.get(config.split_of(name) or name)
@@ -156,7 +161,7 @@ class Checkpoints:
         facts = keys, asked, scenarios, book, history.currency, history.periods[0].calendar[0]
         return digests.chain(self._settings, digests.of_text(*facts)).tobytes().hex()
 
-    def _check_kind(self, name: str, valuation: Valuation, history: History) -> None:
+    def _check_kind(self, name: str, valuation: FreshValuation, history: History) -> None:
         """Raise CannotResume for a portfolio whose days depend on more than their own books."""
         owner = self._config.portfolios.get(self._config.split_of(name) or name)
         if owner and owner.trades:
@@ -178,9 +183,9 @@ class Checkpoints:
 _OF_PORTFOLIOS = {"portfolios", "reported"}  # the config's keys that bear only on the portfolios under them
 
 
-def _summaries(draft: Store) -> dict[str, list[Summary]]:
+def _summaries(draft: Store) -> dict[str, list[StoredSummary]]:
     found = data_issues.findings(draft, *SUMMARIES).filter(pl.col("source").is_null())
     by_portfolio = defaultdict(list)
     for portfolio, *facts in found.select("portfolio", "rowid", "rule", "symbol", "date").rows():
-        by_portfolio[portfolio].append(Summary(*facts))
+        by_portfolio[portfolio].append(StoredSummary(*facts))
     return by_portfolio

@@ -36,7 +36,7 @@ from varhouse.models.latest import LatestClose
 from varhouse.models.risk import Request
 from varhouse.models.slices import Slices
 from varhouse.notebook.positions import trades_of
-from varhouse.notebook.summary import Summary, in_brief
+from varhouse.notebook.summary import Printout, in_brief
 from varhouse.scenarios.lookback import check_applies
 from varhouse.scenarios.sample import DaySample
 
@@ -152,10 +152,10 @@ class BookRisk:
         return book
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self._printout().text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self._printout().html()
 
     def _found(self) -> list[pl.DataFrame]:
         """Make the findings that a run makes of a portfolio."""
@@ -193,12 +193,12 @@ class BookRisk:
         block = by_key("", self._close.date.repeat(len(texts)), self._request, zeros)
         return self._rows(block | {column: np.array(texts, object)})
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Printout:
         model, names = self._setting.model, self._close.holdings.names
         with threadpool_limits(1, "blas"):
             parts = np.zeros(len(names)) if self._close.is_flat else self._parts.components().var[:, 0, 0]
         positions = list(zip(names, self._book.values.tolist(), parts.tolist(), strict=True))
-        return Summary(
+        return Printout(
             self.as_of,
             self._close.history.currency,
             model,

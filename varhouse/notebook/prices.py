@@ -29,7 +29,7 @@ from varhouse.market.market import Listing, Market, listings_of
 from varhouse.notebook.positions import as_parquet
 
 
-class Batch(NamedTuple):
+class QuoteGroup(NamedTuple):
     """Those of a source's QUOTES that are of one kind and currency."""
 
     source: Source
@@ -51,13 +51,13 @@ def market_of(
         )
     config, tomorrow = project.config, dt.date.today() + dt.timedelta(1)  # which has begun in the east
     tenors = {symbol: "yield" for curve in config.curves.values() for symbol in curve.tenors.values()}
-    batches = [
-        batch
+    groups = [
+        group
         for given in (prices if isinstance(prices, list | tuple) else [prices])
-        for batch in _batches(given, tenors | dict(kinds), project.folder, held)
+        for group in _groups(given, tenors | dict(kinds), project.folder, held)
     ]
     listings, findings, repairs = dict[str, Listing](), [], {}
-    for source, quotes, are_usable in batches:
+    for source, quotes, are_usable in groups:
         wanted = within(quotes, source, source.start, source.end)
         checked = check_quotes(wanted, source, tomorrow, project.folder, config.currencies, are_usable)
         own = _listings(checked.prices, source, currencies_of(quotes))
@@ -69,15 +69,15 @@ def market_of(
             repairs[symbol, date] = Repair(*factors)
     if unknown := min(kinds.keys() - listings.keys(), default=None):
         raise ConfigError(f"kind: the prices have no '{unknown}'. {did_you_mean(unknown, listings)}")
-    adjusted = AdjustedListings(
-        listings, repairs, [one for batch in batches for one in batch.source.overrule]
-    )
+    adjusted = AdjustedListings(listings, repairs, [one for group in groups for one in group.source.overrule])
     _, of_actions = settle_actions(adjusted, _stated_actions(project), repairs, config)
     market = Market(adjusted.listings, config.fx, config.curves)
     return market, pl.concat([*findings, findings_frame(of_actions)])
 
 
-def _batches(given: Any, kinds: Mapping[str, str], folder: Path, held: Collection[str]) -> Iterator[Batch]:
+def _groups(
+    given: Any, kinds: Mapping[str, str], folder: Path, held: Collection[str]
+) -> Iterator[QuoteGroup]:
     """Read a frame, a path, or a source's keys. A source that states its kind takes none from `kinds`."""
     keys = dict(given) if isinstance(given, Mapping) else {"file": given}
     if (table := keys.get("file")) is None:
@@ -103,7 +103,7 @@ def _batches(given: Any, kinds: Mapping[str, str], folder: Path, held: Collectio
         if is_frame:
             _, parts = SUBUNITS.get(currency or "", (currency, 1))
             rows = usable(rows, own.is_positive).with_columns(pl.col("close", "adj_close") / parts)
-        yield Batch(own, rows, is_frame)
+        yield QuoteGroup(own, rows, is_frame)
 
 
 def _listings(prices: pl.DataFrame, source: Source, stated: Mapping[str, str]) -> dict[str, Listing]:

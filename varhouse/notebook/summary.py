@@ -35,7 +35,7 @@ def in_brief(findings: pl.DataFrame) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Summary:
+class Printout:
     """The headline figures, the positions that add most to the VaR or take most off it, and the findings."""
 
     as_of: dt.date
