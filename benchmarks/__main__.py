@@ -10,6 +10,7 @@ SPEED = (
     "monte_carlo",
     "instruments",
     "options",
+    "ore",
     "pipeline",
     "small_night",
     "reading",
