@@ -25,8 +25,14 @@ def demo():
 
 def test(*arguments):
     install("installed-dev")
-    # Reordering would leave the files with few, slow tests to the end, and to one core.
+    # Many tests start a process, which would compile the source anew where PYTHONDONTWRITEBYTECODE is set.
+    tool("python -m compileall -q flows tasks varhouse warehouse")
+    # xdist's own order would leave the files with few, slow tests to the end. See tests/conftest.py.
     tool("pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder", *arguments)
+
+
+def test_quick(*arguments):
+    test("@tests/quick.txt", *arguments)
 
 
 def laws(*arguments):
@@ -98,7 +104,8 @@ def run(*command):
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (demo, test, laws, lint, docs, benchmarks, lock)}
+    functions = demo, test, test_quick, laws, lint, docs, benchmarks, lock
+    tasks = {task.__name__.replace("_", "-"): task for task in functions}
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed: python3.12 make.py demo, or make demo PYTHON=python3.12")
     if len(sys.argv) < 2 or sys.argv[1] not in tasks:

@@ -50,9 +50,9 @@ def backtest(book: LeagueBook, models: dict[str, dict], request: Request, every:
     return rows.with_columns(breach=margin < 0, loss=(P - (margin < 0)) * margin, kind=pl.lit(book.kind))
 
 
-def scores(book: LeagueBook, models: dict[str, dict] = MODELS) -> pl.DataFrame:
+def scores(book: LeagueBook, models: dict[str, dict] = MODELS, every: int = 1) -> pl.DataFrame:
     """For each model, horizon and year: its loss, as a share of the reference's over all years."""
-    rows = backtest(book, models, REQUEST)
+    rows = backtest(book, models, REQUEST, every)
     passes = [
         (*key, conditional_coverage(own.filter(pl.col("day_number") % key[1] == 0)["breach"].to_numpy()))
         for key, own in rows.group_by("model", "horizon")

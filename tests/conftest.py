@@ -9,6 +9,35 @@ from tests.prefect_server import prefect_server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+# A run limits BLAS to one thread. Elsewhere its idle threads would spin on the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# The first compiles most of the numba kernels, while the other worker runs the next few, which need few.
+LONGEST_FILES = [
+    "tests/pinned/test_figures.py",
+    "tests/operations/test_mishaps.py",
+    "tests/operations/test_analysts.py",
+    "tests/pipeline/test_sources.py",
+    "tests/books/test_bank_example.py",
+    "tests/models/test_properties.py",
+    "tests/models/test_league.py",
+]
+
+
+def pytest_collection_modifyitems(items):
+    """Runs the longest files first, so that two workers end together, and keeps each file's order.
+
+    The files that use the Prefect server come next. They are long too, but it takes CPU from its start on.
+    """
+    with_server = {item.path for item in items if "server" in item.fixturenames}
+
+    def turn(item):
+        file = item.nodeid.partition("::")[0]
+        if file in LONGEST_FILES:
+            return LONGEST_FILES.index(file)
+        return len(LONGEST_FILES) + (item.path not in with_server)
+
+    items.sort(key=turn)
 
 
 @pytest.fixture(scope="session")
@@ -26,6 +55,19 @@ def own_prefect_home(tmp_path_factory):
         for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
             patch.delenv(name, raising=False)
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect_home")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_duckdb_thread():
+    """On small tables, handing work between threads takes a fifth of a run's CPU.
+
+    Runs in processes of their own, such as the demo and those of `tests/operations`, keep every thread.
+    """
+    from warehouse.store import OFFLINE  # late, so that nothing loads BLAS before its limit is set
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(OFFLINE, "threads", 1)
         yield
 
 

@@ -2,6 +2,8 @@
 
 import json
 import lzma
+from shutil import copytree, ignore_patterns
+from types import SimpleNamespace
 
 import duckdb
 import pytest
@@ -13,19 +15,35 @@ from warehouse.draft import drafting
 from warehouse.report import write_report
 from warehouse.workspace import Workspace
 
-pytestmark = pytest.mark.parametrize("version", sorted(int(file.stem) for file in HERE.glob("*.json")))
-
 # Opinions, which the views form anew from the stored figures by today's rules.
 REJUDGED = {("model_verdicts", "passes"), ("model_verdicts", "verdict")}
 
 
-@pytest.fixture
-def folder(tmp_path, version):
-    folder = Folder(tmp_path)
+@pytest.fixture(scope="module", params=sorted(int(file.stem) for file in HERE.glob("*.json")))
+def version(request):
+    return request.param
+
+
+def unpacked(path, version):
+    folder = Folder(path)
     folder.warehouse.write_bytes(lzma.decompress((HERE / f"{version}.duckdb.xz").read_bytes()))
     folder.write(desk(), "desk.csv")
     folder.write(held(), "held.csv")
     return folder
+
+
+@pytest.fixture
+def folder(tmp_path, version):
+    return unpacked(tmp_path, version)
+
+
+@pytest.fixture(scope="module")
+def night(tmp_path_factory, version):
+    """A nightly run on the warehouse, with the config and the prices that it holds."""
+    folder = unpacked(tmp_path_factory.mktemp("night"), version)
+    folder.configure(folder.sql("SELECT max_by(config, run_id) FROM runs").item())
+    folder.write(folder.sql("SELECT symbol, date, close FROM prices"))
+    return SimpleNamespace(folder=folder, forecasts_before=folder.forecasts(), summary=folder.nightly())
 
 
 def test_its_views_keep_their_rows_through_an_upgrade(folder, version):
@@ -54,12 +72,10 @@ def test_its_latest_figures_stay_on_record(folder):
     assert_frame_equal(published, latest)
 
 
-def test_its_own_config_runs_on_it_and_restates_nothing(folder):
-    folder.configure(folder.sql("SELECT max_by(config, run_id) FROM runs").item())
-    folder.write(folder.sql("SELECT symbol, date, close FROM prices"))
-    before = folder.forecasts()
-    assert folder.nightly().failures == []
-    assert_frame_equal(folder.forecasts(), before, rel_tol=1e-9)
+def test_its_own_config_runs_on_it_and_restates_nothing(night):
+    folder = night.folder
+    assert night.summary.failures == []
+    assert_frame_equal(folder.forecasts(), night.forecasts_before, rel_tol=1e-9)
     assert folder.sql("FROM forecast_revisions WHERE run_id > 2").is_empty()
     unexplained = folder.sql(
         "FROM breaches ANTI JOIN breach_causes USING (portfolio, date) WHERE horizon = 1"
@@ -78,13 +94,9 @@ def test_it_is_reported_on_before_any_run_and_stays_untouched(folder):
     assert folder.warehouse.read_bytes() == before
 
 
-def test_its_backtests_become_those_of_a_fresh_backfill(folder, tmp_path):
-    config = folder.sql("SELECT max_by(config, run_id) FROM runs").item()
-    prices = folder.sql("SELECT symbol, date, close FROM prices")
-    results = []
-    for one in Folder(folder.path, config, prices), Folder(tmp_path / "fresh", config, prices):
-        one.write(desk(), "desk.csv")
-        one.write(held(), "held.csv")
-        one.nightly()
-        results.append(one.sql("FROM backtest_results ORDER BY portfolio, model, horizon, test"))
-    assert_frame_equal(*results, rel_tol=1e-9)
+def test_its_backtests_become_those_of_a_fresh_backfill(night, tmp_path):
+    fresh = Folder(copytree(night.folder.path, tmp_path / "fresh", ignore=ignore_patterns("risk.*")))
+    assert not fresh.warehouse.exists()
+    fresh.nightly()
+    query = "FROM backtest_results ORDER BY portfolio, model, horizon, test"
+    assert_frame_equal(night.folder.sql(query), fresh.sql(query), rel_tol=1e-9)

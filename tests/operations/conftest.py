@@ -21,11 +21,22 @@ def folder(_backfilled, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def caught_up(_backfilled, tmp_path_factory):
-    """The forecasts of `folder` after a nightly run that nothing disturbed."""
+def _after_a_night(_backfilled, tmp_path_factory):
     folder = Folder(shutil.copytree(_backfilled.path, tmp_path_factory.mktemp("caught_up") / "desk"))
     folder.nightly()
-    return folder.forecasts()
+    return folder
+
+
+@pytest.fixture(scope="session")
+def caught_up(_after_a_night):
+    """The forecasts of `folder` after a nightly run that nothing disturbed."""
+    return _after_a_night.forecasts()
+
+
+@pytest.fixture
+def up_to_date(_after_a_night, tmp_path):
+    """A warehouse that a nightly run has brought up to its price file."""
+    return Folder(shutil.copytree(_after_a_night.path, tmp_path / "desk"))
 
 
 @pytest.fixture

@@ -58,11 +58,10 @@ def on_threads(_backfilled, tmp_path_factory):
 
 
 @pytest.fixture
-def slow(folder):
+def slow(up_to_date):
     """Its next run has many slow forecasts to compute, and no prices to validate."""
-    folder.nightly()
-    folder.configure(CONFIG + SLOW_MODEL)
-    return folder
+    up_to_date.configure(CONFIG + SLOW_MODEL)
+    return up_to_date
 
 
 def on_dask(folder, address=None):

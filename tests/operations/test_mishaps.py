@@ -27,11 +27,10 @@ MORE = CONFIG + '[portfolios.other]\nweights = ["B"]\n'
 
 
 @pytest.fixture
-def busy(folder):
+def busy(up_to_date):
     """Its next run has returns and forecasts to compute, and no prices to validate."""
-    folder.nightly()
-    folder.configure(MORE)
-    return folder
+    up_to_date.configure(MORE)
+    return up_to_date
 
 
 @pytest.fixture(scope="module")
