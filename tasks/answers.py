@@ -1,8 +1,8 @@
-"""The whole answer to a query, of which a nightly run asks the database only for the recent rows.
+"""Caches the result of a SQL source, so that a nightly run asks the database only for the recent rows.
 
-The last answer to a query with `:since` waits in a file beside the warehouse, and the recent rows are joined
-to it. So readers and checks see the same table as in a backfill. The file is only a cache: without it, or in
-any doubt, the database is asked for everything.
+The last result of a query with `:since` is kept in a file beside the warehouse, and the recent rows are
+joined to it. So readers and checks see the same table as in a backfill. Without the file, or in any doubt,
+the database is asked for everything.
 """
 
 import datetime as dt
@@ -22,9 +22,9 @@ from varhouse.config.address import Connection
 from varhouse.config.query import has_since
 from warehouse.workspace import Workspace, move
 
-OVERLAP = dt.timedelta(days=30)  # before the newest known row, within which a nightly run sees corrections
-SEAM = dt.timedelta(days=7)  # at the overlap's start: a change there may reach further back
-_UNUSED = dt.timedelta(days=90)  # after which the answer to a query that is no longer asked is deleted
+OVERLAP = dt.timedelta(days=30)  # a nightly run asks again for this long before the newest cached row
+SEAM = dt.timedelta(days=7)  # the overlap's first days, in which a change may reach further back
+_UNUSED = dt.timedelta(days=90)  # a cached result that is unused for this long is deleted
 
 
 def answer(connection: Connection, sql: str, start: dt.date | None, run: Run, name: str) -> bytes:

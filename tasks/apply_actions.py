@@ -40,7 +40,11 @@ def apply_actions(inbox: Inbox, loaded: Loaded, run: Run, draft: Store) -> Adjus
 
 
 def _stated(inbox: Inbox, run: Run, draft: Store, issues: Issues) -> list[Action]:
-    """A file that cannot be read stops a run whose config is new. Later, its last good lines stay."""
+    """Read the corporate actions in the config's file.
+
+    A file that cannot be read stops a run whose config is new. In a later run it is a failure, and the
+    actions that the file last gave stay in force.
+    """
     if run.config.actions is None:
         return []
     try:

@@ -116,7 +116,7 @@ def _latest(project: Project, name: str, shocked: Collection[str]) -> tuple[Proj
 
 
 def _stress(shocks: dict[str, tuple[float, str]], history: History) -> Stress:
-    """A name is a symbol, a pair or a curve, or else a risk class."""
+    """Build a scenario from typed shocks, each to a symbol, a currency pair, a curve or a risk class."""
     market, named, classes = history.market, {}, {}
     for name, (number, unit) in shocks.items():
         size = number / PER_UNIT[unit]

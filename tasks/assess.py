@@ -1,4 +1,4 @@
-"""Runs the tests that SQL cannot compute, for the portfolios and symbols that changed."""
+"""Runs the backtests and series statistics that SQL cannot compute, for whatever has changed."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,7 +21,7 @@ from warehouse import assessments
 from warehouse.assessments import Row, Rows, Values
 from warehouse.store import Store
 
-AT_ONCE = 12  # portfolios in memory; a symbol is ten times lighter
+AT_ONCE = 12  # portfolios are read at a time, or ten times as many symbols
 STAGE = "Backtesting"
 
 Read = Callable[[Store], Iterable[Any]]
@@ -62,7 +62,10 @@ def _batches(names: list[str], size: int) -> list[list[str]]:
 
 
 def _read_ahead(draft: Store, reads: Sequence[Read]) -> Iterator[list[Any]]:
-    """DuckDB reads while Python tests. More threads would only contend for the GIL."""
+    """Give the result of each of the `reads` in order, while a second thread does the next ones.
+
+    So DuckDB reads while Python tests. More threads would only contend for the GIL.
+    """
     with draft.second_connection() as store, ThreadPoolExecutor(1, "assess") as thread:
         ahead = []
         for read in reads:
@@ -73,6 +76,7 @@ def _read_ahead(draft: Store, reads: Sequence[Read]) -> Iterator[list[Any]]:
 
 
 def _describe(series: Iterable[Values]) -> Rows:
+    """Give the rows of `unit_root_tests` and `autocorrelations` for some series of prices or returns."""
     unit_roots: list[Row] = []
     correlations: list[Row] = []
     for name, series_type, measure, values in series:

@@ -27,7 +27,12 @@ from warehouse.assessments import Row, Rows, Tested, packed
 def backtest(
     tested: Iterable[Tested], valued: Valued, compared: Set[Row], seed: int, simulated: Mapping[Row, Progress]
 ) -> Rows:
-    """`compared` has the models of the confidence sets, and `simulated` the checkpoints of earlier runs."""
+    """Run every backtest on each model's outcomes, and give the rows to store, by table.
+
+    `compared` has the (portfolio, model) pairs that compete for a model confidence set. `simulated` has how
+    far earlier runs took the simulation for Acerbi and Szekely's tests, by portfolio, model, confidence and
+    horizon.
+    """
 
     @cache
     def leverage(portfolio: str, name: str) -> dict[str, Evidence]:
@@ -54,7 +59,7 @@ def backtest(
 
 
 def _confidence_set(rivals: list[Tested], seed: int) -> list[bool | None]:
-    """On the days that all of them share."""
+    """Tell for each rival whether it is in the model confidence set, judged on the days that all share."""
     if not rivals:
         return []
     forecasts = np.bincount(np.concatenate([one.periods for one in rivals]))
@@ -66,6 +71,7 @@ def _confidence_set(rivals: list[Tested], seed: int) -> list[bool | None]:
 
 
 def _leverage(history: History, model: Model) -> Evidence:
+    """Test for a leverage effect: whether gamma differs from zero in the portfolio's latest GJR fit."""
     history, period = replace(history), history.periods[-1]
     lookback = Lookback(history, period, model)
     statistic = p_value = np.nan

@@ -1,4 +1,4 @@
-"""Checks how each portfolio's snapshots have been arriving: on time, and without jumps."""
+"""Checks that each portfolio's snapshots arrive on time, and that none differs implausibly from the last."""
 
 import datetime as dt
 from collections.abc import Collection, Mapping
@@ -16,10 +16,11 @@ from varhouse.staleness import overdue
 
 
 def check_arrivals(histories: Mapping[str, History], resumed: Collection[str], received: Received) -> Issues:
-    """Find the late snapshots and the jumps of the valued portfolios, which `max_` keys make failures.
+    """Find late snapshots and jumps in the books. With `max_age` or `max_change` set, they are failures.
 
-    A late book is also noted on each portfolio that it is a part of, and on each that its file is split into.
-    The `resumed` portfolios have no new jump, as `may_have_jumped` has shown.
+    A late book is also noted on the portfolios above and below it in the tree. The `resumed` portfolios,
+    which go on from a checkpoint, are not searched for jumps: `may_have_jumped` has shown that they have no
+    new one.
     """
     config, issues = received.run.config, Issues()
     for name in (name for name in config.nodes if name in histories and not config.nodes[name].parts):
@@ -73,6 +74,7 @@ def overdue_days(book: str, snapshots: Collection[dt.date], days: Dates, receive
 
 
 def _in_force(name: str, key: str, received: Received) -> Snapshots:
+    """Give a portfolio's dated statements of "holdings", "trades" or "net_assets" that still stand."""
     record = received.archive.record(name, key) if key == "net_assets" else received.of(name)(key)
     return {date: statements for date, statements in record.in_force().items() if date}
 
@@ -105,6 +107,7 @@ def _check_jumps(
 
 
 def _late(name: str, snapshots: Snapshots, history: History, received: Received) -> list[Finding]:
+    """Find a late snapshot: one older than `max_age`, or without that key, a daily series that stopped."""
     portfolio, day = received.run.config.nodes[name], received.run.day
     if portfolio.max_age is None:
         date = last_before_delay(snapshots, history)

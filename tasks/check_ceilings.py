@@ -1,4 +1,4 @@
-"""Finds the VaRs that are above all that their books can lose, before any is published."""
+"""Finds each VaR that exceeds the most that its book can lose, before it is published."""
 
 import datetime as dt
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Matches the config's limits with the run's portfolios, and later records what they show."""
+"""Matches the config's limits with the run's portfolios, and later checks them and records incidents.
+
+The view `_store.limit_checks` sets each figure against its limit. This step gives it the *unsound* days:
+those whose holdings or prices are late or missing, so that a figure can break a limit but cannot show that it
+is kept.
+"""
 
 import datetime as dt
 from collections import defaultdict

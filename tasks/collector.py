@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """Collects nothing during the block."""
+    """Switch the cycle collector off during the block."""
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -20,9 +20,9 @@ def paused() -> Iterator[None]:
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """For a block of large imports, whose objects no later collection scans, not even the one at exit.
+    """Speed up a block of large imports, and exempt their objects from every later collection.
 
-    That holds for all else in the process too, so it is for our own commands and not for the library.
+    That freezes all other objects of the process too, so only our own commands use it, and never the library.
     """
     modules = len(sys.modules)
     with paused():

@@ -21,11 +21,12 @@ from varhouse.errors import DataError
 
 CONNECT_LIMIT = 30.0  # seconds
 QUERY_LIMIT = 600.0  # seconds, from the connection to the last row
-MAX_BYTES = 512 * 2**20  # of an answer: 8 for a number, and its length for a text
+MAX_BYTES = 512 * 2**20  # in a query's result, counting 8 for a number and its length for a text
 _BATCH = 5_000  # rows
-_EARLIEST = dt.date(1753, 1, 1)  # that every server's types of date can hold
-_HAS_READ_ONLY = ("postgresql", "mysql", "mariadb", "oracle")  # transactions
-_REFUSED_LOGIN = re.compile("password|authenticat|denied|login|does not exist", re.I)  # retries lock accounts
+_EARLIEST = dt.date(1753, 1, 1)  # the earliest date that every server's date types can hold
+_HAS_READ_ONLY = ("postgresql", "mysql", "mariadb", "oracle")  # these have read-only transactions
+# A refused login is never tried again, since that could lock the account.
+_REFUSED_LOGIN = re.compile("password|authenticat|denied|login|does not exist", re.I)
 # What to install, by the missing module or the unknown kind of database, where it has another name.
 _PACKAGES = {
     "psycopg": '"psycopg[binary]"',
@@ -65,7 +66,7 @@ def ask(connection: Connection, sql: str, since: dt.date | None, folder: Path, n
 class _Query(threading.Thread):
     """A query on a thread of its own, because not every driver can be given a limit of time."""
 
-    outcome: pl.DataFrame | DataError  # once it has ended. An error's message lacks its subject
+    outcome: pl.DataFrame | DataError  # set when it ends. `ask` puts the query's name before an error's text
 
     def __init__(self, connection: Connection, sql: str, since: dt.date | None, folder: Path) -> None:
         super().__init__(daemon=True)

@@ -35,7 +35,7 @@ class Unavailable(DataError):
 
 
 def download(url: str, name: str) -> bytes:
-    """The body at an address, through the environment's proxy. Messages call it `name`.
+    """Download the body at an address, through the environment's proxy. Messages call it `name`.
 
     Raises `Unavailable` for a failure that may pass, and `DataError` for one that will not.
     """
@@ -154,7 +154,7 @@ def _inflated(packed: bytes) -> bytes:
 
 
 def _trusted() -> ssl.SSLContext:
-    """The authorities in the file that the environment names; else the system's and certifi's."""
+    """Trust the certificate authorities that the environment names, or else the system's and certifi's."""
     for variable in filter(os.environ.get, _CERTIFICATES):
         try:
             return ssl.create_default_context(cafile=os.environ[variable])
@@ -167,7 +167,7 @@ def _trusted() -> ssl.SSLContext:
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """httpx logs each address in full, keys and all, and httpcore the host and any redirection."""
+    """Silence httpx and httpcore during the block, since they would log a url with any key that it holds."""
     loggers = [logging.getLogger(name) for name in ("httpx", "httpcore")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

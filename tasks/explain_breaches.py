@@ -13,7 +13,7 @@ from varhouse.books.outcomes import outcomes_by_position
 from warehouse import breach_causes
 from warehouse.store import Store
 
-AT_ONCE = 500_000  # rows in memory
+AT_ONCE = 500_000  # rows of P&L that may be in memory
 
 
 @step("explain breaches", "Explaining breaches")

@@ -21,7 +21,7 @@ from warehouse.workspace import Workspace
 
 @dataclass(frozen=True)
 class Exported:
-    places: list[str]  # that now have the run, as they may be shown
+    places: list[str]  # the destinations that now have the run, with any secret hidden
     issues: Issues
 
 

@@ -27,7 +27,7 @@ def returns(job: Job) -> Output:
 
 @step("{job.name}")
 def forecast(job: Job, compute: Callable[[Job], Output]) -> Output:
-    """`compute` does the work, here or in another process."""
+    """Run one job of forecasts as a Prefect task. `compute` does the work, here or in another process."""
     return _logged(compute(job))
 
 
@@ -37,12 +37,14 @@ def _logged(output: Output) -> Output:
 
 
 def compute_returns(plan: Plan, valued: Valued, workspace: Workspace) -> list[Output]:
+    """Compute the plan's missing results that need no model, such as P&L, stress results and exposures."""
     jobs = cut_jobs(plan, valued, (*DAILY_PRODUCTS, "position"), engines.cores())
     with timed("returns", RETURNS):
         return _run_all(jobs, Engine(engines.cores(), returns), workspace, RETURNS)
 
 
 def compute_forecasts(plan: Plan, valued: Valued, workspace: Workspace, compute: Compute) -> list[Output]:
+    """Compute the plan's missing VaR and ES, and their contributions, on the engine that the config names."""
     jobs = cut_jobs(plan, valued, ("forecast", "contribution"), engines.cores())
     if not jobs:
         return []
@@ -56,10 +58,12 @@ def compute_forecasts(plan: Plan, valued: Valued, workspace: Workspace, compute:
 
 
 def _run_all(jobs: list[Job], engine: Engine, workspace: Workspace, stage: str) -> list[Output]:
+    """Run the jobs side by side. Each output is saved as a chunk as it comes, and keeps only its path."""
+
     def run_and_save(job: Job) -> Output:
         output = engine.run(job)
         output.chunk = chunks.save(workspace, output.tables) if output.tables else None
-        output.tables.clear()  # there is no room for those of every job
+        output.tables.clear()  # the tables of all the jobs would not fit in memory
         return output
 
     total, done = sum(job.seconds for job in jobs), 0.0

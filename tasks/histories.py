@@ -1,4 +1,8 @@
-"""Lays one portfolio over the market, from all its snapshots or from its last ones."""
+"""Builds one portfolio's `History`, from all its snapshots or from its last ones.
+
+To *lay out* a portfolio is to match its holdings with the market's prices, and so find its days and the book
+that it holds on each. A *book* here has lines of its own, and a *sum* is made of other portfolios.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Mapping, Set
@@ -28,9 +32,9 @@ class Remarks(NamedTuple):
 
 @dataclass(frozen=True)
 class LaidOut:
-    """A portfolio on the whole market. Its history is right from the day `since` on.
+    """A portfolio's history on the whole market, which is valid from the day `since` on.
 
-    Before that day a book has only its first snapshot, which tells whether it is backcast.
+    Of the snapshots before that day it has only the first, which tells whether the book is backcast.
     """
 
     history: History
@@ -43,15 +47,18 @@ class FreshValuation:
     """A portfolio just after it was laid out, with what is needed only until it has been checked."""
 
     laid_out: LaidOut
-    holdings: ResolvedHoldings | None = None  # of a book
-    accept: tuple[str, ...] = ()  # its key of that name
-    parts: Mapping[str, History] = field(default_factory=dict)  # of a parent
+    holdings: ResolvedHoldings | None = None  # a book has them, and a sum has none
+    accept: tuple[str, ...] = ()  # the portfolio's config key `accept`
+    parts: Mapping[str, History] = field(default_factory=dict)  # a parent's parts, by name
     # A book's securities, by digest: the first date on which each is listed here, and the prices it takes.
     securities: Mapping[int, tuple[dt.date, str]] = field(default_factory=dict)
-    futures: Set[int] = frozenset()  # among those
+    futures: Set[int] = frozenset()  # the digests of those securities that are futures
 
     def remarks(self) -> Remarks:
-        """Check a history that has a day."""
+        """Reconcile a book with the values that its file states, or find the parts that a parent has gained.
+
+        The history must have a day.
+        """
         holdings, history = self.holdings, self.laid_out.history
         if holdings is None:
             return Remarks(list(new_part_findings(history, self.parts)), [])

@@ -30,16 +30,16 @@ class Batch:
 
     source: PriceSource
     rows: pl.DataFrame | None = None  # QUOTES, and once validated PRICES. None if unchanged, or if it failed
-    fingerprint: str | None = None  # of the source, if it will give nothing more until that changes
-    currencies: dict[str, str] = field(default_factory=dict)  # as the source says
+    fingerprint: str | None = None  # the source need not be read again while it has this fingerprint
+    currencies: dict[str, str] = field(default_factory=dict)  # by symbol, where the source states one
     recent: set[str] = field(default_factory=set)  # symbols of which it holds only the last weeks
     later: set[str] = field(default_factory=set)  # symbols with prices after the run's end
     issues: Issues = field(default_factory=Issues)
     archived: pl.DataFrame | None = None  # as in `Reading`
-    repairs: pl.DataFrame = field(default_factory=REPAIRED.to_frame)  # once validated
+    repairs: pl.DataFrame = field(default_factory=REPAIRED.to_frame)  # what validation did to the prices
 
     def failed(self, error: DataError) -> "Batch":
-        """The same source, with nothing to load."""
+        """Give a batch of the same source with nothing to load, and with the error among its issues."""
         issues = Issues()
         by_symbol = error.by_symbol if isinstance(error, Unavailable) else {}
         for symbol, message in by_symbol.items() or [(None, str(error))]:
@@ -70,7 +70,11 @@ def ingest(source: PriceSource, run: Run, store: Store, loaded: Collection[str])
 
 
 def ingest_sources(received: Received, run: Run, store: Store) -> list[Batch]:
-    """A batch for each source. An unchanged source is read again if a changed one shares a symbol with it."""
+    """Read each source that has changed, and give a batch for every source, in the config's order.
+
+    An unchanged source is read too if it shares a symbol with a changed one. `yahoo = "held"` is read after
+    the others, since it asks only for the symbols that they do not give.
+    """
 
     def attempt(source: PriceSource, loaded: Collection[str]) -> Batch:
         try:
@@ -100,7 +104,10 @@ def ingest_sources(received: Received, run: Run, store: Store) -> list[Batch]:
 
 
 def check_sources(project: Project, loaded_before: Collection[str] = ()) -> None:
-    """Raises ConfigError for what is wrong at a glance. A source that once worked only fails, when read."""
+    """Raise a ConfigError if there is nothing to load, or a new source is plainly wrong, as with no file.
+
+    A source that was `loaded_before` is not checked here: if it cannot be read, the run is only partial.
+    """
     if not (project.config.sources or project.config.portfolios or project.config.reported):
         raise project.error('there is nothing to load. Add [[sources]], with file = "prices.csv" below it.')
     for place, source in enumerate(sources_of(project), start=1):
@@ -109,7 +116,10 @@ def check_sources(project: Project, loaded_before: Collection[str] = ()) -> None
 
 
 def _fingerprint(source: PriceSource, run: Run) -> str | None:
-    """Of its keys, its state, its checks and the sources that outrank it."""
+    """Hash all that decides what a source gives: its keys, its state, its checks and the sources before it.
+
+    Gives None for a source whose state is unknown, which every run must read.
+    """
     if (state := source.state(run)) is None:
         return None
     earlier = [one.name for one in run.config.sources[: run.config.sources.index(source.config)]]

@@ -13,6 +13,8 @@ from varhouse.findings import Finding
 
 @dataclass
 class Issues:
+    """A step's findings for `data_issues`, its failures and its notes. `a + b` joins those of two steps."""
+
     findings: list[pl.DataFrame] = field(default_factory=list)  # FINDINGS, with `source` and `portfolio`
     failures: list[str] = field(default_factory=list)  # each makes the run partial
     notes: list[str] = field(default_factory=list)  # for the run's summary

@@ -1,4 +1,4 @@
-"""The two steps by which one run hands over to the next. See `tasks/checkpoints`."""
+"""The steps that compare a run's inputs with the last checkpoints, and save new ones. See `checkpoints/`."""
 
 import polars as pl
 

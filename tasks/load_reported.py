@@ -1,4 +1,7 @@
-"""Reads the reported portfolios' files, runs their challengers, and stores what has changed."""
+"""Loads the reported portfolios, whose files give a daily P&L and somebody else's VaR, and no holdings.
+
+Our own models run on that P&L as *challengers* to the reported VaR.
+"""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -34,7 +37,7 @@ class Restated:
 
     portfolio: str
     changed: bool = False
-    forecasts: int = 0  # added or replaced
+    forecasts: int = 0  # how many were added or replaced
     issues: Issues = field(default_factory=Issues)
 
 
@@ -118,7 +121,10 @@ def load_reported(name: str, inbox: Inbox, run: Run, draft: Store) -> Restated:
 def _about_files(
     name: str, receipts: Receipts, deliveries: Sequence[Delivery], issues: Issues
 ) -> list[Finding]:
-    """Give the files' findings. A cut counts while its file is there, and fails runs until another comes."""
+    """Give the findings of the files that were read, and add a failure to `issues` if the newest is cut.
+
+    The finding of a file that was cut short lasts only while that file is there.
+    """
     present, found = {delivery.name for delivery in deliveries}, []
     newest = max(receipts.by_name.values(), key=lambda receipt: receipt.arrival, default=None)
     for receipt in receipts.by_name.values():
@@ -147,14 +153,17 @@ def _dropped_days(
 
 
 def _first_change(earlier: pl.DataFrame, rows: pl.DataFrame) -> dt.date:
-    """The first date that only one of them has, or on which they differ; `date.max` if there is none."""
+    """Give the first date that only one of two tables has, or on which they differ; else `date.max`."""
     return min(pl.concat([earlier, rows]).unique(keep="none")["date"], default=dt.date.max)
 
 
 def _challengers(
     closes: pl.DataFrame, since: dt.date, issues: Issues, name: str, run: Run
 ) -> list[pl.DataFrame]:
-    """One that cannot run on P&L alone is a fault only if the portfolio names it."""
+    """Give each of our models' forecasts of a reported P&L, from the close `since` on.
+
+    A model that cannot run on P&L alone is skipped with a note, unless the portfolio asks for it by name.
+    """
     config, found = run.config, []
     for model_name, model in config.models_of(name).items():
         try:
@@ -174,7 +183,10 @@ def _challengers(
 
 
 def _check_fresh(issues: Issues, name: str, last: dt.date, first_loaded_on: dt.date, run: Run) -> None:
-    """As with prices, nothing new is expected of a file that was already old when it was first loaded."""
+    """Add a failure if a reported portfolio's `last` row is overdue.
+
+    Without `max_age`, nothing new is expected of a file that was already old when it was first loaded.
+    """
     portfolio = run.config.reported[name]
     if portfolio.max_age is not None:
         if detail := overdue("row", last, portfolio.max_age, run.day):
@@ -189,6 +201,7 @@ def _check_fresh(issues: Issues, name: str, last: dt.date, first_loaded_on: dt.d
 
 
 def _fail(issues: Issues, rule: str, message: str, name: str, run: Run) -> None:
+    """Stop a run whose config is new. In any other, record the failure and go on."""
     if run.config_is_new:
         raise run.project.error(message)
     issues.fail(rule, message, portfolio=name)

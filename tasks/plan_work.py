@@ -1,4 +1,9 @@
-"""Compares what the config asks for with the ledger, to find the days that are missing or outdated."""
+"""Finds the days whose results are missing or outdated.
+
+Each result has a *digest*: a 64-bit hash of all that it depends on, such as the model's keys, the book and
+the shocks in its window. The *ledger* has the digests of the stored results. A day is computed where the two
+differ, so a corrected price and an edited model need no rules of their own.
+"""
 
 import datetime as dt
 from collections.abc import Callable, Iterable
@@ -33,8 +38,8 @@ from warehouse.results import Key
 from warehouse.workspace import Workspace
 
 STAGE = "Finding what is new"
-FORMULAS = 3  # raise it when a result is corrected, and every warehouse recomputes its own
-RECENT = dt.timedelta(days=10)  # with the longest horizon, the days that a usual night may change
+FORMULAS = 3  # raise it when a formula is corrected, and every warehouse recomputes its results
+RECENT = dt.timedelta(days=10)  # a usual night changes no result further back than this and the horizon
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class Plan:
     outdated: dict[Key, Dates] = field(default_factory=dict)
     questions: dict[str, Questions] = field(default_factory=dict)  # by portfolio
     resumed: list[Path] = field(default_factory=list)  # chunks that an earlier run had finished
-    changed: set[str] = field(default_factory=set)  # portfolios
+    changed: set[str] = field(default_factory=set)  # the portfolios that have a missing or outdated day
     first_change: dt.date = dt.date.max  # the earliest day that is missing or outdated
     # By portfolio, the last day up to which it will lack no result, and every model will have a forecast.
     complete_through: dict[str, dt.date] = field(default_factory=dict)
@@ -106,6 +111,7 @@ def _questions(
     stored_horizons: Iterable[int],
     limited_tags: tuple[str | None, ...],
 ) -> Questions:
+    """Gather what the config asks of one portfolio, apart from its forecasts."""
     # A horizon that has left the config keeps its outcomes, for the models that left with it.
     horizons = tuple(sorted({1, *config.horizons, *stored_horizons}))
     drivers = drivers_by_name(config.portfolio(name).drivers or (), valued.histories[name].market)
@@ -115,6 +121,7 @@ def _questions(
 
 
 def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Ledger) -> None:
+    """Add to the plan one portfolio's missing and outdated days, for every product and model."""
     history = replace(valued.histories[name])
     first = max(run.config.start or dt.date.min, run.scope.start or dt.date.min)
     last = run.scope.end or dt.date.max
@@ -170,7 +177,10 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
 
 
 def _describer(history: History) -> Callable[[Days], Days]:
-    """Makes days depend on their positions' tags too, which change the views by position and no forecast."""
+    """Give a function that adds the positions' tags to some days' digests.
+
+    Tags change the views by position but no forecast, so only those views' products depend on them.
+    """
     digest_of = cache(lambda holdings: description_digest(holdings, history.market))
 
     def described(days: Days) -> Days:
@@ -187,7 +197,7 @@ def _settings(model: Model, request: Request) -> Digests:
 
 
 def _joined(periods: Iterable[tuple[HoldingPeriod, Ints, Digests]], first_day: int) -> Days:
-    """The days of a history from `first_day` on, from some rows of each of its periods and their digests."""
+    """Join the rows and digests of a history's holding periods into its days from number `first_day` on."""
     numbers, hashes = [np.empty(0, np.int64)], [np.empty(0, np.uint64)]
     for period, rows, found in periods:
         numbers.append(period.days(rows))

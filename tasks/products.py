@@ -1,4 +1,9 @@
-"""The results of a portfolio's days that need no model. One table says how each is planned and computed."""
+"""The daily results that need no model, such as P&L, stress results and factor exposures.
+
+A *product* is a kind of result that the ledger tracks day by day. `DAILY_PRODUCTS` says how each of these is
+planned and computed. The other three, "forecast", "contribution" and "position", are planned in
+`plan_work.py` and computed in `compute/jobs.py`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -27,11 +32,11 @@ Tables = dict[str, list[Block]]
 class Questions:
     """What the config asks of one portfolio, apart from its models' forecasts."""
 
-    horizons: tuple[int, ...]  # of its outcomes
+    horizons: tuple[int, ...]  # in days, over which its P&L is measured
     stresses: Mapping[str, Stress]
     drivers: Mapping[str, Factor]  # by their names in the config
     fund: History | None  # of an active book: the fund that it sets against a benchmark
-    limited_tags: tuple[str | None, ...]  # by which limits cap its exposures; None is the whole book
+    limited_tags: tuple[str | None, ...]  # the tags that its exposure limits name; None is the whole book
 
 
 class DailyProduct(NamedTuple):
@@ -44,7 +49,7 @@ class DailyProduct(NamedTuple):
     compute: Callable[[History, Ints, Questions], Tables]
     is_asked: Callable[[Questions], bool] = lambda _: True
     from_start: bool = False  # like a forecast, it is not computed for the days before `start`
-    seconds: float = 0.0  # roughly, for a day, beyond setting up its book
+    seconds: float = 0.0  # the rough cost of a day, beyond that of setting up its book
 
 
 def _outcome_digests(history: History, period: HoldingPeriod, asked: Questions) -> tuple[Ints, Digests]:

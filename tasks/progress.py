@@ -1,4 +1,4 @@
-"""What a run is doing, for whoever listens."""
+"""Passes a run's progress to its listeners, such as the command line's progress bar."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,6 @@ listeners: list[Listener] = []
 
 
 def report(stage: str, done: float | None = None) -> None:
-    """`done` is a share of the stage."""
+    """Announce the current stage, such as "Forecasting", and the share of it that is `done`, if known."""
     for listener in listeners:
         listener(stage, done)

@@ -25,7 +25,7 @@ SHOWN = 50  # portfolios whose latest VaR is in the summary
 
 @dataclass(frozen=True)
 class Summary:
-    """What a flow returns."""
+    """What a run did and found. A flow returns it, and the command line prints it."""
 
     run_id: int
     warehouse: Path
@@ -39,7 +39,7 @@ class Summary:
     latest: Rows  # by each portfolio's official model, or with none, by all its models
     news: Alerts
     report: Path | None = None
-    days_restated: int = 0  # that an earlier run had published, summed over the portfolios
+    days_restated: int = 0  # published days whose figures changed, summed over the portfolios
     days_withdrawn: int = 0
     exported: list[str] = field(default_factory=list)  # the places of `[[exports]]` that now have this run
 
@@ -99,7 +99,10 @@ def publish(
 
 
 def _said_aloud(new: pl.DataFrame, failures: list[str]) -> list[str]:
-    """Notes for the new findings that the summary spells out. Those about a source's prices have theirs."""
+    """Give a note for each new finding whose rule is in ALOUD, unless a failure already says the same.
+
+    Findings about a source's prices are left out, since validation has written their notes.
+    """
     aloud = new.filter(pl.col("rule").is_in(ALOUD), pl.col("source").is_null())
     failed = "\n".join(failures)
     return [

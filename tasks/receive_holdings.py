@@ -31,10 +31,10 @@ class Received:
 
     archive: Archive
     run: Run  # whose config, once the step is over, has the parts that the files name
-    splits: dict[str, Split] = field(default_factory=dict)  # of the portfolios with `split_by`
-    faults: dict[str, VarhouseError] = field(default_factory=dict)  # of the portfolios that hold nothing
+    splits: dict[str, Split] = field(default_factory=dict)  # by portfolio, for those with `split_by`
+    faults: dict[str, VarhouseError] = field(default_factory=dict)  # by portfolio, why it has no holdings
     issues: Issues = field(default_factory=Issues)
-    known_parts: list[str] = field(default_factory=list)  # that the files of splits name, at every level
+    known_parts: list[str] = field(default_factory=list)  # the parts that split files name, at every level
 
     def of(self, portfolio: str) -> Records:
         """Give the records that have a portfolio's lines, or raise the fault that leaves it with none."""
@@ -119,9 +119,10 @@ def _reported_net_assets(name: str, inbox: Inbox, received: Received) -> Amounts
 def _check_files_cover(
     days: tuple[dt.date, dt.date], portfolio: Portfolio, records: Records, run: Run
 ) -> None:
-    """Raise a DataError if days that an earlier format published would go, because their files are gone.
+    """Raise a DataError if an upgrade would withdraw published days, because their holdings files are gone.
 
-    That format stored no holdings, so only the files can give them. A run with a later start gives them up.
+    `days` are the first and last that an earlier release published. It stored no holdings, so only the files
+    can give them. A run whose start is no earlier than the first file gives those days up on purpose.
     """
     if not (isinstance(portfolio.file, str) and is_glob(portfolio.file, run.project.folder)):
         return  # a file that is overwritten has never had a history
@@ -164,6 +165,7 @@ def _with_parts(received: Received, draft: Store) -> Config:
 
 
 def _split(name: str, received: Received, draft: Store) -> Split:
+    """Deal a portfolio's lines out to its parts by `split_by`, and store which part holds each security."""
     config, records = received.run.config, received.of(name)
     split = Split(name, config.portfolios[name], records, parts.forgotten_parts(draft))
     added = {added.casefold(): added for added, keys in config.sums.items() if keys.fund}

@@ -34,7 +34,10 @@ class Recorded:
 
 @step("record findings", "Recording findings")
 def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, draft: Store) -> Recorded:
-    """Stores the earlier steps' `issues`, with what there is to say of each portfolio."""
+    """Store the earlier steps' findings, and drop the stored ones that no longer hold.
+
+    It adds those that are known only once the results are stored, such as restated days, and stale holdings.
+    """
     own, due = Issues(), _due_dates(loaded, valued, run, draft)
     own.find(map(_name_taken, names_taken(draft.connection)))
     restated = restatements(draft)
@@ -69,7 +72,10 @@ def _restated(days: Restatement, run: Run) -> Finding:
 
 
 def _reviewed(found: pl.DataFrame, run: Run, loaded: Loaded, valued: Valued) -> pl.DataFrame:
-    """The stored findings that this run would have made again, if they still held."""
+    """Pick, of the stored findings, those that this run would have made again if they still held.
+
+    The others are about days or portfolios that the run did not look at, and stay as they are.
+    """
     date, action, rule, source = (pl.col(name) for name in ("date", "action", "rule", "source"))
     configured = [one.name for one in run.config.sources]
     reviewed = [

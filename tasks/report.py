@@ -9,6 +9,7 @@ from tasks.step import log, step
 
 @step("report", "Writing the report")
 def report(summary: Summary, target: Path) -> Summary:
+    """Write the report, and give the summary with its path, or with the reason why it failed."""
     from warehouse.report import write_report
 
     try:

@@ -19,7 +19,10 @@ from warehouse.workspace import Workspace
 
 @dataclass(frozen=True)
 class Scope:
-    """The days for which missing forecasts are added. Stored ones are kept up to date whatever it says."""
+    """What a run is asked to do: its flow, and the days for which it adds missing forecasts.
+
+    Stored forecasts are kept up to date whatever `start` and `end` say.
+    """
 
     flow: Literal["backfill", "nightly", "forget", "sign-off"]
     start: dt.date | None = None
@@ -39,8 +42,8 @@ class Run:
     scope: Scope
     entry: Entry
     id: int
-    config_is_new: bool  # not that of the last publication
-    version_is_new: bool  # of varhouse or of the file's format, so that all backtests are run again
+    config_is_new: bool  # the config's text differs from that of the last published run
+    version_is_new: bool  # varhouse or the file's format has changed, so all backtests are run again
     today: dt.date
 
     @property
@@ -67,6 +70,10 @@ def on_record(project: Project, scope: Scope) -> Iterator[tuple[Entry, list[Entr
 
 @contextmanager
 def running(project: Project, scope: Scope) -> Iterator[tuple[Run, Draft]]:
+    """Lock the warehouse, and give the run and its draft: the copy of the warehouse that it works on.
+
+    The draft is thrown away unless the block publishes it.
+    """
     with on_record(project, scope) as (entry, unpublished), ExitStack() as stack:
         with timed("copy the warehouse", "Copying the warehouse"):
             draft = stack.enter_context(drafting(Workspace(project.warehouse)))

@@ -30,6 +30,8 @@ _seconds: ContextVar[dict[str, float]] = ContextVar("seconds")
 
 
 class Step(Generic[Arguments, Result]):
+    """A function that `@step` has wrapped. Each call is timed, and inside a flow it is a Prefect task."""
+
     def __init__(self, function: Callable[Arguments, Result], stage: str, options: dict[str, Any]) -> None:
         self.function, self._stage, self._options = function, stage, options
         self._name = re.sub(r" ?\{.*\}", "", options["task_run_name"])  # "ingest", of all sources
@@ -49,7 +51,11 @@ class Step(Generic[Arguments, Result]):
         return self.after()(*args, **kwargs)
 
     def after(self, *results: object) -> Callable[Arguments, Result]:
-        """The step, shown in Prefect as following those that gave `results`, although it takes none."""
+        """Give the step, to be shown in Prefect's graph after the steps that gave `results`.
+
+        It is for a step that needs another's changes to the draft but not its result, as in
+        `check_ceilings.after(stored)(plan, valued, draft)`.
+        """
 
         def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
             with timed(self._name, self._stage):
@@ -133,7 +139,7 @@ def result_of(returned: Any) -> Any:
 
 
 def _unopened(argument: object) -> Any:
-    """Prefect sees which task gave an argument, or each item of a list, but does not walk through it."""
+    """Wrap an argument so that Prefect sees which task gave it, but does not search through its contents."""
     from prefect.utilities.annotations import opaque
 
     return [opaque(item) for item in argument] if isinstance(argument, list) else opaque(argument)

@@ -32,13 +32,15 @@ class LateSource(NamedTuple):
 
 @dataclass
 class Loaded:
+    """What a run's sources gave, once it is stored."""
+
     sources: list[PriceSource]
     later: set[str]  # symbols with prices after the run's end
-    issues: Issues  # of reading and validating too
-    prices: int = 0  # new or changed
+    issues: Issues  # with those of reading and validating
+    prices: int = 0  # how many are new or changed
     revised: int = 0
     symbols: set[str] = field(default_factory=set)  # whose prices changed
-    spans: list[tuple[str, pl.DataFrame]] = field(default_factory=list)  # of each source that was read
+    spans: list[tuple[str, pl.DataFrame]] = field(default_factory=list)  # see `validate.spans_of`
     late: list[LateSource] = field(default_factory=list)
 
 
@@ -87,6 +89,7 @@ def _check_ages(loaded: Loaded, run: Run, draft: Store) -> None:
 def _merge(
     batch: Batch, prices: pl.DataFrame, before: list[PriceSource], loaded: Loaded, run: Run, draft: Store
 ) -> None:
+    """Store what one batch adds or corrects, and count it in `loaded`. The sources `before` outrank it."""
     source, spans = batch.source, spans_of(prices, batch.recent)
     before = [one for one in before if one.name != source.name]  # several may share a name
     _note_symbols(batch, spans["symbol"], before, run.today, draft)
@@ -125,7 +128,10 @@ def _merge(
 def _has_prices_out_of_bounds(
     source: PriceSource, symbols: pl.Series, sources: list[PriceSource], draft: Store
 ) -> bool:
-    """Nothing stored is deleted, so a narrower `start` or `end` would otherwise seem to be ignored."""
+    """Tell whether a source's stored prices reach outside its `start` and `end`.
+
+    Narrowing those deletes nothing, so without a note the keys would seem to be ignored.
+    """
     start, end = source.config.start, source.config.end
     if not (start or end):
         return False

@@ -17,7 +17,7 @@ from warehouse.store import Store
 
 @dataclass(frozen=True)
 class Stored:
-    forecasts: int  # added or replaced
+    forecasts: int  # how many were added or replaced
     portfolios: set[str]  # whose results changed
     chunks: list[Path]
     issues: Issues

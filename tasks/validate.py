@@ -1,4 +1,4 @@
-"""Checks one source's batch."""
+"""Checks the quotes that one source gave, before they are stored."""
 
 import datetime as dt
 from collections.abc import Collection
@@ -13,7 +13,8 @@ from varhouse.data.checks import check_quotes
 from varhouse.data.price_arrivals import without_gap_findings
 from varhouse.errors import DataError
 
-# A run of one price that began before its batch did. Only the whole history can tell its length.
+# Matches a `repeated_price` finding whose repeats may have begun before the batch's first day. Only the whole
+# history can tell how long they lasted.
 CUT_RUN = (pl.col("rule") == "repeated_price") & (pl.col("date") < pl.col("judged_from"))
 
 
@@ -46,7 +47,11 @@ def validate(batch: Batch, today: dt.date) -> Batch:
 
 
 def spans_of(prices: pl.DataFrame, recent: Collection[str]) -> pl.DataFrame:
-    """Each symbol's `first` date, and the first from which runs of one price can be judged."""
+    """Give each symbol's `first` date in a batch, and `judged_from`, from which repeated prices can be seen.
+
+    The two differ for the `recent` symbols, of which only the last weeks were read: their first price may
+    repeat earlier ones, so they are judged from the day on which it first moves.
+    """
     date, close = pl.col("date"), pl.col("close")
     if not recent:
         return prices.group_by("symbol").agg(first=date.min()).with_columns(judged_from="first")

@@ -47,17 +47,19 @@ STAGE = "Valuing portfolios"
 
 @dataclass(frozen=True)
 class Valued:
+    """The portfolios that could be valued, by name, with all that the later steps need of them."""
+
     histories: dict[str, History]
-    models: dict[str, dict[str, Model]]  # of each portfolio, less those that cannot run on it
+    models: dict[str, dict[str, Model]]  # by portfolio, the models that can run on it
     stresses: dict[str, Stress]
     issues: Issues = field(default_factory=Issues)
-    # By portfolio, those of its book or of each of the books that it sums.
+    # By portfolio, the dates of its own snapshots, or of those of each book that it sums.
     snapshot_dates: dict[str, list[SnapshotDates]] = field(default_factory=dict)
     # The portfolios that go on from a checkpoint. Their histories have all dates, but only the last periods.
     resumed: dict[str, Resumption] = field(default_factory=dict)
-    standing: set[int] = field(default_factory=set)  # the rows of stored findings that sum up their old days
+    standing: set[int] = field(default_factory=set)  # rowids of their stored findings that still hold
     checkpoints: dict[str, Checkpoint] = field(default_factory=dict)  # for the next run
-    marks: dict[Input, Marks] = field(default_factory=dict)  # of the inputs of those
+    marks: dict[Input, Marks] = field(default_factory=dict)  # of the inputs behind `checkpoints`
 
     def holdings_date(self, portfolio: str, as_of: dt.date) -> dt.date | None:
         """The date of the snapshot held at a close; of a sum, the oldest. None if no book has a date."""
@@ -225,7 +227,10 @@ class _Valuer:
         return value_sum(name, self._received, self._market, self._laid_out)
 
     def _try_resuming(self, name: str) -> "_Resumed | None":
-        """Any fault is left to the valuation of all the days, which words it as a backfill would."""
+        """Value a portfolio from its checkpoint on, or give None if it must be valued whole.
+
+        Any fault gives None too, so that the whole valuation reports it in the same words as a backfill.
+        """
         sources = self._config.sums[name].sources if name in self._config.sums else []
         if name not in self._checkpoints.resumptions or not self._valued.resumed.keys() >= set(sources):
             return None
@@ -236,6 +241,7 @@ class _Valuer:
             return None
 
     def _resume(self, name: str, resumption: Resumption) -> "_Resumed":
+        """Value a portfolio's last days and record their findings, or raise CannotResume."""
         received, valued, models = self._received, self._valued, self._config.models_of(name)
         if name in self._config.books:
             earlier = resumption.checkpoint.securities
@@ -269,13 +275,14 @@ class _Valuer:
         return of_prices, model_findings(history, models, request)
 
     def _waits_for_days(self, name: str) -> bool:
-        """A part that holds only cash, or nothing, has no prices to give it days."""
+        """Tell whether a portfolio is a part that holds only cash, or nothing, so no prices give it days."""
         held = self._laid_out[name].history.held
         return (
             bool(held) and not any(holdings.factors for holdings, _ in held) and name in self._config.parents
         )
 
     def _value_riskless_part(self, name: str) -> None:
+        """Value such a part on the days of the nearest portfolio above it that has any."""
         above = [self._laid_out[node].history for node in self._config.above(name) if node in self._laid_out]
         if parent := next((history for history in above if history.periods), None):
             history = on_the_days_of(parent, self._laid_out[name].history)
@@ -359,7 +366,10 @@ class _Fatal(ConfigError):
 
 
 def _check_currencies(valued: Valued, faults: _Faults) -> None:
-    """A symbol whose source states no currency is in that of its holders, which must agree."""
+    """Fail a portfolio that holds a symbol in another currency than an earlier portfolio does.
+
+    That can happen only where the symbol's source states no currency, so that each holder assumes one.
+    """
     taken: dict[str, tuple[str, str]] = {}
     for name, history in list(valued.histories.items()):
         assumed = {item for period in history.periods for item in period.holdings.assumed.items()}
@@ -378,7 +388,10 @@ def _check_currencies(valued: Valued, faults: _Faults) -> None:
 
 
 def _check_windows(run: Run, valued: Valued, faults: _Faults) -> None:
-    """A window that no day fills is fatal only where nothing else can be forecast."""
+    """Report each model whose window is longer than its portfolio's history.
+
+    That stops a run only if its config is new and no model at all can forecast.
+    """
     short = [
         (name, f"models.{model_name}: {too_short(model, history, f'portfolios.{name}')}")
         for name, history in zip(valued.histories, map(replace, valued.histories.values()), strict=True)

@@ -13,6 +13,7 @@ from varhouse.errors import DataError
 
 
 def _may_pass(task: object, task_run: object, state: Any) -> bool:
+    """Tell Prefect whether a failed task is worth another try."""
     return isinstance(state.result(raise_on_failure=False), Unavailable)
 
 

@@ -9,18 +9,18 @@ from varhouse.arrays import Dates
 
 
 class Checkpoint(BaseModel):
-    """One portfolio after a run. Whatever it has ever held comes with the first date on which it did."""
+    """The state of one portfolio after a run. Each thing that it has held comes with its first such date."""
 
     basis: str  # a digest of all that bears on every day alike: the version, the config, the first book
     first_day: dt.date
     days: str  # a bit for each date from `first_day` on, in hexadecimal: whether it is one of its days
     watched: list[str]  # the symbols whose prices it reads, held or not
-    symbols: dict[str, dt.date]  # that it has held
+    symbols: dict[str, dt.date]  # the symbols that it has held
     currencies: list[tuple[str, str, dt.date]]  # each symbol whose source states none, and the one assumed
-    securities: dict[int, tuple[dt.date, str]]  # of a book's lines, by digest, with the prices that they take
+    securities: dict[int, tuple[dt.date, str]]  # by digest: the first date, and the prices that it takes
     # These two are known once the results are stored.
     through: dt.date = dt.date.min  # the last day up to which no result is missing
-    longest_horizon: int = 1  # of its outcomes
+    longest_horizon: int = 1  # in days, for which its P&L is stored
 
     @property
     def dates(self) -> Dates:

@@ -16,12 +16,12 @@ from varhouse.findings import Finding
 # Every run makes these in full, from the latest book or from the record of deliveries.
 REMADE = {"autocorrelated_pnl", "stale_shock", "unreconciled", "new_part", "vanished_part", "blank_label"}
 REMADE |= {"late_holdings", "late_part", "late_net_assets"}
-DAILY = {"carried_price", "stale_price", "book_jump"}  # about their own date alone
+DAILY = {"carried_price", "stale_price", "book_jump"}  # each is about its own date alone
 # The rest sum up all the days, with one finding for each subject.
-EVER = {"proxy", "scenario_gap"}  # which is the same whenever it is made
-FIRST = {"empty_position", "forward_as_balances", "halted_price"}  # from the first day on which it holds
-LATEST = {"value_mismatch"}  # from the latest snapshot in which it holds
-SPANS = {"short_history"}  # which names the first day, as its date, and the last
+EVER = {"proxy", "scenario_gap"}  # the finding reads the same whichever days it is made from
+FIRST = {"empty_position", "forward_as_balances", "halted_price"}  # the first day of the fault counts
+LATEST = {"value_mismatch"}  # the latest snapshot with the fault counts
+SPANS = {"short_history"}  # the finding is dated on the fault's first day, and also names its last
 SUMMARIES = EVER | FIRST | LATEST | SPANS
 KNOWN = REMADE | DAILY | SUMMARIES
 

@@ -30,11 +30,11 @@ from warehouse.store import Store
 class Resumption(NamedTuple):
     """How a run goes on with one portfolio: `valued_from` < `planned_from` < `change.since`."""
 
-    checkpoint: Checkpoint  # of the days before the change
+    checkpoint: Checkpoint  # cut back to the days before the change
     change: Change
     planned_from: dt.date  # the first day whose outcomes reach the change
     valued_from: dt.date  # the first day whose book those days need, for a carried fit or a change in VaR
-    summaries: list[StoredSummary]  # among its stored findings
+    summaries: list[StoredSummary]  # its stored findings that sum up all its days
 
     def changes_no_day(self, history: History) -> bool:
         """Tell whether all its days, as they were and as `history` has them, precede the change."""
@@ -42,9 +42,10 @@ class Resumption(NamedTuple):
 
 
 class Checkpoints:
-    """The last run's checkpoints, set against this run's inputs. `formulas` is the version of those.
+    """Compares the last run's checkpoints with this run's inputs, and makes the next checkpoints.
 
-    `resumptions` has the portfolios that may go on. Only a nightly run has any.
+    `resumptions` has the portfolios that may go on from a checkpoint. Only a nightly run has any. `formulas`
+    is `plan_work.FORMULAS`, so that no checkpoint outlives a corrected formula.
     """
 
     def __init__(self, run: Run, market: Market, draft: Store, formulas: int) -> None:
@@ -70,7 +71,11 @@ class Checkpoints:
         return [*prices, ("holdings", config.split_of(name) or name), ("net_assets", name)]
 
     def _plan(self, states: Mapping[str, str], summaries: Mapping[str, list[StoredSummary]]) -> None:
-        """A sum has changed since any of its sources has, and they must be valued from as early as it is."""
+        """Fill `resumptions` from the stored checkpoints, which `states` has as JSON.
+
+        A sum has changed from the first day on which any of its sources has. Its sources must then be valued
+        from as early a day as it is.
+        """
         config, plans = self._config, self.resumptions
         for name in (name for name in config.with_holdings if name in states):
             sources = config.sums[name].sources if name in config.sums else []

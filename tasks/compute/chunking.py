@@ -19,13 +19,15 @@ from varhouse.models.costs import Cost, cost_of
 from varhouse.models.forecasting import shared_work
 from warehouse.results import Key
 
-JOB_SECONDS = 0.4, 3.0  # enough to dwarf a task's overhead; little enough to lose in an interruption
+# The least and the most work to aim for in a job: enough to dwarf a task's overhead, and little to lose.
+JOB_SECONDS = 0.4, 3.0
 JOBS_A_WORKER = 12
-A_PIECE = 2e-3  # seconds
+A_PIECE = 2e-3  # seconds of overhead for each piece of a job
 
 
 @step("cut into jobs")
 def cut_jobs(plan: Plan, valued: Valued, products: Collection[str], workers: int) -> list[Job]:
+    """Pack the plan's missing days of some `products` into jobs, about JOBS_A_WORKER for each worker."""
     costed = [(piece, *_cost(piece)) for piece in _pieces(plan, valued, products)]
     total = sum(seconds.sum() for _, seconds, _ in costed)
     target = float(np.clip(total / (workers * JOBS_A_WORKER), *JOB_SECONDS))
@@ -43,6 +45,7 @@ def cut_jobs(plan: Plan, valued: Valued, products: Collection[str], workers: int
 
 
 def _cost(piece: Piece) -> Cost:
+    """Estimate the seconds that each day of a piece takes, and whether most of them are spent in Python."""
     by_position = piece.product == "contribution"
     cost = cost_of(piece.history, piece.days, piece.models.values(), piece.request, by_position)
     if piece.product in ("outcome", "position") and piece.questions:
@@ -54,6 +57,7 @@ def _cost(piece: Piece) -> Cost:
 
 
 def _part(piece: Piece, which: slice) -> Piece:
+    """Narrow a piece to some of its days, with only as much of its history as those need."""
     days, digests = piece.days[which], {model: values[which] for model, values in piece.digests.items()}
     eve = max(days[0] - (piece.product == "contribution"), 0)  # a change in VaR needs the day before's book
     carried_for = max((model.refit_every - 1 for model in piece.models.values()), default=0)
@@ -62,6 +66,7 @@ def _part(piece: Piece, which: slice) -> Piece:
 
 
 def _equal_parts(seconds: Floats, most: float) -> list[slice]:
+    """Cut days that take these `seconds` into consecutive slices of like cost, about `most` at most."""
     spent = seconds.cumsum()
     shares = np.linspace(0, spent[-1], math.ceil(spent[-1] / most) + 1)[1:-1]
     edges = np.unique([0, *np.searchsorted(spent, shares), len(seconds)])
@@ -69,6 +74,7 @@ def _equal_parts(seconds: Floats, most: float) -> list[slice]:
 
 
 def _pieces(plan: Plan, valued: Valued, products: Collection[str]) -> Iterator[Piece]:
+    """Give a piece for each portfolio and product. Models share one if they share their days and fit."""
     groups: dict[Hashable, list[Key]] = defaultdict(list)
     for key, days in plan.missing.items():
         if key.product in products and len(days.numbers):

@@ -21,7 +21,7 @@ from tasks.step import Step, result_of
 from varhouse.config.root import Compute
 from varhouse.errors import ConfigError, VarhouseError
 
-WORTH_PROCESSES = 6.0  # seconds of Python; starting the processes takes about two
+WORTH_PROCESSES = 6.0  # seconds of Python work that justify processes, which take two to start
 CONNECT_SECONDS = 15
 WORKERS_WITHIN = 120  # seconds that a cluster may be without a worker
 # Dask drops for good a worker that is silent for 30 seconds, as one on a busy machine is while it imports.
@@ -30,11 +30,13 @@ PATIENT = {"distributed.comm.timeouts.tcp": "600s"}
 GLANCE = 0.5  # seconds between looks at something that cannot be waited for
 
 
-Forecast = Step[[Job, Callable[[Job], Output]], Output]  # given a job, and what computes it
+Forecast = Step[[Job, Callable[[Job], Output]], Output]  # the step that runs a job through a given function
 
 
 @dataclass(frozen=True)
 class Engine:
+    """A way to compute jobs: `run` does one and waits for it, and `at_once` threads may call it."""
+
     at_once: int
     run: Callable[[Job], Output]
     abandon: Callable[[], object] = lambda: None  # ends the wait for any job that another process has
@@ -46,7 +48,11 @@ def cores() -> int:
 
 @contextmanager
 def local(forecast: Forecast, jobs: list[Job]) -> Iterator[Engine]:
-    """Threads, as the kernels release the GIL; and processes for much work that holds it."""
+    """Give an engine that computes on this machine's cores.
+
+    It uses threads, since the numerical kernels release the GIL. Jobs that are mostly Python go to worker
+    processes, if there is enough such work to pay for starting them.
+    """
     pool, (lifeline, held_by_the_run) = None, Pipe(duplex=False)
     if cores() > 1 and sum(job.seconds for job in jobs if job.interpreted) > WORTH_PROCESSES:
         pool = loky.ProcessPoolExecutor(
@@ -72,7 +78,7 @@ def local(forecast: Forecast, jobs: list[Job]) -> Iterator[Engine]:
 
 
 def _end_with(lifeline: Any) -> None:
-    """A worker ends when the run's end of the pipe closes, as it does even if the run is killed."""
+    """Make this worker exit when the run's end of the pipe closes, as it does even if the run is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no mask to inherit
 
     def watch() -> None:
@@ -85,7 +91,10 @@ def _end_with(lifeline: Any) -> None:
 
 @contextmanager
 def _deaf_children() -> Iterator[None]:
-    """Ctrl-C reaches the whole group, and each worker would print a traceback. The run ends them itself."""
+    """Make the processes that start during the block ignore Ctrl-C.
+
+    Ctrl-C reaches the whole process group, and each worker would print a traceback. The run ends them itself.
+    """
     with ExitStack() as stack:
         if os.name == "posix":  # threads and processes started meanwhile inherit the mask
             resource_tracker.ensure_running()  # its start would lift the mask
@@ -96,6 +105,7 @@ def _deaf_children() -> Iterator[None]:
 
 @contextmanager
 def dask(forecast: Forecast, compute: Compute) -> Iterator[Engine]:
+    """Give an engine that computes on the Dask cluster at `compute.address`, or on a new local one."""
     place = f"The Dask cluster at {compute.address}" if compute.address else "The local Dask cluster"
     abandoned = threading.Event()
     with _dask_client(compute.address, place) as client, _server_named():
@@ -149,7 +159,7 @@ def _dask_client(address: str | None, place: str) -> Iterator[Any]:
 
 @contextmanager
 def _server_named() -> Iterator[None]:
-    """Told where the temporary server is, a worker does not start one of its own."""
+    """Put the Prefect server's address in the settings, so that a Dask worker starts no server of its own."""
     from prefect.client.orchestration import get_client
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
@@ -158,7 +168,10 @@ def _server_named() -> Iterator[None]:
 
 
 def _awaited(future: Any, abandoned: threading.Event) -> Output:
-    """Dask gives a dead worker's job to another, but would wait for ever were none left."""
+    """Wait for a Dask job's output, unless the run is abandoned or the cluster has long had no worker.
+
+    Dask gives a dead worker's job to another, but would wait for ever if none were left.
+    """
     staffed_at = time.monotonic()
     while not abandoned.is_set():
         with suppress(TimeoutError):

@@ -29,13 +29,16 @@ LABELS |= {kind: product.label for kind, product in DAILY_PRODUCTS.items()}
 
 @dataclass(frozen=True)
 class Piece:
-    """One product for some days of one portfolio. Its models share their windows and their fit."""
+    """The work on one product, such as "forecast", for some days of one portfolio.
+
+    `days` index `history.dates`. The piece's models share their windows and their fit.
+    """
 
     portfolio: str
     product: str
     history: History
     days: Ints
-    digests: Mapping[str, Digests]  # by model
+    digests: Mapping[str, Digests]  # by model, the ledger's digest for each of the days
     models: Mapping[str, Model]
     request: Request
     questions: Questions | None  # for a product that needs no model
@@ -49,12 +52,12 @@ class Job:
 
     def __init__(self, interpreted: bool) -> None:
         self.pieces: list[Piece] = []
-        self.seconds = 0.0  # a rough forecast
+        self.seconds = 0.0  # an estimate of the time that it takes
         self.interpreted = interpreted  # mostly Python, which threads cannot share out
 
     @property
     def name(self) -> str:
-        """As in "forecasts of desk: ewma, 2024-01-02 to 2024-06-28"."""
+        """The task's name in Prefect, such as "forecasts of desk: ewma, 2024-01-02 to 2024-06-28"."""
         products = _listed(LABELS[piece.product] for piece in self.pieces)
         portfolios = _listed(piece.portfolio for piece in self.pieces)
         models = _listed(model for piece in self.pieces for model in piece.models)
@@ -76,13 +79,16 @@ class Output:
 
 
 def work_alone(job: Job) -> Output:
-    """In a process of its own. BLAS rounds differently on several threads, and the cores are all in use."""
+    """Compute a job in a worker process, with one BLAS thread.
+
+    BLAS rounds differently on several threads, and the other workers use the other cores.
+    """
     with threadpool_limits(1, "blas"):
         return work(job)
 
 
 def work(job: Job) -> Output:
-    """A piece that fails is a value, so that one bad model does not stop a run."""
+    """Compute a job's pieces. One that raises is listed in `failures`, so that a bad model stops no run."""
     tables: Tables = defaultdict(list)
     failures = {}
     pieces = deque(job.pieces)
@@ -104,6 +110,7 @@ def work(job: Job) -> Output:
 
 
 def _compute(piece: Piece) -> Tables:
+    """Give a piece's results by table, with the rows of the ledger that record them."""
     history, days = replace(piece.history), piece.days
     tables: Tables = {}
     if piece.questions and piece.product in DAILY_PRODUCTS:

@@ -14,5 +14,5 @@ KINDS: dict[str, type[PriceSource]] = {
 
 
 def sources_of(project: Project) -> list[PriceSource]:
-    """In the config's order, which is that of their precedence."""
+    """Give the config's sources in its order. Where two give the same price, the earlier one's stands."""
     return [KINDS[config.origin_key](config, project) for config in project.config.sources]

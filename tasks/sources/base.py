@@ -16,6 +16,8 @@ from warehouse.store import Store
 
 @dataclass(frozen=True)
 class Reading:
+    """What one reading of a source gave."""
+
     quotes: pl.DataFrame  # from `as_quotes`. The run drops those outside the source's `start` and `end`
     recent: set[str] = field(default_factory=set)  # symbols of which only the last weeks were read
     failures: Mapping[str, str] = field(default_factory=dict)  # by symbol: what went wrong, and the remedy
@@ -34,20 +36,23 @@ class PriceSource(ABC):
 
     @abstractmethod
     def read(self, run: Run, store: Store) -> Reading:
-        """Its quotes. `store` has those loaded before. Raises DataError if the whole source fails."""
+        """Read the source's quotes, or raise a DataError. `store` has the prices of earlier runs."""
 
     def urgency(self, store: Store) -> tuple[dt.date, int]:
-        """Sources that share a quota are read in this order: by their stalest day, then by their size."""
+        """Give a key that sorts the sources for reading, in case they share a quota.
+
+        The source with the stalest day goes first, and among equals the one with the fewest symbols.
+        """
         return dt.date.min, 0
 
     def state(self, run: Run) -> object:
-        """Something whose `repr` changes when there is anything new to read. With None, each run reads."""
+        """Give a value whose `repr` changes when there is anything new. With None, every run reads."""
         return None
 
     def config_fault(self) -> str | None:
-        """For a source that has never been loaded: what can be seen to be wrong at once, as "key: why"."""
+        """Say what is plainly wrong with a source that has never been loaded, as "key: reason"."""
         return None
 
     def may_give(self, symbol: str) -> bool:
-        """False where the config alone shows that the symbol is not one of this source's."""
+        """Tell whether the source might give a symbol, judging by the config alone."""
         return True

@@ -25,10 +25,10 @@ def held_source(
     quotes: Sequence[pl.DataFrame],
     later: Iterable[str],
 ) -> YahooSource:
-    """The same source, with its symbols listed.
+    """Turn `yahoo = "held"` into a Yahoo source that lists the needed symbols which no other source gives.
 
-    What the others give is told by the `stored` symbols, the `quotes` that this run has read, and the
-    symbols whose prices all come `later` than its end.
+    The other sources' symbols are those `stored`, those in the `quotes` that this run has read, and those
+    whose prices all come `later` than the run's end.
     """
     project = source.project
     others = {one.name for one in project.config.sources} - {source.name}
@@ -70,6 +70,7 @@ def _renames(run: Run, symbols: Collection[str]) -> dict[str, str]:
 def _held(
     portfolio_name: str, portfolio: Portfolio, received: Received, given: Mapping[str, str | None]
 ) -> Iterator[str]:
+    """Give the symbols that a portfolio may need. `given` has other sources' symbols and currencies."""
     with suppress(VarhouseError):  # a file that cannot be read is reported when its portfolio is valued
         listed = received.listed(portfolio_name)
         lines = (line for book in (*listed.lines.values(), listed.trades) for line in book)

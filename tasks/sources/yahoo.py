@@ -20,7 +20,7 @@ from warehouse.data_issues import findings
 from warehouse.feed_replies import note_replies, refused_symbols
 from warehouse.store import Store
 
-OVERLAP = dt.timedelta(days=30)  # of a nightly download with what is stored, to find rewrites and corrections
+OVERLAP = dt.timedelta(days=30)  # a nightly run asks again for these days, to find rewrites and corrections
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class _Known:
     refused: set[str]  # Yahoo's last reply was of no use, as for a delisted symbol
 
     def stalest_first(self, symbols: Iterable[str]) -> list[str]:
-        """So that a quota never starves the same symbols twice. Refused ones must not use it up."""
+        """Order symbols so that a quota never starves the same ones twice. Refused ones go last."""
         return sorted(
             symbols,
             key=lambda one: (
@@ -116,7 +116,7 @@ class YahooSource(PriceSource):
         return _Known(last_dates, unanswered - refused, refused)
 
     def _starts(self, run: Run, known: _Known) -> tuple[dict[str, dt.date | None], set[str]]:
-        """The first day to ask for, by symbol in the order of asking; and those stored up to `end`."""
+        """Give each symbol's first day to ask for, in order, and the symbols already stored up to `end`."""
         source, last_dates = self.config, known.last_dates
         ended = source.end if source.end and source.end < run.today - OVERLAP else None
         # A history that is stored up to its end needs nothing more of Yahoo, which may have dropped it.
@@ -133,7 +133,10 @@ class YahooSource(PriceSource):
         return starts, closed
 
     def _without_currency(self, store: Store, unstated: set[str]) -> dict[str, str]:
-        """A reply that has lost its currency could be in pence, and would drop a holding's currency risk."""
+        """Give a failure for each of the `unstated` symbols for which Yahoo used to state a currency.
+
+        Such a reply could be in pence, and would drop a holding's currency risk.
+        """
         had = stored.symbols(store).filter(pl.col("currency").is_not_null(), source=self.name)["symbol"]
         remedy = "Run again later, or set its source's 'currency'."
         return {
@@ -161,7 +164,7 @@ def _waiting(
 
 
 def _as_prices(quotes: pl.DataFrame, end: dt.date | None) -> pl.DataFrame:
-    """Not yet validated, but fit to compare with what is stored."""
+    """Shape Yahoo's quotes as PRICES, to compare them with the stored ones before they are validated."""
     usable = quotes.filter(pl.col("close") > 0, pl.col("date") <= (end or dt.date.max))
     usable = usable.with_columns(adj_close=pl.coalesce("adj_close", "close")).select(PRICES.names())
     return usable.unique(["symbol", "date"]).sort("symbol", "date")

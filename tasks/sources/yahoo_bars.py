@@ -144,10 +144,11 @@ def _unless_one(split: pl.Expr) -> pl.Expr:
 
 
 def _reinvested() -> pl.Expr:
-    """The shares that one has become, if each payout buys more at the close before it, less the payout.
+    """Give the number of shares that one share has become by each day, with its dividends reinvested.
 
-    Yahoo is not consistent in whether a dividend is per share of today, or includes a fund's capital gain.
-    Whichever reading its own adjustment bears out is taken.
+    Each dividend buys shares at the previous close less the dividend. Yahoo is not consistent in whether a
+    dividend is per share of today, or includes a fund's capital gain. Whichever reading its own adjusted
+    close bears out is taken.
     """
     close = pl.when(pl.col("close") > 0).then("close")
     before, dividend = close.forward_fill().shift(), pl.col("dividend").fill_null(0)

@@ -22,7 +22,7 @@ from varhouse.data.frames import QUOTES, currencies_of
 from varhouse.errors import DataError
 from varhouse.staleness import STALE
 
-AT_ONCE = 4  # symbols
+AT_ONCE = 4  # symbols are fetched side by side
 TIMEOUT = 20  # seconds for one request
 BACKOFF = (2.0, 6.0, 18.0)  # seconds before each retry, give or take a quarter
 # After this many symbols in a row have used up their retries, Yahoo is down and the rest are not tried.
@@ -49,7 +49,7 @@ class Fetched:
 
     @property
     def currencies(self) -> dict[str, str]:
-        """Of the quotes, so GBP where Yahoo has pence."""
+        """Each symbol's currency, which is GBP where Yahoo quotes pence."""
         return currencies_of(self.quotes)
 
 
@@ -80,13 +80,13 @@ def fetch_quotes(starts: Mapping[str, dt.date | None]) -> Fetched:
 
 
 def _session() -> Any:
-    """The HTTP session. None is yfinance's own, which passes for the browser that Yahoo insists on."""
+    """Give the HTTP session for yfinance. None is its own, which passes for the browser that Yahoo wants."""
     return None
 
 
 @contextmanager
 def _yfinance() -> Iterator[Any]:
-    """yfinance, set to raise its errors and to log nothing."""
+    """Give the yfinance module, set to raise its errors and to log nothing. One thread has it at a time."""
     import yfinance as yf
 
     logger = logging.getLogger("yfinance")
@@ -100,7 +100,7 @@ def _yfinance() -> Iterator[Any]:
 
 
 class _DamagedCache(DataError):
-    """It fails every symbol alike, so it is said once."""
+    """yfinance's cache is damaged. That fails every symbol alike, so it is reported once."""
 
 
 class _NoPrices(DataError):
@@ -135,7 +135,10 @@ class _Client:
         raise _unavailable(symbol, f"{len(BACKOFF) + 1} attempts: {reason}")
 
     def _refuse_damaged_cache(self, error: BaseException) -> None:
-        """yfinance keeps time zones and cookies in SQLite. A file that is only busy is worth a retry."""
+        """Raise _DamagedCache if an error came from yfinance's SQLite file of time zones and cookies.
+
+        A file that is only locked is worth a retry.
+        """
         cause: BaseException | None = error
         while cause and not isinstance(cause, sqlite3.DatabaseError):
             cause = cause.__context__
