@@ -86,7 +86,10 @@ def note_actions(
 
 
 def _adjustments(symbol: str, stored: Listing, adjusted: Listing) -> pl.DataFrame:
-    """Give the spans of a symbol's own days over which its prices differ from the stored ones in one way."""
+    """Give a symbol's rows of `_store.adjustments`, which turn its stored prices into the adjusted ones.
+
+    Each row is a span of days over which the factors stay the same.
+    """
     old, new = TradedPrices.of(stored), TradedPrices.of(adjusted)
     dates, old_rows, new_rows = np.intersect1d(old.dates, new.dates, return_indices=True)
     ones, before, after = np.ones(len(dates)), old.adjusted[old_rows], new.adjusted[new_rows]

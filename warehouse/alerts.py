@@ -1,4 +1,4 @@
-"""What a run has brought that someone should hear of."""
+"""Finds what a run must announce, such as new breaches, by comparing the last weeks before and after it."""
 
 import datetime as dt
 import uuid
@@ -36,7 +36,7 @@ class RecentResults:
     warnings: Rows
     fund_limits: Rows
     stale: Rows
-    models: frozenset[tuple[str, str]]  # by portfolio, those that have a forecast
+    models: frozenset[tuple[str, str]]  # each (portfolio, model) that has a forecast
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Alerts:
         return [row for row in self.zone_changes if SEVERITY[row["zone"]] > SEVERITY[row["previous_zone"]]]
 
     def events(self, run_id: int) -> list[Event]:
-        """At most one of each kind for a portfolio. An event keeps its id if it has to be sent again."""
+        """Give one event for each portfolio and kind of alert. Each keeps its id if it is sent again."""
         kinds = {
             "varhouse.breach": self.breaches,
             "varhouse.zone.worsened": self.worse_zones,
@@ -123,7 +123,7 @@ def _unseen(rows: Rows, earlier: Rows, *columns: str) -> Rows:
 
 
 def recent_results(store: Store, since: dt.date | None = None) -> RecentResults:
-    """Of the RECENT days of every portfolio, or from `since` if that is earlier."""
+    """Read the results of every portfolio's RECENT days, or from `since` on if that is earlier."""
     portfolios = status.portfolios(store)
     last_days = {row["portfolio"]: row["last_day"] for row in portfolios if row["last_day"]}
     official = {row["portfolio"]: row["official_model"] for row in portfolios}

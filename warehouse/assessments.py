@@ -1,4 +1,4 @@
-"""What the tests that SQL cannot compute read, and where they go."""
+"""Reads the inputs of the backtests and series statistics that run in Python, and stores their results."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -20,20 +20,23 @@ Rows = dict[str, list[Row]]  # by table, in its columns' order
 
 
 class Tested(NamedTuple):
-    """One model's outcomes that do not overlap, in order, without the empty days."""
+    """One model's forecasts and P&L for a backtest, oldest first.
+
+    The periods do not overlap, and the days on which nothing was at risk are left out.
+    """
 
     portfolio: str
     confidence: float
     horizon: int
     model: str
-    periods: Ints  # which of the portfolio's tested periods, from 0
+    periods: Ints  # the number of each among the portfolio's tested periods, from 0
     pnl: Floats
     var: Floats
     es: Floats
 
 
 class Values(NamedTuple):
-    """Of one series and measure of the view `series`, in order."""
+    """The prices or the returns of one symbol or portfolio, oldest first, as the view `series` has them."""
 
     series: str
     series_type: str
@@ -42,7 +45,10 @@ class Values(NamedTuple):
 
 
 def tested_outcomes(store: Store, portfolios: Sequence[str]) -> Iterator[Tested]:
-    """Ordered by portfolio, confidence, horizon and model. A model with no outcome yet is there, empty."""
+    """Give some portfolios' outcomes, ordered by portfolio, confidence, horizon and model.
+
+    A model that has forecasts but no outcome yet is given with empty arrays.
+    """
     chosen = among("portfolio", portfolios)
     source, spans = f"_store.ended_periods WHERE tested AND {chosen}", f"_store.spans WHERE {chosen}"
     ended = {
@@ -64,7 +70,7 @@ class _Periods(NamedTuple):
     pnl: Floats
 
     def starting_on(self, days: Ints) -> tuple[Ints | slice, Ints, Floats]:
-        """Which of those days start a period, and those periods' numbers and P&L."""
+        """Match `days` with periods. Give the places in `days`, and those periods' numbers and P&L."""
         first = int(self.starts.searchsorted(days[0]))
         own = slice(first, min(first + len(days), len(self.starts)))
         if np.array_equal(days[: own.stop - first], self.starts[own]):  # usual, at a horizon of one day
@@ -78,12 +84,12 @@ _NO_PERIODS = _Periods(np.empty(0, np.int64), np.empty(0))
 
 
 def compared_models(store: Store) -> set[Row]:
-    """Each model that is in the config and is not stressed, after its portfolio."""
+    """Give each (portfolio, model) that is ranked: those in the config, apart from stressed models."""
     return set(store.frame("SELECT portfolio, model FROM _store.models WHERE active AND NOT stressed").rows())
 
 
 def simulations(store: Store) -> dict[Row, Progress]:
-    """By `KEY`."""
+    """Give how far each simulation for Acerbi and Szekely's tests has got, by `KEY`."""
     return {
         tuple(key): Progress(days, digest, np.frombuffer(totals, "<f8"))
         for *key, days, digest, totals in store.frame("FROM _store.simulations").iter_rows()
@@ -91,6 +97,7 @@ def simulations(store: Store) -> dict[Row, Progress]:
 
 
 def packed(progress: Progress) -> Row:
+    """Give a simulation's progress as the last three columns of `_store.simulations`."""
     return progress.days, progress.digest, progress.totals.astype("<f8").tobytes()
 
 
@@ -118,7 +125,7 @@ def note_changed_symbols(store: Store) -> list[str]:
 
 
 def symbol_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
-    """The view takes returns by a window function, which would triple the time to read."""
+    """Give some symbols' prices and returns. Reading the view `series` would take three times as long."""
     source = f"{_SYMBOL_PRICES} WHERE {among('symbol', names)}"
     columns = ["date", "adj_close", "coalesce(kind IN ('yield', 'absolute_price'), false)"]
     for (name,), _, prices, by_change in grouped(store, source, ["symbol"], columns, "_store.symbols"):
@@ -130,7 +137,7 @@ def symbol_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
 
 
 def portfolio_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
-    """The view compounds by a window function, which would triple the time to read."""
+    """Give some portfolios' values and returns. Reading the view `series` would take three times as long."""
     chosen = f"{among('portfolio', names)} AND kind != 'reported'"
     source, listing = f"_store.portfolio_days WHERE {chosen}", f"_store.portfolios WHERE {chosen}"
     keys, columns = ["portfolio", "kind", "returns"], ["as_of", "value", "day_return"]

@@ -70,6 +70,8 @@ KIND_OF_RULE = {
 
 @dataclass(frozen=True)
 class Concern:
+    """One item that needs attention, such as a broken limit or a late file."""
+
     kind: Kind
     portfolios: tuple[str, ...]  # none, if it is about the whole warehouse
     text: str  # what follows the portfolios' names, with no full stop
@@ -154,7 +156,10 @@ def _findings(store: Store) -> Rows:
 
 
 def _of_findings(findings: Rows, standings: Sequence[Standing], is_whole: bool) -> Iterator[Concern]:
-    """A finding about a source or a symbol concerns the portfolios that are priced from it."""
+    """Turn findings into concerns. One about a source or a symbol concerns the portfolios priced from it.
+
+    `is_whole` says that the `standings` are those of all the warehouse's portfolios.
+    """
     by_name = {standing.name: standing for standing in standings}
     for row in findings:
         if row["portfolio"]:
@@ -183,6 +188,7 @@ def _is_recent(day: dt.date, standing: Standing) -> bool:
 
 
 def _of_carried_prices(store: Store, standings: Sequence[Standing]) -> Iterator[Concern]:
+    """Give a concern for each portfolio that is valued at its last close on some earlier day's price."""
     since = min((standing.last_day for standing in standings if standing.last_day), default=dt.date.max)
     rows = store.rows(f"""
         SELECT portfolio, date, symbol FROM data_issues
@@ -196,7 +202,7 @@ def _of_carried_prices(store: Store, standings: Sequence[Standing]) -> Iterator[
 
 
 def _of_forecast(standing: Standing, newest: dt.date | None) -> Iterator[Concern]:
-    """`newest` is the last day of any portfolio."""
+    """Give a concern if a portfolio's VaR is missing or old. `newest` is the last day of any portfolio."""
     names, row, official = (standing.name,), standing.headline, standing.portfolio["official_model"]
     if not row:
         text = f"the official model, {official}, has no forecast" if official else "no model has a forecast"

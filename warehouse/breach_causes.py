@@ -10,7 +10,7 @@ from warehouse.status import Rows
 from warehouse.store import Store, among
 
 OUTCOME = "portfolio, horizon, as_of"
-TOLD = 5  # positions, in an alert and in the report
+TOLD = 5  # how many of a breach's positions an alert and the report name
 
 
 def unexplained(store: Store, portfolios: Collection[str], since: dt.date) -> Iterator[tuple[str, int, Ints]]:
@@ -35,7 +35,10 @@ def unexplained(store: Store, portfolios: Collection[str], since: dt.date) -> It
 
 
 def largest(store: Store, condition: str) -> pl.DataFrame:
-    """The TOLD positions that lost most in each breach, the worst first, with the count of all `held`."""
+    """Give the TOLD positions that lost most in each breach that meets a SQL `condition`, the worst first.
+
+    The column `held` counts all the positions of that breach.
+    """
     return store.frame(f"""
         SELECT portfolio, horizon, date, held, cause.position, cause.pnl, cause.share
         FROM (

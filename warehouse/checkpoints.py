@@ -9,7 +9,8 @@ from varhouse.digests import Digests
 from warehouse.grouping import grouped
 from warehouse.store import Store
 
-Marks = tuple[int, list[int]]  # an input's count of dates, and the digests of some of its beginnings
+# An input's count of dates, and the digests of all those dates and of all but the last 1, 2, 4, 8...
+Marks = tuple[int, list[int]]
 
 
 def states(store: Store) -> dict[str, str]:

@@ -1,4 +1,7 @@
-"""Finished results waiting to be published. An interrupted run's are taken up by the next."""
+"""Chunks: the results of finished jobs, kept on disk until they are published.
+
+If a run is interrupted, the next one takes its chunks up and need not compute them again.
+"""
 
 import io
 import uuid
@@ -11,7 +14,7 @@ from warehouse.workspace import Workspace, flush, move
 
 
 def save(workspace: Workspace, tables: Mapping[str, pl.DataFrame]) -> Path:
-    """A chunk is a folder with a file for each table. It appears whole, by a rename."""
+    """Write a job's tables as a chunk: a folder of Parquet files, which appears whole by a rename."""
     folder = workspace.scratch / uuid.uuid4().hex
     folder.mkdir()
     for table, frame in tables.items():
@@ -34,5 +37,5 @@ def left_over(workspace: Workspace) -> Iterator[tuple[Path, pl.DataFrame]]:
 
 
 def discard(workspace: Workspace, chunk: Path) -> None:
-    """It goes whole too, so that half of one is never found. The scratch folder is emptied after the run."""
+    """Move a chunk to the scratch folder, which the run empties. So half a chunk is never left behind."""
     move(chunk, workspace.scratch / chunk.name)

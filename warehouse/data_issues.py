@@ -1,4 +1,4 @@
-"""The findings that hold now. One that a run makes again stays as it is, with the run that first saw it."""
+"""The stored findings, which the view `data_issues` shows. One made again keeps the run that first saw it."""
 
 import polars as pl
 
@@ -19,7 +19,11 @@ def findings(store: Store, *rules: str) -> pl.DataFrame:
 def revise_findings(
     store: Store, stored: pl.DataFrame, made: pl.DataFrame, reviewed: pl.DataFrame, run_id: int
 ) -> pl.DataFrame:
-    """Adds those `made`, drops the `stored` rows in `reviewed` that were not made again; gives the new."""
+    """Store the findings that a run has `made`, and give those of them that are new.
+
+    `stored` has all the earlier findings, and `reviewed` those whose subject this run has looked at again. A
+    reviewed finding that was not made again no longer holds, and is deleted.
+    """
     stored = stored.with_columns(SUBJECT)
     made = made.with_columns(SUBJECT).unique(IDENTITY, keep="first", maintain_order=True)
     earlier = stored.select(*IDENTITY, "rowid", "run_id", was=WORDING)

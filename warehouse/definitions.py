@@ -21,7 +21,10 @@ def portfolio_definitions(store: Store) -> dict[str, str]:
 
 
 def define(store: Store, config: Config, valued: Mapping[str, tuple[str | None, list[str]]]) -> None:
-    """`valued` has the currency and symbols of each portfolio that ran. One that failed keeps its rows."""
+    """Store the config's portfolios and models, and mark those that have left it as inactive.
+
+    `valued` has the currency and symbols of each portfolio that ran. One that failed keeps its rows.
+    """
     portfolios, models = [], []
     for name, (currency, symbols) in valued.items():
         portfolio = config.portfolio(name)
@@ -94,7 +97,7 @@ def _mark_official(store: Store, models: Mapping[str, str | None]) -> None:
 
 
 def _mark_parents(store: Store, config: Config) -> None:
-    """A portfolio that is no longer active keeps the parent that it last had."""
+    """Store each active portfolio's parent. An inactive one keeps the parent that it last had."""
     store.execute(
         "UPDATE _store.portfolios AS p SET parent = (SELECT parent FROM _now WHERE part = p.portfolio) "
         "WHERE active",
@@ -116,7 +119,7 @@ def _define_members(store: Store, config: Config) -> None:
 
 
 def _define_funds(store: Store, config: Config, sums: list[str]) -> None:
-    """As with `limit`, the rules now in the config apply to the whole history."""
+    """Store each fund's `rules`, such as UCITS. Those now in the config apply to its whole history."""
     store.execute("DELETE FROM _store.fund_rules")
     for name, fund in config.nodes.items():
         if fund.rules:

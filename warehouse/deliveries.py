@@ -1,4 +1,8 @@
-"""The stored record of deliveries: the receipts of files, and the statements and lines of holdings."""
+"""The stored record of the files that were delivered.
+
+A *receipt* says that a file was read, so that it is not opened again until it changes. A *statement* is what
+one file said of one date. Its lines are stored once under their digest, however many statements repeat them.
+"""
 
 import datetime as dt
 import json
@@ -20,7 +24,10 @@ Owner = tuple[str, str]  # a portfolio or a source, and the kind of table: "hold
 
 
 class Archive:
-    """A warehouse's records, read as they are asked for. `save` writes back what has changed in them."""
+    """The `Record` of each portfolio's holdings, trades and net assets, read as it is asked for.
+
+    `save` writes back what has changed in them.
+    """
 
     def __init__(self, store: Store, run_id: int = 0) -> None:
         self._store, self._run_id = store, run_id

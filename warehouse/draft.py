@@ -36,7 +36,7 @@ class Draft(Store):
     The published file is never written to, so no failure can damage it and no reader is in the way.
     """
 
-    migrated = False  # from an older format
+    migrated = False  # whether it was upgraded from an older format
 
     def __init__(self, workspace: Workspace) -> None:
         self._target, self._path = workspace.warehouse, workspace.scratch / "draft.duckdb"
@@ -57,12 +57,13 @@ class Draft(Store):
                 shutil.copyfile(self._target, self._path)  # last: closing the file gives up our lock on it
             else:
                 _write_blank(self._path)
-        self.is_copy = _holds_data(self._target) and not self._kept_draft().exists()  # of a checked file
+        self.is_copy = _holds_data(self._target) and not self._kept_draft().exists()  # so its format is known
         self._drop_kept_drafts(but=self._kept_draft())
         settings = {"memory_limit": MEMORY_LIMIT, "temp_directory": str(workspace.scratch / "spill")}
         super().__init__(_open_for_old_clients(self._path, settings))
 
     def publish(self) -> None:
+        """Rename the draft over the published file. Raises if someone else has changed that meanwhile."""
         self.execute("CHECKPOINT warehouse")  # closing would do it too, but would hide a full disk
         self.connection.close()
         flush(self._path)
@@ -84,6 +85,7 @@ class Draft(Store):
             flush(self._target.parent)  # not every system can flush a folder
 
     def _try_replacing(self) -> bool:
+        """Try the rename once, and tell whether the system allowed it."""
         try:
             if _log_of(self._target).exists():  # the new file would not open beside it
                 _log_of(self._target).replace(self._parked_log())
@@ -102,6 +104,7 @@ class Draft(Store):
             )
 
     def _held_open(self) -> VarhouseError:
+        """Keep the finished draft for the next run, and give the error that says why it is not published."""
         move(self._path, self._kept_draft())
         return VarhouseError(
             f"{self._target} could not be replaced in {READERS_SECONDS} seconds, so nothing was published. "
@@ -111,7 +114,11 @@ class Draft(Store):
         )
 
     def _kept_draft(self) -> Path:
-        """Named for the published file that it was built on, and of no use once that has changed."""
+        """Give the path of a finished draft that could not be published.
+
+        It is named after the state of the file that it was copied from, and is of no use once that has
+        changed.
+        """
         return self._work / f"finished-{hashlib.sha256(repr(self._copied).encode()).hexdigest()[:12]}.duckdb"
 
     def _drop_kept_drafts(self, but: Path | None = None) -> None:
@@ -127,10 +134,11 @@ class Draft(Store):
             yield
 
     def _parked_log(self) -> Path:
+        """Give the path at which the published file's write-ahead log waits while that file is replaced."""
         return self._work / f"{'-'.join(map(str, _identity(self._target)))}.wal"
 
     def _restore_log(self) -> None:
-        """A parked log goes back beside its own file, if that was not replaced after all."""
+        """Put a parked write-ahead log back if its file was not replaced after all, and else delete it."""
         for log in self._work.glob("*.wal"):
             if log == self._parked_log() and _holds_data(self._target) and not _log_of(self._target).exists():
                 log.replace(_log_of(self._target))
@@ -140,7 +148,10 @@ class Draft(Store):
 
 @contextmanager
 def drafting(workspace: Workspace) -> Iterator[Draft]:
-    """Turns a full disk into a message. The published file is whole whatever happens."""
+    """Give a draft in the current format, which is thrown away unless the block publishes it.
+
+    A full disk or a failure of DuckDB becomes a plain error. The published file is whole whatever happens.
+    """
     try:
         with interruptible(), workspace.tidied():
             draft = Draft(workspace)
@@ -179,7 +190,10 @@ def _write_blank(path: Path) -> None:
 
 
 def _open_for_old_clients(path: Path, settings: dict[str, str]) -> duckdb.DuckDBPyConnection:
-    """A file that DuckDB 2 created is rewritten as STORAGE, unless that cannot hold one of its types."""
+    """Open a draft in the STORAGE version, which DuckDB 1.4 clients can read.
+
+    A file that DuckDB 2 created is rewritten in that version, unless it holds a type that the version lacks.
+    """
     try:
         return attach(path, STORAGE, NO_LOG, **settings)
     except VarhouseError as error:
@@ -205,7 +219,7 @@ def _holds_data(path: Path) -> bool:
 
 
 def _log_of(path: Path) -> Path:
-    """DuckDB takes a question mark for the start of a URL's query."""
+    """Give the path of a file's write-ahead log. DuckDB puts ".wal" before any "?", as if in a URL."""
     name, mark, rest = str(path).partition("?")
     return Path(f"{name}.wal{mark}{rest}")
 
@@ -218,6 +232,7 @@ def _identity(path: Path) -> tuple[int, ...]:
 
 
 def _state(path: Path) -> object:
+    """Give a value that changes whenever a DuckDB file or its write-ahead log does."""
     return _identity(path), _identity(_log_of(path))
 
 

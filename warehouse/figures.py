@@ -1,4 +1,4 @@
-"""Numbers as a reader wants them: with their unit, and no more digits than mean something."""
+"""Writes numbers for a reader: with their unit, and with no more digits than mean something."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ MISSING = "–"
 
 @dataclass(frozen=True)
 class Unit:
-    """That of a portfolio's P&L: a share of its value where the value is 1, and else its currency."""
+    """The unit of a portfolio's P&L: a percentage if the portfolio's value is 1, and else its currency."""
 
     relative: bool
     currency: str | None
@@ -20,14 +20,15 @@ class Unit:
         return "% of value" if self.relative else self.currency or unnamed
 
     def bare(self, value: float | None) -> str:
-        """For a table whose heading names the unit."""
+        """Write an amount without its currency, for a table whose heading names the unit."""
         return percent(value) if self.relative else number(value)
 
     def signed(self, value: float) -> str:
-        """For a change."""
+        """Write a change, with a plus sign if it is a rise."""
         return "+" * (value > 0) + self.bare(value)
 
     def full(self, value: float | None) -> str:
+        """Write an amount with its unit, as in "1,250 USD" or "2.31%"."""
         named = self.currency and not self.relative and value is not None
         return f"{self.bare(value)}\N{NO-BREAK SPACE}{self.currency}" if named else self.bare(value)
 
@@ -40,7 +41,7 @@ def number(value: float | None) -> str:
 
 
 def beside(difference: float | None, whole: float) -> float | None:
-    """Zero for a difference that is only the rounding of the whole, and would print as 7e-10."""
+    """Give a difference, or zero if it is only a rounding error in `whole` and would print as 7e-10."""
     return 0.0 if difference and abs(difference) < 1e-9 * abs(whole) else difference
 
 

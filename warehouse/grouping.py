@@ -1,4 +1,4 @@
-"""Long tables as one set of arrays for each key."""
+"""Reads a long table as numpy arrays, one set for each key."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,10 +11,13 @@ from warehouse.store import Store
 def grouped(
     store: Store, source: str, keys: Sequence[str], columns: Sequence[str], listing: str | None = None
 ) -> Iterator[tuple[Any, ...]]:
-    """For each key with rows, its values and then an array of each column, in the order of the first column.
+    """Give `(key, *arrays)` for each key that has rows, in the order of the keys.
 
-    `listing` is a smaller source that has those keys, in columns of the same types. Rows come with their
-    key's 64-bit hash, since DuckDB scans them three times as fast as it gathers them into lists.
+    `source` is SQL that can follow FROM. The key is a tuple of the values of `keys`, and there is an array
+    for each of `columns`, sorted by the first, which must be a date or a 64-bit integer. `listing` is a
+    smaller source that has the same keys, in columns of the same types.
+
+    Rows are fetched with their key's hash, since DuckDB scans them three times as fast as it makes lists.
     """
     names = ", ".join(keys)
     listed = store.frame(f"SELECT DISTINCT {names}, hash({names}) FROM {listing or source} ORDER BY ALL")

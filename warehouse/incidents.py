@@ -1,4 +1,4 @@
-"""The spells over a limit that runs have seen, and who has accepted each.
+"""Incidents: the spells over a limit that runs have seen, and who has accepted each.
 
 `limit_usage` follows today's limits, prices and holdings. An incident does not: it is never deleted, its days
 never shrink, and once closed it changes only if its last day proves to be broken still. So a day that a later
@@ -119,7 +119,10 @@ def record_incidents(store: Store, since: dt.date = dt.date.min) -> None:
 
 
 def _read_usage(store: Store, since: dt.date) -> None:
-    """A warning from unsound figures does not show that the limit is kept, so it counts as unchecked."""
+    """Copy the limits' usage from a day on to the temporary table `_usage`.
+
+    A warning from late or stale figures does not show that the limit is kept, so it counts as unchecked.
+    """
     store.execute(f"""
         CREATE OR REPLACE TEMP TABLE _usage AS
         SELECT
@@ -130,7 +133,7 @@ def _read_usage(store: Store, since: dt.date) -> None:
 
 
 def open_incidents(store: Store, names: Sequence[str]) -> Rows:
-    """Give those of some portfolios: the unsigned first, and then the worst."""
+    """Give some portfolios' open incidents: the unsigned first, and then the worst."""
     return store.rows(f"""
         FROM limit_incidents WHERE open AND {among("portfolio", names)}
         ORDER BY signed_off_by IS NOT NULL, worst_usage DESC, incident

@@ -1,4 +1,7 @@
-"""The record of runs that have published nothing, kept beside the warehouse until one does."""
+"""The journal: a file beside the warehouse for each run that has not published.
+
+A run that fails cannot write in the warehouse, so the next one that publishes copies its entry into `runs`.
+"""
 
 import datetime as dt
 import json
@@ -12,10 +15,8 @@ from varhouse.errors import VarhouseError
 from warehouse.store import Store
 from warehouse.workspace import Workspace, move
 
-SIGN_OFF: Final = (
-    "sign-off"  # the flow of a run that computes nothing, so that it tells nothing of the figures
-)
-ROOM = 3000  # bytes that a file has beyond the config, so that any ending fits on a full disk
+SIGN_OFF: Final = "sign-off"  # the flow of a run that computes nothing, and so makes no figure newer
+ROOM = 3000  # bytes that an entry's file reserves, so that its failure can be noted on a full disk
 
 
 def now() -> str:
@@ -65,7 +66,10 @@ class Journal:
             raise
 
     def entries(self) -> list[Entry]:
-        """Oldest first. One that never ended was killed, unless it is the newest and holds the lock."""
+        """List the entries, oldest first.
+
+        One that never ended is given as "killed", unless it is the newest and the warehouse is still locked.
+        """
         entries = []
         for file in self._files():
             with suppress(OSError, ValueError, TypeError):  # cut off as it began, or just published
@@ -77,10 +81,11 @@ class Journal:
         ]
 
     def withdraw(self, entry: Entry) -> None:
+        """Remove one entry, as if its run had never begun."""
         move(self._file(entry), self._spare)
 
     def clear(self) -> None:
-        """One file stays as a spare, so that the next run is on record even if it finds the disk full."""
+        """Remove all entries. One file stays as a spare, so that a run can be noted even on a full disk."""
         for file in self._files():
             move(file, self._spare)
 
@@ -92,7 +97,10 @@ class Journal:
 
 
 def _overwrite(file: Path, entry: Entry) -> None:
-    """In place, and at one size for one config."""
+    """Write an entry over an existing file, padded to a fixed size so that rewriting needs no new space.
+
+    A message that does not fit is cut short.
+    """
     size = len(json.dumps(entry.config)) + ROOM
     while len(text := json.dumps(asdict(entry))) > size and entry.message:
         entry = replace(entry, message=entry.message[: len(entry.message) * 3 // 4])

@@ -1,4 +1,8 @@
-"""What the ledger holds, read without fetching the decades that have not changed."""
+"""Reads the ledger, without fetching the decades that have not changed.
+
+`_store.ledger` has a row for each stored result, by portfolio, product, model and day, with a digest of all
+that the result was computed from. `tasks/plan_work.py` compares those digests with today's.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -16,10 +20,10 @@ from warehouse.store import Store, among, literal
 
 
 class Entries(NamedTuple):
-    """One key's days."""
+    """The stored days of one key, set against the days that are wanted."""
 
-    current: slice  # of the wanted days: these are stored, with the digests wanted
-    dates: Dates  # the others, ascending
+    current: slice  # the wanted days that are known to be stored with the right digests
+    dates: Dates  # the other stored days, ascending, which the caller must compare
     digests: Digests
 
 
@@ -27,10 +31,10 @@ _NONE = np.empty(0, "datetime64[D]"), np.empty(0, np.uint64)
 
 
 class Ledger:
-    """Of each key it reads the last `recent` days, and the count and XOR of the digests before those.
+    """Fetches each key's last `recent` days, and only the count and the XOR of its older digests.
 
-    A digest covers its date, so wanted days that have the same count and XOR are the stored ones.
-    Of each portfolio in `resumed` it reads only the days from that one's date on.
+    A digest covers its date, so wanted days that have the same count and XOR are the stored ones. For each
+    portfolio in `resumed`, only the days from the given date on are read.
     """
 
     def __init__(self, store: Store, recent: dt.timedelta, resumed: Mapping[str, dt.date]) -> None:
@@ -59,7 +63,10 @@ class Ledger:
         return {*self._recent, *self._older}
 
     def entries(self, key: Key, dates: Dates, digests: Digests) -> Entries:
-        """Given the days that are wanted. Where a `start` limits the stored days, they are the later ones."""
+        """Look up a key, given the `dates` that are wanted and their `digests`.
+
+        Where a `start` limits the stored days, they are taken to be the later of the wanted ones.
+        """
         if key.portfolio in self._resumed:
             return Entries(slice(0), *self._recent.get(key, _NONE))
         count, total = self._older.get(key, (0, 0))
@@ -70,7 +77,7 @@ class Ledger:
         return Entries(slice(0), *self.whole(key))
 
     def whole(self, key: Key) -> tuple[Dates, Digests]:
-        """A portfolio's keys come together, so all of them are fetched with the first."""
+        """Give all a key's stored days and digests. Its portfolio's other keys are fetched along with it."""
         if key not in self._fetched:
             self._fetched = self._read(f"portfolio = {literal(key.portfolio)}")
         return self._fetched[key]

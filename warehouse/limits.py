@@ -78,7 +78,7 @@ def net_assets(store: Store) -> dict[str, dict[dt.date, float | None]]:
 
 
 def has_limits(store: Store) -> bool:
-    """Tell whether there are any. Many warehouses have none, and need not plan a query of their usage."""
+    """Tell whether any limit is defined. If none is, no time is spent on planning a query of their usage."""
     return bool(store.rows("FROM _store.limits LIMIT 1"))
 
 

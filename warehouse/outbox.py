@@ -13,6 +13,7 @@ Event = dict[str, Any]
 
 
 def put(workspace: Workspace, run_id: int, events: list[Event]) -> None:
+    """Keep a run's events until they are sent."""
     if events:
         file = workspace.scratch / f"{run_id}.json"
         file.write_text(json.dumps(events, default=str), encoding="ascii")
@@ -27,7 +28,7 @@ def waiting(workspace: Workspace, last_run_id: int) -> dict[Path, list[Event]]:
 
 
 def drop_unpublished(workspace: Workspace, next_run_id: int) -> None:
-    """Those of a run that the warehouse lacks. The next run will find the same alerts, if they still hold."""
+    """Delete the events of runs that never published. The next run finds the same alerts, if they hold."""
     for run_id, file in _files(workspace):
         if run_id >= next_run_id:
             file.unlink()

@@ -13,14 +13,14 @@ from warehouse.store import Store, literal
 
 
 def prices(store: Store, symbols: Collection[str]) -> pl.DataFrame:
-    """Sorted by symbol and date, with their source."""
+    """Give some symbols' stored prices with their `source`, sorted by symbol and date."""
     wanted = pl.DataFrame({"symbol": list(symbols)}, schema={"symbol": pl.String})
     found = store.frame("FROM _store.prices SEMI JOIN _wanted USING (symbol)", _wanted=wanted)
     return found.sort("symbol", "date")
 
 
 def date_ranges(store: Store) -> pl.DataFrame:
-    """Of each symbol and source."""
+    """Give the `first` and `last` date of the stored prices of each symbol and source."""
     return store.frame(
         "SELECT symbol, source, min(date) AS first, max(date) AS last FROM _store.prices GROUP BY ALL"
     )
@@ -61,7 +61,7 @@ def change_prices(
     run_id: int,
     fresh: bool,
 ) -> None:
-    """`fresh` says that none of the symbols is stored yet."""
+    """Add, replace and remove prices, and record the revisions. `fresh` says that the symbols are all new."""
     if not fresh:
         store.delete("prices", pl.concat([frame.select("symbol", "date") for frame in (upserts, removals)]))
     store.insert("prices", upserts)
@@ -88,7 +88,7 @@ def fingerprints(store: Store) -> set[str]:
 
 
 def note_fingerprints(store: Store, loaded: list[tuple[str, str]]) -> None:
-    """Of the sources that are wholly loaded, by name."""
+    """Store the (name, fingerprint) of each source that is wholly loaded, in place of all earlier ones."""
     store.execute("DELETE FROM _store.sources")
     store.insert("sources", pl.DataFrame(loaded, schema=["source", "fingerprint"], orient="row"))
 
@@ -96,7 +96,10 @@ def note_fingerprints(store: Store, loaded: list[tuple[str, str]]) -> None:
 def stored_listings(
     store: Store, sources: Sequence[Source], only: Collection[str] | None = None
 ) -> dict[str, Listing]:
-    """All, or `only` some. A symbol's kind, currency and risk class are those of its first source to say."""
+    """Give the stored series of all symbols, or of `only` some, before any corporate action is laid over.
+
+    A symbol's kind, currency and risk class come from the first source in the config that states them.
+    """
     rank = {source.name: place for place, source in reversed(list(enumerate(sources)))}
     given = symbols(store).with_columns(rank=pl.col("source").replace_strict(rank, default=None))
     if only is not None:
@@ -116,7 +119,7 @@ def stored_listings(
 
 
 def _closes(store: Store, symbols: pl.Series) -> pl.DataFrame:
-    """As `prices`, with no source. Symbols are sorted as numbers, which takes half the memory."""
+    """Give the stored prices without their source. It sorts symbols as numbers, to use half the memory."""
     wanted = symbols.sort().to_frame().with_row_index("place")
     sql = "SELECT place, date, close, adj_close, split FROM _store.prices JOIN _wanted USING (symbol)"
     found = store.frame(sql, _wanted=wanted).sort("place", "date")

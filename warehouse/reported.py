@@ -15,11 +15,11 @@ from warehouse.store import Store, among, literal
 
 
 class State(NamedTuple):
-    """Of a reported portfolio, as its last run left it."""
+    """What the last run knew of a reported portfolio. If it changes, all its days are computed anew."""
 
     definition: str
     first_loaded_on: dt.date
-    settings: str  # all but the file that its forecasts depend on
+    settings: str  # all that its forecasts depend on, apart from the file's rows
 
 
 def state_of(store: Store, name: str) -> State | None:
@@ -28,7 +28,7 @@ def state_of(store: Store, name: str) -> State | None:
 
 
 def stored_rows(store: Store, name: str, fields: list[str]) -> pl.DataFrame:
-    """As `read_reported` gives them."""
+    """Give a portfolio's stored rows as `read_reported` would: `date`, and a column for each field."""
     cells = store.frame(f"FROM _store.reported WHERE {_of(name)}")
     rows = cells.select("date").unique().sort("date")
     for field in fields:
@@ -42,7 +42,7 @@ def stored_forecasts(store: Store, name: str) -> pl.DataFrame:
 
 
 def replace_rows(store: Store, name: str, rows: pl.DataFrame, state: State, run_id: int) -> None:
-    """Notes each P&L that changes in `price_revisions`, under the portfolio's name."""
+    """Store a portfolio's rows and state. A P&L that changes goes to `price_revisions`, under its name."""
     cells = rows.unpivot(index="date", variable_name="field").with_columns(portfolio=pl.lit(name))
     store.execute(
         f"""
@@ -92,7 +92,7 @@ def define(store: Store, config: Config, name: str) -> None:
 
 
 def forget_those_of_another_kind(store: Store, config: Config, run_id: int) -> None:
-    """A name that has passed between a reported portfolio and one with holdings starts afresh."""
+    """Delete the results of each name that was a reported portfolio and now has holdings, or the reverse."""
     changed = store.rows(f"""
         SELECT portfolio FROM _store.portfolios
         WHERE CASE kind WHEN 'reported' THEN {among("portfolio", config.with_holdings)}

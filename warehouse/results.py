@@ -43,7 +43,7 @@ class Key(NamedTuple):
 
 
 def horizons(store: Store) -> dict[str, list[int]]:
-    """Those for which each portfolio has outcomes."""
+    """Give, by portfolio, the horizons for which P&L is stored."""
     rows = store.rows(
         "SELECT portfolio, list(DISTINCT horizon) AS horizons FROM _store.realised GROUP BY portfolio"
     )
@@ -51,7 +51,10 @@ def horizons(store: Store) -> dict[str, list[int]]:
 
 
 def rebooked(store: Store, chunks: Sequence[Path]) -> dict[Key, Dates]:
-    """The days of dropped models on which the book's value is about to change, so that it is another book."""
+    """Give the days on which the `chunks` change a book's value, for each model that has left the config.
+
+    Such a model is not run again, so its forecasts of those days would be of another book, and must go.
+    """
     if not (files := _files(chunks, "realised")) or not store.rows("FROM _store.models WHERE NOT active"):
         return {}
     source = f"""
@@ -100,7 +103,7 @@ def replace_results(store: Store, outdated: dict[Key, Dates], chunks: Sequence[P
 
 
 def widen_spans(store: Store, forecasts: str) -> None:
-    """To take in some forecasts that they do not count yet."""
+    """Add new forecasts, given as a SQL relation, to `_store.spans`: each key's count, first and last day."""
     store.execute(f"""
         MERGE INTO _store.spans AS was
         USING (
@@ -210,7 +213,7 @@ def _parquet(files: list[Path]) -> str:
 
 
 def without_latest_forecast(store: Store) -> list[dict[str, Any]]:
-    """The active models that were run on their portfolio's last day, and gave no forecast."""
+    """List the active models that were run on their portfolio's last day, and gave no forecast."""
     return store.rows("""
         WITH last_days AS (SELECT portfolio, max(as_of) AS as_of FROM _store.realised GROUP BY portfolio)
         SELECT portfolio, model, as_of

@@ -228,9 +228,10 @@ def _redirected(sql: str, taken: Collection[str], put_aside: bool) -> str:
 
 
 def _fingerprint(catalog: list[_Entry], placed: dict[str, str]) -> str:
-    """Changes with our SQL, and when one of our objects is dropped, or a public one replaced.
+    """Give a hash that changes with our SQL, and when one of our objects is dropped or a public one replaced.
 
-    Replacing erases the comment. The stored SQL would not do: its text changes when the file is reopened.
+    A replacement shows because it erases the comment. The stored SQL would not do, since its text changes
+    when the file is reopened.
     """
     in_file = [entry for entry in catalog if entry.name in placed]
     state = (FORMAT_VERSION, placed, _GLOSSARY.read_bytes(), in_file)
@@ -238,7 +239,7 @@ def _fingerprint(catalog: list[_Entry], placed: dict[str, str]) -> str:
 
 
 def _create(connection: DuckDBPyConnection, definitions: Iterable[str]) -> None:
-    """The stamp is new each time, so that it tells a warehouse even from an earlier copy of itself."""
+    """Run some definitions with a new random stamp, which tells a warehouse even from its earlier copies."""
     stamp = secrets.token_hex(8)
     for sql in definitions:
         connection.execute(sql.replace(_STAMP, stamp))

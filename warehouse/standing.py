@@ -21,11 +21,11 @@ DESK_EXCEPTIONS = 12  # in 250 days at 99%, above which a desk may not use its m
 class Standing:
     """One portfolio's newest figures."""
 
-    portfolio: Row  # of `status.portfolios`
-    latest: Rows  # of `latest_var`, each with the `light` of its model and confidence, or None
-    headline: Row | None  # the one of those that stands for the portfolio
+    portfolio: Row  # its row of `status.portfolios`
+    latest: Rows  # its rows of `latest_var`, each with its traffic `light` or None
+    headline: Row | None  # the row of `latest` that stands for the portfolio
     reported: frozenset[str]  # the models whose VaR comes from a file
-    verdicts: Rows  # at the main level; only if no model is official, or one is reported
+    verdicts: Rows  # of `model_verdicts`; read only if no model is official, or one is reported
     limits: Rows  # the newest usage of each limit and label, the gravest first
     fund_limits: Rows  # the newest of each model, the gravest first
     incidents: Rows  # the open ones
@@ -138,6 +138,7 @@ def _headline(portfolio: Row, latest: Rows, verdicts: Rows, reported: Collection
 
 
 def _verdicts(store: Store, latest: dict[str, Rows]) -> Rows:
+    """Give each portfolio's rows of `model_verdicts`, at the main level of its `latest` forecasts."""
     by_level = defaultdict(list)
     for name in sorted(latest):
         by_level[main_level(latest[name])].append(name)
@@ -150,7 +151,10 @@ def _verdicts(store: Store, latest: dict[str, Rows]) -> Rows:
 
 
 def _latest_exceptions(store: Store, names: Sequence[str]) -> Rows:
-    """`capital.desk_passes` is NULL without a VaR at 97.5%, but the count at 99% alone can fail a desk."""
+    """Give some reported portfolios' newest rows of `regulatory_backtests`, with `desk_passes`.
+
+    `capital.desk_passes` is NULL without a VaR at 97.5%, but here the count at 99% alone can fail a desk.
+    """
     if not names:
         return []
     chosen = among("portfolio", names)
@@ -169,7 +173,7 @@ def _latest_exceptions(store: Store, names: Sequence[str]) -> Rows:
 
 
 def _latest_attribution(store: Store, desk: Row) -> Row | None:
-    """Each date costs a sort of 250 days, so only the last month is searched."""
+    """Give a desk's newest row of `pnl_attribution` in its last month. Each date costs a sort of 250 days."""
     rows = store.rows(f"""
         FROM pnl_attribution
         WHERE {among("portfolio", [desk["portfolio"]])} AND date > DATE '{desk["last_day"]}' - 31

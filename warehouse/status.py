@@ -104,7 +104,10 @@ def family_of(chosen: Rows, active: Rows) -> Rows:
 
 
 def main_level(latest: Rows) -> tuple[float, int]:
-    """Of the newest forecasts: the confidence nearest to 99%, and the shortest horizon."""
+    """Choose the confidence and horizon for a headline, from some rows of `latest_var`.
+
+    Among the newest forecasts it takes the shortest horizon, and then the confidence nearest to 99%.
+    """
     row = min(latest, key=lambda r: (-r["as_of"].toordinal(), r["horizon"], abs(r["confidence"] - 0.99)))
     return row["confidence"], row["horizon"]
 
@@ -124,11 +127,12 @@ def latest_var(store: Store, names: Sequence[str]) -> Rows:
 
 
 def forecasting_models(store: Store) -> frozenset[tuple[str, str]]:
-    """The active ones that have a forecast, each after its portfolio."""
+    """Give each (portfolio, model) that is in the config and has a forecast."""
     return frozenset((row["portfolio"], row["model"]) for row in store.rows("FROM _store.current_keys"))
 
 
 def zones(store: Store, names: Sequence[str]) -> Rows:
+    """Give the latest Basel traffic light of each model and confidence of some portfolios."""
     return store.rows(f"""
         SELECT portfolio, model, confidence, zone, breaches, observations
         FROM latest_traffic_light WHERE {among("portfolio", names)} ORDER BY ALL
@@ -136,7 +140,7 @@ def zones(store: Store, names: Sequence[str]) -> Rows:
 
 
 def verdicts(store: Store, names: Sequence[str], confidence: float, horizon: int) -> Rows:
-    """DuckDB pushes the range into the view's scans, but not the list."""
+    """Give some portfolios' rows of `model_verdicts` at one confidence and horizon."""
     return store.rows(f"""
         FROM model_verdicts
         WHERE {among("portfolio", names)} AND confidence = {confidence!r} AND horizon = {horizon}
@@ -145,7 +149,7 @@ def verdicts(store: Store, names: Sequence[str], confidence: float, horizon: int
 
 
 def breaches_since(store: Store, day: dt.date) -> Rows:
-    """Give those of each portfolio's official model, or with none, of all its models."""
+    """Give the breaches from a day on, by each portfolio's official model, or with none, by any model."""
     return store.rows(f"""
         SELECT portfolio, model, confidence, horizon, date, pnl, var
         FROM breaches SEMI JOIN (FROM models WHERE active) USING (portfolio, model) {OF_OFFICIAL}
@@ -176,7 +180,7 @@ def latest_fund_limits(store: Store, names: Sequence[str]) -> Rows:
 
 
 def fund_limit_in_words(row: dict[str, Any]) -> str:
-    """A row of `fund_limits`, as a sentence without its first article and its full stop."""
+    """Describe a row of `fund_limits`, as a sentence without its first article and its full stop."""
     subject, title = f"20-day 99% VaR by {row['model']}", RULES[row["rules"]].title
     if row["ratio"] is None:
         lacking = "positive net assets" if row["net_assets"] <= 0 else f"VaR of {row['benchmark']}"
@@ -189,19 +193,19 @@ def fund_limit_in_words(row: dict[str, Any]) -> str:
 
 
 def restatement_in_words(restated: int, withdrawn: int) -> str:
-    """Counts of days, as in "restated 3 published days and withdrew 1". At least one is above zero."""
+    """Word two counts of days, not both zero, as in "restated 3 published days and withdrew 1"."""
     verb, days = ("restated", restated) if restated else ("withdrew", withdrawn)
     rest = f" and withdrew {withdrawn:,}" if restated and withdrawn else ""
     return f"{verb} {days:,} published day{'' if days == 1 else 's'}{rest}"
 
 
 def _has_funds(store: Store) -> bool:
-    """Most warehouses have none, and need not plan a query of `fund_limits`."""
+    """Tell whether any portfolio has `rules`. If none has, no time is spent on planning `fund_limits`."""
     return bool(store.rows("FROM _store.fund_rules LIMIT 1"))
 
 
 def findings_of(store: Store, rules: Sequence[str]) -> Rows:
-    """Those of the portfolios in the config."""
+    """Give the findings of some rules about the portfolios that are in the config."""
     return store.rows(f"""
         SELECT portfolio, symbol, detail
         FROM data_issues SEMI JOIN (FROM portfolios WHERE active) USING (portfolio)

@@ -33,7 +33,7 @@ class Store:
             return self.connection.sql(sql).pl()
 
     def rows(self, sql: str) -> list[dict[str, Any]]:
-        """Loads no frame library, which `status` has no time for."""
+        """Give a query's rows as dicts. Unlike `frame` it needs no polars, whose import slows `status`."""
         result = self.connection.execute(sql)
         names = [column[0] for column in result.description]
         return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
@@ -43,12 +43,13 @@ class Store:
             self.execute(f"INSERT INTO _store.{table} BY NAME FROM _new", _new=frame)
 
     def delete(self, table: str, keys: "pl.DataFrame") -> None:
-        """The rows that match a row of `keys` in all its columns."""
+        """Delete the rows of `_store.TABLE` that match a row of `keys` in all its columns."""
         if len(keys):
             match = " AND ".join(f'stored."{name}" = _keys."{name}"' for name in keys.columns)
             self.execute(f"DELETE FROM _store.{table} AS stored USING _keys WHERE {match}", _keys=keys)
 
     def replace(self, table: str, frame: "pl.DataFrame", *keys: str) -> None:
+        """Insert a frame's rows, in place of all stored rows that share the values of the columns `keys`."""
         self.delete(table, frame.select(keys).unique())
         self.insert(table, frame)
 
@@ -58,7 +59,7 @@ class Store:
 
     @contextmanager
     def second_connection(self) -> Iterator["Store"]:
-        """For another thread."""
+        """Give a second connection to the same file, for use on another thread."""
         with self.connection.cursor() as cursor:
             cursor.execute("USE warehouse; SET enable_progress_bar = false")
             prefer_ours(cursor)
@@ -74,15 +75,21 @@ class Store:
 
 
 def literal(text: object) -> str:
+    """Write a value as a quoted SQL string."""
     return "'" + str(text).replace("'", "''") + "'"
 
 
 def among(column: str, texts: Sequence[str]) -> str:
+    """Write the SQL condition `column IN ('a', 'b')`, or `false` if there are no texts."""
     return f"{column} IN ({', '.join(map(literal, texts))})" if texts else "false"
 
 
 def attach(path: Path, *options: str, **settings: str) -> duckdb.DuckDBPyConnection:
-    """Attached to a database of its own, so that it is never a cached handle on a file since replaced."""
+    """Open a DuckDB file under the name `warehouse`, with some options of ATTACH and some settings.
+
+    It is attached to a new in-memory database, since `duckdb.connect(path)` could give a cached handle on a
+    file that a run has since replaced.
+    """
     connection = duckdb.connect(config=OFFLINE | settings)
     try:
         connection.execute("SET enable_progress_bar = false")
@@ -106,7 +113,7 @@ def attach(path: Path, *options: str, **settings: str) -> duckdb.DuckDBPyConnect
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """DuckDB swallows the exception of a signal that stops a query, and raises one of its own."""
+    """Raise KeyboardInterrupt if a signal stops a query, in place of the error that DuckDB makes of it."""
     try:
         yield
     except (RuntimeError, duckdb.InterruptException) as error:
@@ -117,7 +124,7 @@ def interruptible() -> Iterator[None]:
 
 @contextmanager
 def read_only(path: Path) -> Iterator[Store]:
-    """The file as it is. While it is open, nobody can open it for writing."""
+    """Open a warehouse read-only, with no upgrade. While it is open, nobody can open it for writing."""
     if not path.exists():
         raise VarhouseError(f"{path} does not exist yet. Run `varhouse backfill` to build it.")
     with interruptible(), attach(path, "READ_ONLY") as connection:
@@ -131,7 +138,7 @@ def read_only(path: Path) -> Iterator[Store]:
 
 @contextmanager
 def published(path: Path) -> Iterator[Store]:
-    """The last complete run, read-only. An outdated file is read through an upgraded copy."""
+    """Open the last published run, read-only. An outdated file is read through an upgraded copy."""
     with read_only(path) as store:
         if not is_outdated(store.connection):
             yield store

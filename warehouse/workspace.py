@@ -19,6 +19,8 @@ SCAN_SECONDS = 5  # for which a virus scanner or an indexer may hold a new file
 
 @dataclass(frozen=True)
 class Workspace:
+    """The work folder of one warehouse, such as `risk.duckdb.work` beside `risk.duckdb`."""
+
     warehouse: Path
 
     @property
@@ -27,7 +29,7 @@ class Workspace:
 
     @property
     def scratch(self) -> Path:
-        """Emptied before and after each run."""
+        """The folder for the draft and other unfinished files. It is emptied before and after each run."""
         return self.folder / "scratch"
 
     @property
@@ -47,7 +49,7 @@ class Workspace:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The system releases the lock when its process ends, however that happens."""
+        """Hold the lock that keeps other runs out. The system releases it however the process ends."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             held = FileLock(self.folder / "lock").acquire(timeout=PATIENCE)
@@ -66,7 +68,7 @@ class Workspace:
 
     @contextmanager
     def tidied(self) -> Iterator[None]:
-        """For the run that holds the lock."""
+        """Make the folders, and empty `scratch` before and after the block. The caller must hold the lock."""
         shutil.rmtree(self.scratch, ignore_errors=True)
         try:
             for private in (self.scratch, self.chunks, self.outbox):  # the warehouse may be private too
@@ -92,7 +94,7 @@ class Workspace:
 
 @contextmanager
 def _trying(lock: Path) -> Iterator[None]:
-    """FileLock must write, which an analyst may not be allowed to."""
+    """Take a lock at once, or raise OSError. Where it can, it does not write, as an analyst may not."""
     if sys.platform == "win32":
         with FileLock(lock, timeout=0):
             yield
@@ -115,7 +117,7 @@ def move(source: Path, target: Path) -> Path:
 
 
 def flush(path: Path) -> None:
-    """To the disk, so that a rename cannot overtake the contents."""
+    """Force a file or folder to the disk, so that a rename cannot get there before the contents."""
     descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
     try:
         os.fsync(descriptor)

@@ -111,7 +111,7 @@ def extract_of(store: Store, names: Sequence[str]) -> Extract:
 
 
 def _columns(store: Store, schema: str, name: str) -> list[ViewColumn]:
-    """Bind the view anew, since the catalogue has the types that it had when it was created."""
+    """Give a view's columns by DESCRIBE, since the catalogue has only the types that it first had."""
     try:
         described = store.rows(f"DESCRIBE FROM warehouse.{quoted(schema)}.{quoted(name)}")
     except duckdb.Error as error:

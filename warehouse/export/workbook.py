@@ -27,7 +27,7 @@ MOST_ROWS = 1_048_575  # below the header
 MOST_CHARACTERS = 32_767  # in a cell
 MOST_DIGITS = 15
 LONGEST_NAME = 31
-FIRST_DAY = dt.date(1900, 3, 1)  # it takes 1900 for a leap year
+FIRST_DAY = dt.date(1900, 3, 1)  # earlier dates are wrong in Excel, which takes 1900 for a leap year
 
 WIDEST = 60  # characters
 CUT = " [cut short]"
@@ -215,7 +215,10 @@ def _cell(value: Any, column: ViewColumn) -> tuple[Any, str, int]:
 
 
 def _number_format(value: float, column: ViewColumn) -> tuple[str, int]:
-    """Choose by size, since one column holds the VaR of weights (0.02) and of positions (2,000,000)."""
+    """Give a number's Excel format and its width in characters.
+
+    They depend on its size, since one column holds the VaR of weights (0.02) and of positions (2,000,000).
+    """
     size = abs(value)
     if column.name in FRACTIONS and column.comment and (size == 0 or 1e-4 <= size < 100):
         return "0.00%", 9

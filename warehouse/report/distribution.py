@@ -16,7 +16,10 @@ MOST_DF, LEAST_SCALE = 200.0, 1e-4  # of the fitted t; the scale is in standard 
 
 
 def series_charts(series: pl.DataFrame, autocorrelations: pl.DataFrame) -> dict[str, Any]:
-    """A chart that the series is too short or too flat for has no entry."""
+    """Give the data of a portfolio's charts of value, returns and autocorrelation, by chart.
+
+    A chart is left out if the series is too short or too flat for it.
+    """
     prices, returns = (series.filter(pl.col("value").is_finite(), measure=m) for m in ("price", "return"))
     charts: dict[str, Any] = {}
     if len(prices) > 1:
@@ -62,7 +65,10 @@ def _fitted(returns: Floats) -> dict[str, Any]:
 
 
 def fit_distributions(returns: Floats) -> dict[str, Any]:
-    """scipy's normal and t, by maximum likelihood. A heap of equal returns leaves the t no maximum."""
+    """Fit scipy's "normal" and "t" to some returns, by maximum likelihood.
+
+    The t is left out if so many returns are equal that its likelihood has no maximum.
+    """
     mean, std = returns.mean(), returns.std()
     standardised = (returns - mean) / std
 

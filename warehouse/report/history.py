@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from warehouse.status import Row, Rows
 
-ROUNDED_BITS = np.uint64(37)  # of a float64's 52, which leaves a relative error under 2e-5
-LISTED = 5  # breaches, where there is no script to pick one
+ROUNDED_BITS = np.uint64(37)  # dropped from a float64's 52, for a relative error under 2e-5
+LISTED = 5  # breaches are listed for a reader whose viewer runs no script
 
 
 def pack(values: ArrayLike, exact: bool = True) -> str:
@@ -27,7 +27,7 @@ def pack(values: ArrayLike, exact: bool = True) -> str:
 
 
 def pack_days(dates: pl.Series) -> str:
-    """Each day as the step from the one before, and the first from 1970."""
+    """Pack ascending dates as the days between them, with the first counted from 1970-01-01."""
     return pack(np.diff(dates.to_physical().to_numpy(), prepend=0))
 
 

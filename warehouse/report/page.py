@@ -59,7 +59,7 @@ def _scripts() -> list[str]:
 
 
 def _policy(scripts: list[str]) -> str:
-    """No network, and no script but ours. Plotly styles its charts inline."""
+    """Give the page's Content-Security-Policy: no network, and no script but ours. Plotly styles inline."""
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     allowed = " ".join(f"'sha256-{digest}'" for digest in digests) or "'none'"
     return (

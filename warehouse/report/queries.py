@@ -12,7 +12,7 @@ from warehouse.status import Rows
 from warehouse.store import Store, among, literal
 
 KEY = "portfolio, model, confidence, horizon"
-TREND = 60  # forecasts
+TREND = 60  # forecasts in a sparkline
 LIMIT_DAYS = 365
 
 
@@ -22,7 +22,7 @@ class Reader:
 
     store: Store
     names: Sequence[str]
-    forecasts: Rows  # of `latest_var`
+    forecasts: Rows  # rows of `latest_var`
 
     def trends(self) -> Rows:
         """Give the last TREND forecasts, each with the VaR that was first `published` for its close."""
@@ -117,14 +117,14 @@ class Reader:
         )
 
     def capital(self) -> Rows:
-        """Give the newest of the models that are judged: a stressed one is a term of the others' capital."""
+        """Give each model's newest row of `capital`, but not a stressed one's, which is a term of those."""
         return self.store.rows(f"""
             FROM capital SEMI JOIN (FROM models WHERE active AND NOT stressed) USING (portfolio, model)
             {self._newest("date")} ORDER BY model
         """)
 
     def outcomes(self, most: int | None) -> pl.DataFrame:
-        """Give the last `most` of each model, level and horizon, or all."""
+        """Give the last `most` outcomes of each model, level and horizon, or with None all of them."""
         recent = (
             f"QUALIFY row_number() OVER (PARTITION BY {KEY} ORDER BY date DESC) <= {most}" if most else ""
         )
@@ -136,7 +136,7 @@ class Reader:
         return breach_causes.largest(self.store, f"{self._ours} AND date >= '{since}'")
 
     def episodes(self) -> Rows:
-        """Give them all, the gravest first."""
+        """Give every run of breaches in `breach_episodes`, the largest loss first."""
         return self.store.rows(f"FROM breach_episodes WHERE {self._ours} ORDER BY total_pnl, first_date")
 
     def contributions(self) -> Rows:
@@ -205,7 +205,7 @@ class Reader:
 
     @property
     def _ours(self) -> str:
-        """DuckDB pushes the range into a view's scans, but not the list."""
+        """The SQL condition that a row is of one of the portfolios `names`."""
         first, last = (literal(end(self.names, default="")) for end in (min, max))
         return f"{among('portfolio', self.names)} AND portfolio BETWEEN {first} AND {last}"
 

@@ -18,7 +18,7 @@ from warehouse.standing import grouped
 from warehouse.status import Rows
 from warehouse.store import Store
 
-SHORT_HISTORY = 500  # outcomes
+SHORT_HISTORY = 500  # outcomes that a short section charts
 
 key_of = itemgetter(*KEY)
 

@@ -16,7 +16,7 @@ MOST_ROWS = 12
 
 
 def sources_of_risk(reader: Reader, tags: Mapping[str, Rows]) -> dict[Hashable, dict[str, Any]]:
-    """Give what the template `risk.html` shows, for each KEY. `tags` has each portfolio's telling ones."""
+    """Give what the template `risk.html` shows for each KEY. `tags` has `telling_tags` by portfolio."""
     found: dict[Hashable, dict[str, Any]] = defaultdict(
         lambda: {"positions": [], "since": None, "classes": [], "tags": []}
     )

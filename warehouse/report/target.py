@@ -25,6 +25,7 @@ OTHER_FORMATS = {
 
 
 def check_target(target: Path, warehouse: Path) -> None:
+    """Raise a ConfigError if the target is the warehouse, names another format, or exists and is no page."""
     real, kept = os.path.realpath(target), os.path.realpath(warehouse)
     if real in (kept, f"{kept}.wal"):  # DuckDB would try to replay a page of that name
         raise ConfigError(f"{target} belongs to the warehouse, and is untouched. {REMEDY}")
@@ -40,6 +41,7 @@ def check_target(target: Path, warehouse: Path) -> None:
 
 
 def write_whole(target: Path, page: bytes) -> None:
+    """Write a page beside its target and rename it into place, so that nobody opens half of it."""
     real = Path(os.path.realpath(target))  # a link stays a link
     draft = real.with_name(f".report-{uuid.uuid4().hex}.tmp")
     try:

@@ -31,7 +31,7 @@ class Gauge:
 
 @dataclass(frozen=True)
 class Branch:
-    """A portfolio's row."""
+    """One portfolio's row in the tree on the report's first screen."""
 
     standing: Standing
     number: int  # its place on the page, from 1
@@ -91,7 +91,7 @@ def tree(store: Store, standings: Sequence[Standing], concerns: Sequence[Concern
 
 
 def _gauges(standing: Standing) -> list[Gauge]:
-    """Give one for each limit. Of a limit's labels, those are shown that need attention, or the fullest."""
+    """Give a gauge for each limit. One with labels has a gauge for each in trouble, or else its fullest."""
     gauges = [_fund_gauge(row) for row in standing.fund_limits[:1]]
     for name, rows in grouped(standing.limits, "name").items():
         for row in [row for row in rows if limit_state(row) != "within"] or rows[:1]:

@@ -49,6 +49,8 @@ WORDS = {
 
 @dataclass(frozen=True)
 class Judgement:
+    """One backtest's result, in figures and in words. `passes` is None where it gives no verdict."""
+
     title: str
     statistic: float | None
     p_value: float | None
@@ -58,7 +60,7 @@ class Judgement:
 
 
 def judgements(model: Row, results: Rows) -> list[Judgement]:
-    """`model` is a row of `lr_tests`, and `results` are its rows of `backtest_results`."""
+    """Word each backtest of a model, from its row of `lr_tests` and its rows of `backtest_results`."""
     if not model["observations"] or model.get("stressed"):
         return []
     by_test = {row["test"]: row for row in results} | {
@@ -108,7 +110,7 @@ def _judge(test: str, row: Row, model: Row) -> Judgement:
 
 
 def _leverage(row: Row) -> Judgement:
-    """It describes the returns, so it is neither passed nor failed."""
+    """Word the test for a leverage effect. It describes the returns, so it is neither passed nor failed."""
     if row["p_value"] is None:
         words = row["note"] or "Undefined on this sample"
     elif row["p_value"] >= SIGNIFICANCE:
