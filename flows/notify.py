@@ -26,14 +26,14 @@ from warehouse import outbox
 from warehouse.status import Row, Rows
 from warehouse.workspace import Workspace
 
-MOST_ROWS = 200  # of a table
+MOST_ROWS = 200  # of a table in the artifact
 SEND_SECONDS = 15  # for the server to answer
 
-on_last_step: list[Callable[[], None]] = []  # told when a run's steps are over, however they ended
+on_last_step: list[Callable[[], None]] = []  # called when a run's steps are over, however they ended
 
 
 def _unless_explained(record: logging.LogRecord) -> bool:
-    """The flow's own state gives such a message, which a traceback would bury."""
+    """Keep a log record unless it is the traceback of one of our errors, whose message the flow shows."""
     return not (record.exc_info and isinstance(record.exc_info[1], VarhouseError))
 
 
@@ -54,7 +54,11 @@ class PartlyFailed(VarhouseError):
 
 
 def notifying(run: Callable[[], Summary]) -> Summary:
-    """A flow's body. Given a failed state, Prefect raises its error to the caller and logs no traceback."""
+    """Do a flow's `run`, and then send its events and its artifact to the Prefect server.
+
+    A run that fails or is partial is returned as a failed state. Prefect then raises its error to the caller,
+    and logs no traceback.
+    """
     try:
         with timing() as seconds:
             summary = run()
@@ -86,7 +90,10 @@ def notifying(run: Callable[[], Summary]) -> Summary:
 
 
 async def _send_events(summary: Summary) -> None:
-    """Those of this run and of any before it. Unlike `emit_event`, it learns whether they arrived."""
+    """Send the events of this run and any left by earlier ones, and delete each file once it has arrived.
+
+    Prefect's `emit_event` would not tell whether they had.
+    """
     waiting = outbox.waiting(Workspace(summary.warehouse), summary.run_id)
     if not waiting:
         return
@@ -107,6 +114,7 @@ async def _send_events(summary: Summary) -> None:
 
 
 def _sections(summary: Summary, seconds: dict[str, float]) -> Iterator[str]:
+    """Give the paragraphs of the run's Markdown artifact. `seconds` has the time of each step."""
     yield f"# varhouse run {summary.run_id}"
     yield _escaped(headline(summary))
     yield from (f"- {_escaped(message)}" for message in (summary.failures + summary.notes)[:MOST_ROWS])

@@ -1,4 +1,9 @@
-"""The steps that both flows take. Outside a flow they run as plain functions."""
+"""The steps of a run, in order. Both flows call `refresh`, and so may a test, with no Prefect server.
+
+Each step is a file of `tasks/`. It takes the results of earlier steps, the `run` (the config and the dates)
+and the `draft`: a copy of the warehouse, which `publish` renames into place. `step.after(x)` only tells
+Prefect's graph that the step follows the one that gave `x`.
+"""
 
 from collections.abc import Callable
 
@@ -27,7 +32,7 @@ from tasks.way_in import Inbox
 from varhouse.config.loading import Project
 from warehouse.alerts import recent_results
 
-# Told of each publication at once, since a flow that is stopped just after it returns nothing.
+# These are called as soon as a run has published, since a flow that is stopped after that returns nothing.
 on_publication: list[Callable[[Summary], None]] = []
 
 
@@ -39,14 +44,16 @@ def refresh(project: Project, scope: Scope) -> Summary:
         check_exports(run, draft)
         before = recent_results(draft)
 
+        # Take in what has arrived.
         inbox = Inbox(run)
         received = receive_holdings(inbox, run, draft)
         run = received.run  # its config now has the parts that the files name
         batches = [validate(batch, run.today) for batch in ingest_sources(received, run, draft)]
         loaded = store_prices(batches, run, draft)
         del batches  # the forecasts need the memory
-
         reported = load_reported_portfolios(inbox, run, draft)
+
+        # Value the portfolios, and compute the days whose results are missing or outdated.
         adjusted = apply_actions(inbox, loaded, run, draft)
         checkpoints = find_changes(adjusted, run, draft)
         valued = value_portfolios(received, loaded, adjusted, checkpoints, run, draft)
@@ -58,9 +65,9 @@ def refresh(project: Project, scope: Scope) -> Summary:
         stored = store_results(returns + forecasts, reported, plan, valued, run, draft)
         explained = explain_breaches.after(stored)(plan, valued, draft)
 
+        # Check the results, record what is amiss, and backtest.
         ceilings = check_ceilings.after(stored)(plan, valued, draft)
         save_checkpoints(plan, valued, stored, ceilings, run, draft)
-
         issues = received.issues + loaded.issues + valued.issues + matched.issues
         issues += plan.issues + stored.issues + ceilings
         recorded = record_findings.after(stored)(issues, loaded, valued, run, draft)

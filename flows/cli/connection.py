@@ -17,7 +17,10 @@ PROBE_SECONDS = 15  # that the server has to answer, or to come back
 
 @contextmanager
 def connected(address: str) -> Iterator[None]:
-    """To a Prefect API, which has heard all that there is to tell by the end."""
+    """Point Prefect at the server at `address` during the block, and send it the last logs at the end.
+
+    A server that does not answer, at first or later, becomes an error that gives the remedy.
+    """
     import httpx
     from prefect.exceptions import TerminationSignal
     from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
@@ -32,7 +35,7 @@ def connected(address: str) -> Iterator[None]:
         )
 
     def stop_retrying_if_lost() -> None:
-        """Or each of the flow's last requests would be retried for a minute."""
+        """Stop Prefect's retries if the server is gone, or each last request would take a minute."""
         deadline = time.monotonic() + PROBE_SECONDS
         while server_fault():
             if time.monotonic() > deadline:
@@ -68,7 +71,10 @@ def server_fault() -> Exception | None:
 
 
 def _send_the_rest() -> None:
-    """Prefect's own events and logs. For a lost server, it would retry each of them as the process exits."""
+    """Flush Prefect's queued events and logs.
+
+    If the server is lost, the process is told to exit at once, since Prefect would retry each of them.
+    """
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 

@@ -22,7 +22,7 @@ from varhouse.errors import SEE_INSPECT, ConfigError, DataError
 START = dt.date(2005, 1, 1)
 OPTION_INDICES = {"SPX": "^GSPC"} | {root: f"^{root}" for root in ("XSP", "NDX", "XND", "RUT", "DJX", "OEX")}
 STAND_IN_RATES = {"USDCNH": "USDCNY"}  # Yahoo has no history of the offshore yuan
-SMALL = 0.01  # of the book: rights and unlisted shares, for which a proxy is set without asking
+SMALL = 0.01  # stocks with no ticker get a proxy unasked if together they are under this share of the book
 QUOTED_IN_OTHERS = ("EUR", "GBP", "AUD", "NZD")  # the market prices these in dollars, and dollars in the rest
 TREASURIES = """
 # Treasury yields, for the dollar bonds. Each bond's price gives its spread over them.
@@ -193,7 +193,7 @@ def _indices(security: Security) -> Iterable[tuple[str, str]]:
 
 
 def _is_small(file: HoldingsFile, unnamed: list[Security]) -> bool:
-    """Whether they are stocks, and all together a trifle of the book."""
+    """Tell whether the securities with no symbol are all stocks, and together under SMALL of the book."""
     sizes = dict.fromkeys(unnamed, 0.0)
     for line in file.lines:
         sizes[line.security] = sizes.get(line.security, 0) + abs(line.market_value or line.weight or 0)
@@ -202,7 +202,7 @@ def _is_small(file: HoldingsFile, unnamed: list[Security]) -> bool:
 
 
 def _exchange_rates(currencies: set[str]) -> str:
-    """Each against the dollar, from which the crosses follow."""
+    """Write the table `[fx]`, with each currency against the dollar. The cross rates follow from those."""
     pairs = [
         f"{code}USD" if code in QUOTED_IN_OTHERS else f"USD{code}" for code in sorted(currencies - {"USD"})
     ]
@@ -231,5 +231,5 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _quoted(text: str) -> str:
-    """JSON's strings are TOML's too."""
+    """Write a text as a TOML string, which any JSON string is."""
     return json.dumps(text, ensure_ascii=False)

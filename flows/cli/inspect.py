@@ -55,6 +55,7 @@ def run(file: Path, format: str) -> int:
 
 
 def _inspected(path: Path) -> Inspection:
+    """Work out which kind of table a file holds, and read it as that."""
     if holds_trades(path):
         return _of_trades(read_trades(path), path)
     if plainly_holdings(path):
@@ -83,7 +84,7 @@ def _has_table(path: Path) -> bool:
 
 
 def _of_reported(path: Path, columns: dict[str, str]) -> Inspection:
-    """The level of each VaR is the user's to give, and changes nothing in how it is read."""
+    """Describe a file of P&L and VaR. Each VaR is read as at 99%, since its level does not affect reading."""
     risks = [header for header, use in columns.items() if use == RISK_USE]
     forecasts = tuple(ReportedForecast(model=header, confidence=0.99, var=header) for header in risks)
     file = read_reported(Reported(reported=path.name, forecasts=forecasts), path.parent)
@@ -116,7 +117,7 @@ def _of_series(path: Path) -> Inspection:
 
 
 def _of_trades(file: HoldingsFile, path: Path) -> Inspection:
-    """The rows are those of holdings, in which a sale is negative."""
+    """Describe a file of trades. Its rows are shown as those of holdings are, with sales negative."""
     dates = sorted(line.date for line in file.lines if line.date)
     sales = sum((line.quantity or line.market_value or 0) < 0 for line in file.lines)
     when = f"from {dates[0]} to {dates[-1]}" if dates else "with no date"
@@ -165,7 +166,7 @@ def _summary(file: HoldingsFile) -> list[str]:
 
 
 def _runs(remarks: Iterable[Remark]) -> list[dict[str, Any]]:
-    """Neighbouring lines that are passed over for one reason."""
+    """Gather the neighbouring lines that are passed over for one reason into ranges, `first` to `last`."""
     runs = groupby(enumerate(remarks), lambda pair: (pair[1].line - pair[0], pair[1].reason))
     groups = ([remark for _, remark in run] for _, run in runs)
     return [

@@ -20,7 +20,10 @@ from warehouse.workspace import Workspace
 
 
 def launch(project: Project, scope: Scope) -> Summary:
-    """Gives the summary of any run that published, whatever went wrong in it or after it."""
+    """Run the flow that the scope names, on the user's Prefect server or else on a temporary one.
+
+    Gives the summary of any run that published, whatever went wrong in it or after it.
+    """
     for handler in ("CONSOLE", "DEBUG"):  # the logs still reach the server
         os.environ.setdefault(f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL", "CRITICAL")
     published: list[Summary] = []
@@ -28,7 +31,7 @@ def launch(project: Project, scope: Scope) -> Summary:
     try:
         with showing_progress(), ExitStack() as stack:
             progress.report("Starting")
-            with on_record(project, scope) as (entry, _):  # until the flow can keep its own
+            with on_record(project, scope) as (entry, _):  # so that a failure to start is on record
                 check_engine(project.config.compute)
                 if not project.warehouse.exists():
                     check_sources(project)

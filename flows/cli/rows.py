@@ -31,6 +31,8 @@ def write_table(columns: list[str], rows: Iterator[Row]) -> None:
 
 
 def write_csv(columns: list[str], rows: Iterator[Row]) -> None:
+    """Print rows as CSV. A text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
     def inert(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else _plain(value)
 

@@ -65,7 +65,10 @@ def run(config: str) -> int:
 
 
 def _serve(runner: "Runner", heard: list[int]) -> None:
-    """Off the main thread, where the runner would take the signals over."""
+    """Run the schedule until a stop signal is `heard`.
+
+    The runner has a thread of its own, since on the main one it would take the signals over.
+    """
 
     async def poll() -> None:
         polling = asyncio.create_task(runner.start())
@@ -99,6 +102,6 @@ def _cron(project: Project, schedule: Schedule) -> "schedules.Schedule":
 
 
 def deployment_name(config: Path) -> str:
-    """Two configs on one server must not replace each other's deployment."""
+    """Name a deployment after its config's path, so that two configs on one server keep one each."""
     place = hashlib.sha256(bytes(config)).hexdigest()[:6]
     return re.sub(r"[^\w.-]", "-", f"{config.parent.name}-{place}")

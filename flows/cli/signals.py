@@ -15,10 +15,10 @@ exit_at_once = threading.Event()  # set where a library's threads would hold up 
 
 @contextmanager
 def interrupting() -> Iterator[Callable[[], None]]:
-    """A stop signal raises KeyboardInterrupt.
+    """Make a stop signal raise KeyboardInterrupt during the block.
 
-    A library that it reaches as it loads may swallow it, or raise an error of its own. So it is raised again
-    in place of any error, at a run's next report of progress, and by the function given.
+    A library that is being imported may swallow that, or raise an error of its own. So it is raised again in
+    place of any error, at a run's next report of progress, and on a call of the function that this gives.
     """
     signalled = False
 
@@ -44,7 +44,7 @@ def interrupting() -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def noting() -> Iterator[list[int]]:
-    """A stop signal is only added to a list, for work that must choose its own moment to stop."""
+    """Give a list to which stop signals are only added, for work that must choose its own moment to stop."""
     heard: list[int] = []
 
     def note(number: int, _: object) -> None:

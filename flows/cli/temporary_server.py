@@ -26,7 +26,7 @@ if sys.platform == "win32":
 
 @contextmanager
 def api_address(with_scheduler: bool = False) -> Iterator[str]:
-    """That of the user's own server, if Prefect is set to one, and else of a temporary one."""
+    """Give the address of the user's Prefect server if one is set, or else start a temporary one."""
     _check_proxies()
     if configured := os.environ.get("PREFECT_API_URL"):
         yield configured
@@ -79,7 +79,7 @@ def _check_proxies() -> None:
 
 
 def _bypass_proxies() -> None:
-    """A company's proxy cannot reach this machine's loopback."""
+    """Add 127.0.0.1 to `no_proxy`, since a company's proxy cannot reach the temporary server."""
     exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     if exempt != "*":
         os.environ["no_proxy"] = f"{exempt},127.0.0.1" if exempt else "127.0.0.1"
@@ -109,7 +109,11 @@ def _not_started(log: IO[str]) -> VarhouseError:
 
 
 def _serve(writing: threading.Lock, stop: threading.Event) -> None:
-    """Holds `writing` from when it first touches Prefect's database."""
+    """Run the server in this child process until `stop` is set, and print its address once it is up.
+
+    If Prefect's profile names a server, it prints that address and returns. It holds the lock `writing` from
+    when it first touches Prefect's database.
+    """
     with collector.importing():
         from prefect.settings import get_current_settings
 
@@ -141,7 +145,11 @@ def _serve(writing: threading.Lock, stop: threading.Event) -> None:
 
 
 def _stop_with_the_run(lifeline: int, writing: threading.Lock, stop: threading.Event) -> None:
-    """At once while it imports. Later in order, as half a migration would break Prefect's database."""
+    """End this process when the run closes the pipe `lifeline`.
+
+    During the imports it exits at once. Later it waits for the server to stop, since half a migration would
+    break Prefect's database.
+    """
     os.read(lifeline, 1)
     stop.set()
     writing.acquire(timeout=6 * STOP_SECONDS)

@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 PARTIAL = 3  # the exit status of a run that published with failures
 COLOURS = {"green": 32, "yellow": 33, "red": 31}
 LINE_EVERY = 5  # seconds between lines of progress, in a log
-MOST_LINES = 12  # of a list in a summary
+MOST_LINES = 12  # of any one list in a summary
 
 
 def printable(text: str) -> str:
-    """Control characters in a user's text would move the cursor or break the table."""
+    """Escape the control characters in a user's text, which would move the cursor or break a table."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
@@ -39,7 +39,10 @@ def coloured(text: str, zone: str | None) -> str:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], right: Collection[int], indent: str = ""
 ) -> None:
-    """Columns are as wide as their first 10,000 rows need; `right` are those of numbers."""
+    """Print rows under a header, in columns as wide as the first 10,000 rows need.
+
+    `right` has the numbers, from 0, of the columns to align right.
+    """
 
     def length(text: str) -> int:
         return cell_len(re.sub(r"\x1b\[\d+m", "", text))
@@ -57,13 +60,14 @@ def print_table(
 
 
 def loss(row: dict[str, Any], figure: float | None) -> str:
-    """A portfolio worth 1 reads as a percentage."""
+    """Write a figure of a forecast's `row`: as a percentage if its portfolio is worth 1, else in full."""
     if figure is None:
         return ""
     return f"{figure:.2%}" if row["value"] == 1 else amount(figure)
 
 
 def shown(path: Path) -> str:
+    """Write a path from the working folder if it lies inside it, and else in full."""
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
@@ -76,6 +80,7 @@ def print_list(prefix: str, lines: Sequence[str], stream: Any = None, most: int 
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
+    """Show a run's progress on the standard error: as a bar on a terminal, and as lines in a log."""
     with _bar() if sys.stderr.isatty() else _lines() as listener:
         progress.listeners.append(listener)
         try:
@@ -110,7 +115,7 @@ def _bar() -> Iterator[progress.Listener]:
 
 @contextmanager
 def _lines() -> Iterator[progress.Listener]:
-    """For a log: the first stage, and then every few seconds the current one, if there is news of it."""
+    """Give a listener that logs the first stage, and then every few seconds the progress, if it changed."""
     line, ended = "", threading.Event()
 
     def write(text: str) -> None:
@@ -147,7 +152,10 @@ def conclude(summary: "Summary", with_latest: bool = True) -> int:
 
 
 def discard_output() -> None:
-    """Or Python would try again to write it as it exits, and change the exit status."""
+    """Send all further output to the null device, once a pipe has closed or a log is full.
+
+    Otherwise Python would try to write it again as it exits, and would change the exit status.
+    """
     for stream in (sys.stdout, sys.stderr):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
