@@ -142,14 +142,40 @@ def test_the_file_is_read_as_people_write_it():
     assert read() == []
 
 
-def test_a_comma_that_may_mark_thousands_is_not_taken_for_a_decimal_one():
-    def amount(separator, value):
-        text = f"date|symbol|action|value\n2024-02-01|A|distribution|{value}\n".replace("|", separator)
-        return read_actions([Delivery("a.txt", text.encode())])[0].amount
+def amounts(separator, *values):
+    rows = "".join(f'2024-02-01|A{at}|split|"{value}"\n' for at, value in enumerate(values))
+    text = f"date|symbol|action|value\n{rows}".replace("|", separator)
+    return [action.amount for action in read_actions([Delivery("a.txt", text.encode())])]
 
-    assert [amount(";", "1,250"), amount("\t", "1,25"), amount("\t", "0,125")] == [1.25, 1.25, 0.125]
-    with pytest.raises(DataError, match=r"line 2: '1,250' may .* no comma"):
-        amount("\t", "1,250")
+
+@pytest.mark.parametrize(
+    ("separator", "values", "first"),
+    [
+        (",", ["1.250"], 1.25),
+        (";", ["1.250", "0.5"], 1.25),
+        (";", ["1,250", "0,5"], 1.25),
+        (";", ["1.250,00"], 1250),
+        (";", ["1.5", "0,5"], 1.5),
+        ("\t", ["0,125"], 0.125),
+    ],
+)
+def test_a_number_is_read_by_the_files_decimal_mark(separator, values, first):
+    assert amounts(separator, *values)[0] == first
+
+
+@pytest.mark.parametrize(
+    ("separator", "values"),
+    [(";", ["1.250", "0,5"]), (";", ["1.250"]), (";", ["1:1.000"]), ("\t", ["1,250"]), (",", ["1,250"])],
+)
+def test_a_number_that_may_have_thousands_is_refused(separator, values):
+    with pytest.raises(DataError, match=r"line 2: '1[.,]\d+' may be 1"):
+        amounts(separator, *values)
+
+
+def test_a_line_on_offer_may_be_pasted_into_a_file_with_other_columns():
+    text, line = "Note;Ticker;Action;Value;Date\nx;B;split;0,5;13.02.2024\n", "2024-02-01,A,split,1.125"
+    actions = read_actions([Delivery("a.csv", f"{text}{line}\n".encode())])
+    assert [action.line for action in actions] == ["2024-02-13,B,split,0.5", line]
 
 
 @pytest.mark.parametrize(
@@ -159,6 +185,7 @@ def test_a_comma_that_may_mark_thousands_is_not_taken_for_a_decimal_one():
         ("2024-01-02,,split,2", "symbol is missing"),
         ("2024-01-02,A,spilt,2", "Did you mean 'split'"),
         ("2024-01-02,A,split,0", "no value of a split"),
+        ("2024-01-02,A,split,4%", "no value of a split"),
         ("2024-01-02,A,distribution,nan", "no value of a distribution"),
         ("2024-01-02,A,distribution,1,5", "more cells"),
         ("2024-01-02,A,rename,", "new symbol"),

@@ -13,6 +13,9 @@ import polars as pl
 from varhouse.data.files.vocabulary import CURRENCY_CODES, CURRENCY_SIGNS, MISSING
 from varhouse.errors import DataError
 
+# The remedy for a number such as 1.250, where no key of the config can state the decimal mark.
+REWRITE_NUMBER = "Write it without a thousands separator, or with another decimal place"
+
 _MISSING = frozenset(MISSING.split()) | {""}
 _CURRENCY = f"(?:{'|'.join(CURRENCY_CODES.split())}|{CURRENCY_SIGNS})"
 _WRITTEN = re.compile(

@@ -9,7 +9,7 @@ from decimal import Decimal
 import polars as pl
 
 from varhouse.data.files.dates import DateReader, Hints, read_dates
-from varhouse.data.files.numbers import Notation, is_missing, read_numbers
+from varhouse.data.files.numbers import REWRITE_NUMBER, Notation, is_missing, read_numbers
 from varhouse.data.files.table import Table
 from varhouse.data.holdings.sections import NumberCell
 from varhouse.errors import DataError
@@ -31,10 +31,9 @@ class Numbers:
 
     def __init__(self, lines: Mapping[str, int], table: Table, is_american: bool) -> None:
         usual = {".": ".", ",": "."} if table.separator == "," or is_american else {}
-        remedy = "Write it without a thousands separator, or with another decimal place"
         self._values: dict[str, float] = {}
         if lines:
-            read = read_numbers(_frame(lines), [Notation(table.name, None, usual)], None, remedy)
+            read = read_numbers(_frame(lines), [Notation(table.name, None, usual)], None, REWRITE_NUMBER)
             self._values = dict(read.filter(pl.col("value").is_finite()).select("text", "value").iter_rows())
 
     def __call__(self, text: str) -> float | None:
