@@ -32,7 +32,8 @@ def market_of(prices, config, facts=None):
 
 class Held:
     def __init__(self, folder, text, prices, keys='positions = "book.csv"', rest="", facts=None):
-        (folder / "book.csv").write_text(text, encoding="utf-8")
+        if text is not None:
+            (folder / "book.csv").write_text(text, encoding="utf-8")
         project = load(Folder(folder, f"{rest}\n[portfolios.p]\n{keys}").config)
         portfolio, market = project.config.portfolios["p"], market_of(prices, project.config, facts)
         self.holdings = holdings_of(portfolio, project, market)

@@ -242,14 +242,16 @@ def test_the_order_of_a_date_in_a_bonds_name(rows, maturity):
 
 @pytest.mark.parametrize(("name", "stated"), [("BANK FRN", 0.12), ("BANK", 0.12), ("BANK FLOATING", "")])
 def test_a_floater_is_named_and_its_reset_gives_its_duration(hold, name, stated):
-    text = f"{BONDS}{name},Fixed Income,1022000,1000000,100.10,{stated},5.8,2029-05-15\n"
+    text = f"{BONDS}{name},Fixed Income,1007767,1000000,100.10,{stated},5.8,2029-05-15\n"
     message = hold(text, {"A": 1}).checked.failure.text
     assert "float" in message
-    held = hold(text, {"A": 1}, keys=offered(message).replace("...", "2024-05-15"))
+    terms = offered(message).replace("...", "{}").replace("{ ", "{{ ").replace(" }", " }}")
+    held = hold(text, {"A": 1}, keys=terms.format("2024-05-15", 4))
     assert duration(held.book(DAY)) == pytest.approx(48 / 365, rel=0.01)
+    assert held.book(DAY).value == pytest.approx(1_001_000 + 14_500 * 42 / 90)
     assert held.checked.findings == []
     with pytest.raises(DataError, match="has passed"):
-        hold(text, {"A": 1}, keys=offered(message).replace("...", "2024-02-15"))
+        hold(text, {"A": 1}, keys=terms.format("2024-02-15", 4))
 
 
 def test_a_fund_stands_in_for_a_floater_at_its_value(hold):
@@ -395,6 +397,48 @@ def test_a_run_is_partial_on_each_night_until_the_line_is_accepted(tmp_path):
     assert folder.nightly(DAY + dt.timedelta(1)).failures == []
     rules = folder.sql("SELECT rule FROM data_issues WHERE portfolio = 'p'")["rule"]
     assert sorted(rules) == ["chosen_reading", "value_mismatch"]
+
+
+def test_a_run_is_partial_while_the_latest_lines_miss_their_total(tmp_path):
+    config = """
+        sources = [{ file = "prices.csv" }]
+        models.hs = { method = "historical", window = 20 }
+        [portfolios.p]
+        positions = "book*.csv"
+        currency = "USD"
+    """
+    folder = Folder(tmp_path, config, through({"A": 100}))
+    (tmp_path / "book1.csv").write_text("As of 2024-03-27\nTicker,Shares,Value\nA,10,1000\nTotal,,1500\n")
+    [failure] = folder.backfill(end=DAY).failures
+    assert "book1.csv, line 4: the file's total is 1,500.00" in failure
+    assert folder.nightly(DAY).failures == [failure]
+    (tmp_path / "book2.csv").write_text(f"{AS_OF}Ticker,Shares,Value\nA,10,1000\nTotal,,1000\n")
+    assert folder.nightly(DAY).failures == []
+    assert folder.sql("SELECT rule FROM data_issues WHERE portfolio = 'p'").rows() == [("total_mismatch",)]
+
+
+@pytest.mark.parametrize(
+    ("table", "rules"),
+    [
+        ("Ticker,Value\nA,600\nB,400\nTotal,1020", ["total_mismatch"]),
+        ("Ticker,Value\nTotal,1020\nA,600\nB,400", ["total_mismatch"]),
+        ("Ticker,Weight\nA,60%\nB,30%\nTotal,100%", ["total_mismatch"]),
+        ("Ticker,Value\nA,600\nB,400\nNet assets,1500", ["total_mismatch"]),
+        ("Date,Ticker,Value\n2024-03-28,A,600\nTotal,,1000", ["total_mismatch"]),
+        ("Ticker,Value\nA,600\nB,400\nTotal,1005", ["file_reading"]),
+        ("Ticker,Value\nA,600\nSubtotal,600\nB,400\nSubtotal,403\nTotal,1000", ["file_reading"]),
+        ("Ticker,Value\nA,600\nB,400\nNet assets,1050", ["file_reading"]),
+        ("Ticker,Value\nA,600\nB,400\nNet assets,700", ["file_reading"]),
+        ("Ticker,Shares,Value\nA,6,600\nB,4,\nTotal,,1000", ["file_reading"]),
+        ("Ticker,Side,Value\nA,Long,600\nB,Short,400\nTotal,,1000", ["file_reading"]),
+        ("Ticker,Currency,Value\nA,USD,600\nB,JPY,60000\nTotal,,1000", ["file_reading"]),
+        ("Ticker,Asset Class,Value\nA,Equity,600\nESM4,Futures,400\nTotal,,600", ["file_reading"]),
+        ("Date,Ticker,Value\n2024-03-27,A,6\n,Total,6\n2024-03-28,A,7\n,Total,7\nTotal,,13", []),
+        ("Date,A,cash\n2024-03-27,6,1\n2024-03-28,7,1\nTotal,13,2", []),
+    ],
+)
+def test_a_total_is_a_mismatch_only_where_an_ordinary_file_cannot_explain_it(table, rules):
+    assert [doubt.rule for doubt in read_holdings(f"{table}\n".encode()).doubts] == rules
 
 
 def test_trades_and_snapshots_follow_a_change_of_ticker(tmp_path):

@@ -230,8 +230,8 @@ class Portfolio(Section):
     terms: dict[str, StatedTerms] = {}
     """Terms that overrule its file, by the holding's id, symbol, code or name, or an option's root."""
     accept: Annotated[tuple[str, ...], listed] = ()
-    """The positions that need not reconcile with their file. `*` stands for any text. Their findings stay,
-    and the run completes."""
+    """The positions that need not reconcile with their file, and `"total"` if its total need not. `*` stands
+    for any text. Their findings stay, and the run completes."""
     proxy: Symbol | None = None
     """A symbol that stands in, at the same value, for stocks and futures with no prices."""
     curve: str | None = None

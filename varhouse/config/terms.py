@@ -381,6 +381,8 @@ class StatedTerms(Section):
     """A bond's yearly coupon, as a fraction of its face."""
     maturity: Day | None = None
     """A bond's maturity. For a floater or a callable bond, give its next reset or call."""
+    frequency: Annotated[int, AfterValidator(check_frequency)] | None = None
+    """A bond's number of coupons a year, which decides its accrued interest. Most floaters have 4."""
 
 
 TYPES: dict[str, type[Position]] = {

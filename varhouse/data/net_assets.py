@@ -10,6 +10,7 @@ from varhouse.data.files.figures import dated_figures, table_header
 from varhouse.data.files.formats import read_tables
 from varhouse.data.files.header import Header
 from varhouse.data.files.matching import Headers
+from varhouse.data.files.numbers import REWRITE_NUMBER
 from varhouse.data.files.table import NoTableError, Table
 from varhouse.data.files.where import chosen_rows, no_row
 from varhouse.data.holdings.columns import currency_in, scale_in
@@ -54,7 +55,7 @@ def read_net_assets(source: Path | bytes, keys: HoldingsKeys, name: str) -> Hold
         file.currency = currency_in(title)
         scale = 1e6 if re.search(r"[ $€£]m\b\W*$|\(m\)", title) else scale_in(title)
         funds = _funds_by_line(header, keys)
-        figures = dated_figures(header, {"amount": column}, reader).filter(
+        figures = dated_figures(header, {"amount": column}, reader, remedy=REWRITE_NUMBER).filter(
             pl.col("unread") | pl.col("value").is_not_null()
         )
         for date, number, text, amount in figures.select("date", "line", "text", "value").iter_rows():

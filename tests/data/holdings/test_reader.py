@@ -241,7 +241,7 @@ def test_an_open_order_of_day_and_month_is_assumed_only_by_a_countrys_marks_and_
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("Ticker,Value\nA,10\nB,20\nTotal,50\n", "total is 50.00, but the lines above it sum to 30.00"),
+        ("Ticker,Value\nA,10\nB,20\nTotal,50\n", "total is 50.00, but its lines sum to 30.00"),
         (SAMPLES["schedule_of_investments"].text, "a table starts here that is not read"),
         ("Date,A,B\n2024-01-02,100,200\n", "read as market values"),
         ("Ticker,Shares,Date\nA,1,2020-01-02\nB,1,2021-01-04\nC,1,2022-01-03\n", "dates of purchase"),

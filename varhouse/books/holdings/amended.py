@@ -1,14 +1,16 @@
 """The names by which the config knows a holding, and the key `terms`, which amends its lines."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import cache
 
 from varhouse.config.terms import TYPES, StatedTerms
 from varhouse.data.holdings.lines import Line, Security
 from varhouse.errors import DataError
+from varhouse.findings import Finding
 
 
 def position_name(security: Security) -> str:
@@ -23,6 +25,18 @@ def position_name(security: Security) -> str:
 def key_for(security: Security) -> str:
     """Write the TOML key under which `terms` and `symbols` find a holding, for a message."""
     return json.dumps(security.id or security.label or position_name(security), ensure_ascii=False)
+
+
+def is_accepted(finding: Finding, patterns: Sequence[str]) -> bool:
+    """Tell whether one of the `patterns` of a portfolio's key `accept` names a finding's subject."""
+    name = finding.subject or ""
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def accepting(names: Sequence[str | None], accepted: Sequence[str]) -> str:
+    """Word the remedy that adds some `names` to those that the key `accept` already has."""
+    listed = json.dumps([*accepted, *names], ensure_ascii=False)
+    return f"To keep our reading, set accept = {listed} in the portfolio"
 
 
 class Amender:

@@ -4,8 +4,10 @@ import datetime as dt
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
+from varhouse.books.holdings.amended import accepting, is_accepted
 from varhouse.books.holdings.doubling import drop_repeats
 from varhouse.books.holdings.intake import IN_CONFIG, Arrivals, DoubtedFile, Intake, date_in, doubts_of
 from varhouse.books.holdings.record import Record, Statement, latest
@@ -48,7 +50,7 @@ def take_in(intake: Intake) -> Arrivals:
     record.settle(book, same_date or "", latest if same_date else _without_resends)
     arrivals.findings += _standing_doubts(record, book, name_resends=not same_date)
     _report_refusals(intake, arrivals)
-    return arrivals
+    return arrivals + _missed_total(record, intake.portfolio.accept)
 
 
 def _date(file: HoldingsFile, intake: Intake) -> bool:
@@ -199,6 +201,18 @@ def _standing_doubts(record: Record, book: str, name_resends: bool) -> list[Find
     )
     replaced = (statement for statement in standing if name_resends and statement.replaced_by_run is not None)
     return found + [resent(date=statement.date, place=statement.source) for statement in replaced]
+
+
+def _missed_total(record: Record, accept: Sequence[str]) -> Arrivals:
+    """Give a failure if the lines of the latest snapshot miss their file's total, unless that is accepted."""
+    for statement in next(reversed(record.in_force().values()), ()):
+        for found in record.receipts.by_name[statement.source].findings:
+            is_missed = found.rule == "total_mismatch" and found.date in (None, statement.date)
+            if is_missed and not is_accepted(found, accept):
+                remedy = f"If lines are missing, have it sent again. {accepting([found.subject], accept)}"
+                failure = replace(found, rule="unreconciled", remedy=remedy)
+                return Arrivals([failure], [f"{failure.text}."])
+    return Arrivals()
 
 
 def _report_refusals(intake: Intake, arrivals: Arrivals) -> None:

@@ -60,6 +60,7 @@ def receive(
     portfolio: Portfolio,
     deliveries_of: Callable[[Origin], Sequence[Delivery]],
     folder: Path,
+    with_net_assets: bool = True,
 ) -> Arrivals:
     """Bring a portfolio's records up to date with what its keys point at. Relative paths start from `folder`.
 
@@ -69,6 +70,8 @@ def receive(
     if portfolio.file is None:
         arrivals.findings += _note_config(records("holdings"), portfolio)
     for key, origin in portfolio.tables.items():
+        if key == "net_assets" and not with_net_assets:
+            continue
         try:
             deliveries = deliveries_of(origin)
         except DataError as error:
@@ -89,8 +92,7 @@ def from_files(portfolio: Portfolio, project: Project) -> Records:
         return files_of(origin, project.folder)
 
     records = defaultdict[str, Record](Record).__getitem__
-    holder = portfolio.model_copy(update={"net_assets": None})
-    if unreadable := receive(records, holder, on_disk, project.folder).unreadable:
+    if unreadable := receive(records, portfolio, on_disk, project.folder, with_net_assets=False).unreadable:
         raise unreadable[0]
     return records
 

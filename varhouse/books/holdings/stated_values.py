@@ -7,7 +7,6 @@ value. `readings` has already chosen what fits, so what is left is a wrong symbo
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,20 +14,20 @@ import numpy as np
 
 from varhouse.books.history import History
 from varhouse.books.holdings import unclear, unmodelled
-from varhouse.books.holdings.amended import key_for
+from varhouse.books.holdings.amended import accepting, is_accepted, key_for
 from varhouse.books.holdings.readings import best_fit, gap
 from varhouse.books.holdings.snapshots import ResolvedHoldings, StatedSnapshot
 from varhouse.config.positions import Position, Weight
 from varhouse.config.section import HUNDREDTHS
 from varhouse.config.terms import Bond, Future, Option, Stock
 from varhouse.data.holdings.lines import DOLLAR, Line, Security
+from varhouse.data.holdings.totals import MATERIAL
 from varhouse.findings import Finding
 from varhouse.staleness import STALE
 
 FAR_OFF = 1.1  # times as large or as small. A file saved during the day, or dated a day late, stays within it
 FAR_OFF_ON_ANOTHER_DAY = 1.25  # where the file has no date, or the prices end before it
 NEGLIGIBLE = 1e-6  # of the book's gross size
-MATERIAL = 0.01  # of the book's gross size: if the lines in doubt are more, the run is partial
 WEIGHT_ROUNDING = 0.0005  # weights may be written to a tenth of a percent
 UNDATED_DAYS = 500  # the latest closes, any of which may be those of a file with no date
 _NAMED = 5  # lines in the one message
@@ -72,15 +71,8 @@ def reconcile(holdings: ResolvedHoldings, history: History, accept: Sequence[str
         for finding, _ in discrepancies:
             found.setdefault((finding.subject or "", finding.rule), finding)
         if snapshot is holdings.stated[-1]:
-            failure = check.failure(
-                [doubt for doubt in discrepancies if not _is_accepted(doubt.finding, accept)]
-            )
+            failure = check.failure(discrepancies, accept)
     return Reconciliation([found[key] for key in sorted(found)], failure)
-
-
-def _is_accepted(finding: Finding, patterns: Sequence[str]) -> bool:
-    name = finding.subject or ""
-    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
 
 
 class _OurBook(NamedTuple):
@@ -285,9 +277,10 @@ class _SnapshotCheck:
     def _about(self, line: Line, held: Position, finding: Finding, size: float) -> Discrepancy:
         return Discrepancy(replace(finding, subject=held.id, date=self._close.date, place=line.place), size)
 
-    def failure(self, discrepancies: Sequence[Discrepancy]) -> Finding | None:
-        """Sum up some discrepancies in one finding, if they are a material part of the book."""
-        smallest_first = sorted(discrepancies, key=lambda doubt: doubt.size)
+    def failure(self, discrepancies: Sequence[Discrepancy], accept: Sequence[str]) -> Finding | None:
+        """Sum up the discrepancies that are not accepted, if they are a material part of the book."""
+        unaccepted = (doubt for doubt in discrepancies if not is_accepted(doubt.finding, accept))
+        smallest_first = sorted(unaccepted, key=lambda doubt: doubt.size)
         worst = {doubt.finding.subject: doubt for doubt in smallest_first}.values()
         largest_first = sorted((doubt for doubt in worst if doubt.size), key=lambda doubt: -doubt.size)
         if not largest_first:
@@ -306,8 +299,6 @@ class _SnapshotCheck:
             listed = ", ".join(f"'{other.subject}' ({other.place})" for other in others[: _NAMED - 1])
             more = f" and {len(findings) - _NAMED:,} more" if len(findings) > _NAMED else ""
             remedy += f"For {listed}{more}, see data_issues. "
-        names = (
-            ", ".join(f'"{finding.subject}"' for finding in findings) if len(findings) <= _NAMED else '"*"'
-        )
-        remedy += f"To keep our reading, set accept = [{names}] in the portfolio"
+        names = [finding.subject for finding in findings] if len(findings) <= _NAMED else ["*"]
+        remedy += accepting(names, accept)
         return Finding("unreconciled", detail, date=self._close.date, remedy=remedy)

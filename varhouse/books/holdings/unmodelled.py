@@ -64,8 +64,8 @@ def of_bond(line: Line, bond: Bond, day: dt.date) -> Finding | None:
     ours, stated = duration(bond, day), line.duration or None  # files write zero for none
     priced = f"we price a fixed coupon to {bond.maturity}, which has a duration of {ours:.2f}"
     remedy = (
-        f"Give its next reset or call as terms.{key_for(line.security)} = {{ maturity = ... }}, "
-        "or name a fund to stand in under 'symbols'"
+        f"Give its next reset or call, and its coupons a year, as terms.{key_for(line.security)} = "
+        "{ maturity = ..., frequency = ... }, or name a fund to stand in under 'symbols'"
     )
     if (
         stated is not None

@@ -20,13 +20,18 @@ def table_header(table: Table, reader: DateReader, dates: str | None) -> Header:
 
 
 def dated_figures(
-    header: Header, columns: Mapping[str, int], reader: DateReader, decimal: str | None = None
+    header: Header,
+    columns: Mapping[str, int],
+    reader: DateReader,
+    decimal: str | None = None,
+    remedy: str = 'Set decimal = "." or decimal = ","',
 ) -> pl.DataFrame:
     """Read some columns of figures as a long frame, with a row for each dated line and field.
 
     `columns` maps each field's name to its column's number. The frame has `date`, `line`, `field`, `text`,
     `place`, `value`, and `unread`, which is true for a text that is neither a number nor a mark of a missing
-    one. A percentage becomes a fraction. Raises `DataError` for a bad date or a row with too many cells.
+    one. A percentage becomes a fraction. Raises `DataError` for a bad date, for a row with too many cells,
+    and for a decimal mark that is in doubt, to which `remedy` is the answer.
     """
     table = header.table
     body = table.body(header.start, header.width, [header.dates], sorted(set(columns.values())))
@@ -44,7 +49,7 @@ def dated_figures(
         )
         for field, column in columns.items()
     )
-    return _with_values(cells, table, decimal)
+    return _with_values(cells, table, decimal, remedy)
 
 
 def _dated(body: pl.DataFrame, header: Header, reader: DateReader) -> pl.DataFrame:
@@ -59,13 +64,13 @@ def _dated(body: pl.DataFrame, header: Header, reader: DateReader) -> pl.DataFra
     return body.drop_nulls("date")
 
 
-def _with_values(cells: pl.DataFrame, table: Table, decimal: str | None) -> pl.DataFrame:
+def _with_values(cells: pl.DataFrame, table: Table, decimal: str | None, remedy: str) -> pl.DataFrame:
     usual = {".": ".", ",": "."} if table.separator == "," else {}
     read = read_numbers(
         cells.with_columns(text=pl.when(pl.col("number").is_null()).then("text")),
         [Notation(table.name, None, usual)],
         decimal,
-        'Set decimal = "." or decimal = ","',
+        remedy,
     )
     in_percent = pl.col("text").str.contains("[%％]")
     value = pl.coalesce("number", pl.when(in_percent).then(pl.col("value") / 100).otherwise("value"))

@@ -274,9 +274,12 @@ def _check_one_series(cells: pl.DataFrame, blocks: Sequence[Block], symbol: str)
     )
     if len(clashes):
         file, line, first, second = clashes.select("file", "line", "first", "symbol").row(0)
+        choice, block = 'columns = { close = "..." }', blocks[file]
+        if (column := block.layout.symbols) is not None:
+            choice = f'where = {{ "{block.titles[column]}" = "{first}" }}'
         raise DataError(
             f'{blocks[file].file}, line {line}: symbol = "{symbol}" names one series, but here are '
-            f"'{first}' and '{second}'. Remove symbol, or choose one with columns = {{ close = \"...\" }}"
+            f"'{first}' and '{second}'. Remove symbol, or choose one with {choice}"
         )
 
 
@@ -309,7 +312,7 @@ def _with_currencies(
         file, line, symbol, now, before = changed.select("file", "line", "symbol", "currency", "first").row(0)
         raise DataError(
             f"{blocks[file].file}, line {line}: '{symbol}' is in {now} here, and in {before} before. "
-            'Name their column with columns = { symbol = "..." }, or set currency if they are the same'
+            f'Name their column with columns = {{ symbol = "..." }}. If they are one, set currency = "{now}"'
         )
     return cells.with_columns(pl.col("currency").cast(pl.Categorical()))
 

@@ -30,7 +30,7 @@ from varhouse.data.holdings.rows import RowReader, align_balances
 from varhouse.data.holdings.sections import HeadedRows, NumberCell, Outline
 from varhouse.data.holdings.selection import take_rows
 from varhouse.data.holdings.summaries import drop_summaries
-from varhouse.data.holdings.totals import drop_totals
+from varhouse.data.holdings.totals import drop_totals, excuse_totals
 from varhouse.errors import DataError
 
 _AMERICAN = re.compile(
@@ -78,6 +78,7 @@ def read_outline(table: Table, outline: Outline, keys: HoldingsKeys, dates: Date
         if not (line.security.label or line.security.own_keys):
             raise DataError(f"{line.place}: nothing says what is held. Give the line a symbol, or remove it")
     settle_currencies(file, _signs(outline))
+    excuse_totals(file)
     file.passed_over.sort()
     return file
 

@@ -69,11 +69,17 @@ class RowReader:
         for row in section.rows:
             amounts = [None if at is None else self._numbers(row.cells[at]) for _, at in self._amounts]
             try:
-                if reason := self._why_no_holding(row, amounts):
+                reason = self._why_no_holding(row, amounts)
+                if reason == "total" and not self._cell(row, "symbol"):  # `drop_totals` checks its sum
+                    value, weight = amounts[2] and amounts[2] * self._scale, amounts[3]
+                    total = Security("total", label=self._cell(row, "date"))
+                    line = Line(self._table.name, row.line, as_of, total, market_value=value, weight=weight)
+                elif reason:
                     self._pass_over(row, reason)
                     heading = row.text if reason == "heading" else heading
                     continue
-                line = self._line(row, amounts, heading, as_of)
+                else:
+                    line = self._line(row, amounts, heading, as_of)
             except ValueError as error:
                 raise DataError(f"{self._table.name}, line {row.line}: {error}") from None
             self._file.lines.append(line)

@@ -1,7 +1,10 @@
 """Tells totals and subtotals from holdings, by their words and by their sums."""
 
+import datetime as dt
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache, reduce
 from itertools import takewhile
 from typing import NamedTuple
@@ -16,6 +19,11 @@ _PLAIN_TOTAL = re.compile(
 )
 _MENTIONS_TOTAL = re.compile(rf"^(?:{_WORD})\b|\b(?:{_WORD}):?$", re.I)
 _NESTED = 60  # earlier totals that a later one may span
+_ROUNDING = {"market_value": 0.5, "weight": 0.05, "quantity": 0.001}  # of one line; a weight in percent
+
+TOTAL = "total"  # the subject of the finding `total_mismatch`, and so its name under `accept`
+MATERIAL = 0.01  # of a book's gross size: if more than this is in doubt, the run is partial
+UNLISTED_ASSETS = 0.1  # the same for net assets, which count cash and receivables that a file need not list
 
 
 @lru_cache(maxsize=16_384)
@@ -39,6 +47,15 @@ class _Sums(NamedTuple):
         )
 
 
+class _MissedTotal(NamedTuple):
+    """A line that is called a total, and that no run of holdings adds up to."""
+
+    line: Line
+    date: dt.date | None  # of the holdings above it
+    size: str  # "market_value" or "weight"
+    nearest: float  # of the sums that it may have been meant for
+
+
 def drop_totals(file: HoldingsFile) -> None:
     """Move the lines that only sum others to `passed_over`, and doubt a total that its lines do not reach.
 
@@ -54,21 +71,61 @@ def drop_totals(file: HoldingsFile) -> None:
         return
     next_suspect = dict(zip(suspects, [*suspects[1:], len(lines)], strict=True))
     sure = reduce(_Sums.plus, (line for at, line in enumerate(lines) if at not in next_suspect), _Sums())
-    kept: list[Line] = []
-    sums, starts = _Sums(), [_Sums()]
+    kept, missed = list[Line](), list[_MissedTotal]()
+    sums, starts, date = _Sums(), [_Sums()], lines[0].date
     for at, line in enumerate(lines):
-        if at and line.date != lines[at - 1].date:
-            starts = [sums]
-        heads_all = at == 0 and at in next_suspect and _is_sum(line, _Sums(), sure, 2)
-        if heads_all or (
-            at in next_suspect and _is_total(line, starts, sums, lines[at + 1 : next_suspect[at]], file)
-        ):
-            file.passed_over.append(Remark(line.number, "total", line.security.label))
-            starts = [starts[0], *starts[1:][-_NESTED:], sums]
-        else:
-            kept.append(line)
-            sums = sums.plus(line)
+        if line.date and line.date != date:  # a total often has no date
+            starts, date = [sums], line.date
+        if at in next_suspect:
+            runs = list(_runs(line, starts, sums, lines[at + 1 : next_suspect[at]]))
+            runs += [(_Sums(), sure, 2)] if at == 0 or line.security.type == "total" else []
+            is_sum = any(_is_sum(line, *run) for run in runs)
+            if is_sum or line.security.type == "total":
+                missed += [] if is_sum else _missed(line, date, runs)
+                file.passed_over.append(Remark(line.number, "total", line.security.label))
+                starts = [starts[0], *starts[1:][-_NESTED:], sums]
+                continue
+        kept.append(line)
+        sums = sums.plus(line)
     file.lines = kept
+    _doubt_totals(file, missed)
+
+
+def excuse_totals(file: HoldingsFile) -> None:
+    """Make plain doubts of a file's missed totals if its values are in several currencies."""
+    if file.doubts and len({file.currency, *(line.value_currency for line in file.lines)} - {None}) > 1:
+        file.doubts = [replace(doubt, rule="file_reading", subject=None, date=None) for doubt in file.doubts]
+
+
+def _doubt_totals(file: HoldingsFile, missed: Sequence[_MissedTotal]) -> None:
+    """Add a doubt for each missed total: a `total_mismatch` if a material part of the book is at stake."""
+    books = defaultdict(list)
+    for line in file.lines if missed else ():
+        books[line.date].append(line)
+    for total in missed:
+        stated = getattr(total.line, total.size)
+        reason = f"the file's total is {stated:,.2f}, but its lines sum to {total.nearest:,.2f}"
+        doubt = doubt_about(total.line.number, reason)
+        if _is_material(total, books[total.date]):
+            doubt = replace(doubt, rule="total_mismatch", subject=TOTAL, date=total.date)
+        file.doubts.append(doubt)
+
+
+def _is_material(total: _MissedTotal, book: Sequence[Line]) -> bool:
+    """Tell whether a total and its lines are further apart than an ordinary file's can be.
+
+    Values do not add up if some are left blank. A total may leave out futures, and may count shorts as longs.
+    Net assets are less than the holdings of a fund that borrows.
+    """
+    sizes = [getattr(line, total.size) for line in book if line.quantity != 0]
+    if not sizes or None in sizes:
+        return False
+    stated, gross = getattr(total.line, total.size), sum(map(abs, sizes))
+    slack = sum(abs(getattr(line, total.size) or 0) for line in book if line.security.type == "future")
+    slack += _ROUNDING[total.size] * len(sizes) / (100 if total.size == "weight" and gross < 10 else 1)
+    if re.search("(?i)net asset", total.line.security.label):
+        return bool(stated - total.nearest > UNLISTED_ASSETS * stated + slack)
+    return bool(min(abs(stated - total.nearest), abs(stated - gross)) > MATERIAL * gross + slack)
 
 
 def is_called_total(security: Security) -> bool:
@@ -89,21 +146,23 @@ def _may_be_total(line: Line) -> bool:
     return (line.quantity is None and security.type != "fx") or is_called_total(security)
 
 
-def _is_total(
-    line: Line, starts: list[_Sums], sums: _Sums, below: Sequence[Line], file: HoldingsFile
-) -> bool:
+_Run = tuple[_Sums, _Sums, int]  # the sums before and after some holdings, and how many there must be
+
+
+def _runs(line: Line, starts: list[_Sums], sums: _Sums, below: Sequence[Line]) -> Iterator[_Run]:
+    """Give the runs of holdings that a line may sum: those down to it, and those that it heads."""
     fewest = 1 if is_called_total(line.security) or line.security.type != "stock" else 2
-    if any(_is_sum(line, start, sums, fewest) for start in starts):
-        return True
+    yield from ((start, sums, fewest) for start in starts)
     alike = takewhile(lambda other: other.security.type == below[0].security.type, below)
-    if any(_is_sum(line, _Sums(), reduce(_Sums.plus, run, _Sums()), 1) for run in (below, alike)):
-        return True
+    yield from ((_Sums(), reduce(_Sums.plus, run, _Sums()), 1) for run in (below, alike))
+
+
+def _missed(line: Line, date: dt.date | None, runs: Sequence[_Run]) -> list[_MissedTotal]:
     size = "market_value" if line.market_value else "weight"
-    if line.security.type == "total" and (stated := getattr(line, size)):
-        held = getattr(sums, size) - getattr(starts[0], size)
-        reason = f"the file's total is {stated:,.2f}, but the lines above it sum to {held:,.2f}"
-        file.doubts.append(doubt_about(line.number, reason))
-    return line.security.type == "total"
+    if not (stated := getattr(line, size)):
+        return []
+    sums = [getattr(stop, size) - getattr(start, size) for start, stop, _ in runs if stop.lines > start.lines]
+    return [_MissedTotal(line, date, size, min(sums, key=lambda held: abs(held - stated), default=0))]
 
 
 def _is_sum(line: Line, start: _Sums, stop: _Sums, fewest: int) -> bool:
@@ -112,7 +171,7 @@ def _is_sum(line: Line, start: _Sums, stop: _Sums, fewest: int) -> bool:
     Each line may be rounded: a value to whole units, and a percentage to one place.
     """
     count = stop.lines - start.lines
-    for size, rounding in (("market_value", 0.5), ("weight", 0.05), ("quantity", 0.001)):
+    for size, rounding in _ROUNDING.items():
         if stated := getattr(line, size):
             slack = min(rounding * count, abs(stated) / 500)
             return count >= fewest and abs(getattr(stop, size) - getattr(start, size) - stated) <= slack

@@ -17,7 +17,7 @@ _CODE_PAGES = ("cp1252", "cp950", "gb18030", "cp932", "cp949", "cp1250", "cp1251
 _SAMPLE = 16_384
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
-_REMEDY = 'Save it as UTF-8, or set its encoding, such as encoding = "cp1252", "big5" or "gbk"'
+_REMEDY = 'Save it as UTF-8. For prices or a reported P&L, you may instead set encoding = "cp1252" or "big5"'
 
 
 def utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, bool]:
