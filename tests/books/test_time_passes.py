@@ -103,6 +103,31 @@ def test_a_bond_earns_its_yield_across_a_coupon_and_up_to_its_maturity():
         assert earned == pytest.approx(np.expm1(0.05 * days / 365), rel=0.02 if years else 1e-9)
 
 
+@pytest.mark.parametrize("model", ["delta", "gamma", "garch"])
+@pytest.mark.parametrize("days_left", [3, 8, 20, 400])  # the second ends on a Saturday
+def test_parametric_gives_a_bond_the_duration_that_it_has_left_at_the_horizon(model, days_left):
+    """Its risk is that of a bond so much shorter today, and none once it is paid."""
+
+    def zero_bond(days):
+        return bond(1e6, date_of(DAY) + dt.timedelta(days), coupon=0)
+
+    book = aged(zero_bond(days_left))
+    [[found]], _ = risk(book, [DAY], MODELS[model], (0.99,))
+    for var, horizon, days_gone in zip(found, (1, 10), (3, 14), strict=True):
+        shorter, left = 0, max(days_left - days_gone, 0)
+        if left:
+            [[[shorter]]], _ = risk(
+                history(CLOSES, positions=[zero_bond(left)]), [DAY], MODELS[model], (0.99,), (horizon,)
+            )
+        today, later = (present_value(1e6, days) for days in (days_left, left))
+        assert var == pytest.approx(shorter - (later - today), rel=1e-5)
+
+
+def present_value(amount, days):
+    rate = np.interp(days / 365, [0.25, 2, 10], [CLOSES[symbol][DAY] for symbol in ("Y3M", "Y2", "Y10")])
+    return amount * np.exp(-rate / 100 * days / 365)
+
+
 @pytest.mark.parametrize("years_ago", [1, 0])  # it resets, or it starts
 @pytest.mark.parametrize("days", [1, 3, 8, 14])  # a Saturday, a Monday, a Saturday, the last day
 def test_an_outcome_fixes_a_swap_on_the_real_curve_of_its_reset(days, years_ago):

@@ -98,7 +98,7 @@ def test_long_weights_lose_no_more_than_is_invested(seed, invested):
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.__name__)
 def test_on_fixed_seeds(law):
-    once_failed = [147, 164, 222, 328, 559009837]
+    once_failed = [147, 164, 222, 328, 559009004, 559009558, 559009837]
     for trial in map(Trial, [*range(30), *once_failed]):
         try:
             law(trial)

@@ -57,6 +57,15 @@ class AgeingBook(PositionsBook):
         aged._days = self._days_ahead(horizon)
         return aged
 
+    def with_durations_at(self, horizon: int) -> "AgeingBook":
+        book, day = copy(self), self._days_ahead(horizon)[-1]
+        if horizon < self._horizon:  # as in `along`, what ends before the next trading day is settled
+            day = self._days_ahead(horizon + 1)[-1] - 1
+        book._legs = [(places, leg.discounted_to(day)) for places, leg in self._legs]
+        book.values = book._values_at(self.levels[None], self._as_of)[0]
+        vars(book).pop("_second_derivatives", None)
+        return book
+
     def in_hindsight(self) -> "AgeingBook":
         """The book for outcomes, whose swaps reset at the rates that were really fixed."""
         book = copy(self)

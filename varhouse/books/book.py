@@ -112,6 +112,13 @@ class Book(ABC):
         """The book to revalue under shocks that take `horizon` days: this one, unless it ages."""
         return self
 
+    def with_durations_at(self, horizon: int) -> "Book":
+        """Gives the book whose cash flows react to shocks as they will on a horizon's last day, if it ages.
+
+        It makes nothing if nothing moves, and its options stay as they are today.
+        """
+        return self
+
     def carries(self, horizons: Sequence[int]) -> Floats:
         """Gives each position's P&L if nothing moves, horizons × positions. It is 0 unless time passes."""
         return np.zeros((len(horizons), len(self.sizes)))

@@ -124,6 +124,10 @@ class Instrument(ABC, Generic[Terms]):
         instrument._hindsight = True
         return instrument
 
+    def discounted_to(self, day: np.datetime64) -> Self:
+        """Gives the instrument whose cash flows, if it has any, have the durations of a later day."""
+        return self
+
     def fixings(self, dates: Dates) -> Floats:
         """If it `resets`, gives the rates in force on some ascending dates, as dates × positions."""
         raise NotImplementedError

@@ -5,7 +5,8 @@ value = Σ amount × exp(−(zero rate + spread) × years) × exchange rate
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -142,6 +143,8 @@ def _matrix(entries: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) 
 class CashFlowInstrument(Instrument[Terms]):
     """An instrument that only has to list its flows."""
 
+    _later_day: np.datetime64 | None = None  # see `discounted_to`
+
     def __init__(self, positions: Sequence[Terms], context: PricingContext) -> None:
         self._count, self._context = len(positions), context
         self._latest: tuple[object, list[PresentValues]] = None, []
@@ -149,6 +152,11 @@ class CashFlowInstrument(Instrument[Terms]):
     @abstractmethod
     def cash_flows(self, as_of: np.datetime64) -> Iterable[CashFlows]:
         """As they are known at that close. Those already paid may be among them."""
+
+    def discounted_to(self, day: np.datetime64) -> Self:
+        instrument = copy(self)
+        instrument._later_day = day
+        return instrument
 
     def values(self, levels: Floats, as_of: np.datetime64) -> Floats:
         return self.revalue(levels, levels[0], as_of, as_of)
@@ -168,6 +176,7 @@ class CashFlowInstrument(Instrument[Terms]):
     def _parts(self, as_of: np.datetime64, until: np.datetime64) -> list[PresentValues]:
         """A day's value, scenarios and sensitivities are asked for in turn, so the latest day is kept."""
         days, parts = self._latest
+        until = until if self._later_day is None else self._later_day
         if days != (as_of, until):
             parts = [PresentValues(flows, self._context, as_of, until) for flows in self.cash_flows(as_of)]
             self._latest = (as_of, until), parts

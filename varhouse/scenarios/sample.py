@@ -105,6 +105,7 @@ class DaySample:
     days: Ints
     moving: Callable[[Factor], bool] | None = None  # if given, the other factors stand still
     held: tuple[frozenset[str], int] | None = None  # if given, the positions that count, and the horizon
+    durations_at: int | None = None  # if given, cash flows have their durations of so many days ahead
 
     def __len__(self) -> int:
         return len(self.days)
@@ -216,7 +217,11 @@ class DaySample:
     @cached_property
     def _books(self) -> list[list[Book]]:
         books = [self.history.books(lookback.period, rows) for lookback, rows in self._lookbacks]
-        return [[_only(book, *self.held) for book in own] for own in books] if self.held else books
+        if self.held:
+            books = [[_only(book, *self.held) for book in own] for own in books]
+        if self.durations_at:
+            books = [[book.with_durations_at(self.durations_at) for book in own] for own in books]
+        return books
 
     @cached_property
     def _days(self) -> list[ForecastDay]:

@@ -1,7 +1,7 @@
 """Variance-covariance: delta, delta-gamma and delta-gamma-delta."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,13 +42,30 @@ class Parametric(Method):
     """
 
     def forecast(self, sample: DaySample, route: Route) -> Risk:
+        risks = [method._forecast(own, route) for method, own in self._by_horizon(sample)]
+        return Risk.combined(risks, np.dstack)
+
+    def breakdown(self, sample: DaySample, route: Route) -> Breakdown:
+        breakdowns = [method._breakdown(own, route) for method, own in self._by_horizon(sample)]
+        return ByHorizon(breakdowns) if len(breakdowns) > 1 else breakdowns[0]
+
+    def _by_horizon(self, sample: DaySample) -> list[tuple["Parametric", DaySample]]:
+        """Splits the work by horizon if time passes, since a bond's duration is shorter at the end of each."""
+        if not sample.holdings.ages:
+            return [(self, sample)]
+        return [
+            (Parametric(self.model, replace(self.request, horizons=(days,))), replace(sample, durations_at=days))
+            for days in self.request.horizons
+        ]
+
+    def _forecast(self, sample: DaySample, route: Route) -> Risk:
         if route.valuation is Valuation.SCALED_PNL:
             return self.of_returns(sample.returns)
         joint, approximation = Joint(self.model, sample), self._approximation(route)
         exposures = (self._exposure(joint, row, day, approximation) for row, day in enumerate(sample))
         return self.of_exposures(exposures, joint.distribution, self.ratios(joint), approximation)
 
-    def breakdown(self, sample: DaySample, route: Route) -> Breakdown:
+    def _breakdown(self, sample: DaySample, route: Route) -> Breakdown:
         if route.valuation is Valuation.SENSITIVITIES:
             return BySensitivities(self, Joint(self.model, sample), self._approximation(route))
         replayed = Replayed(sample)
@@ -163,6 +180,23 @@ class Parametric(Method):
                 found.append(-pnl.pnl(pnl.worst_moves(lengths)) - drift * self.request.days[:, None])
         losses = np.array(found)
         return Risk(losses[..., 0], losses[..., 1:] @ WEIGHTS)
+
+
+@dataclass(frozen=True)
+class ByHorizon:
+    """The breakdown of a forecast that has a book of its own for each horizon."""
+
+    breakdowns: list[Breakdown]  # of one horizon each, in the request's order
+
+    def components(self, whole: Risk) -> Risk:
+        risks = [
+            breakdown.components(Risk(whole.var[..., [place]], whole.es[..., [place]]))
+            for place, breakdown in enumerate(self.breakdowns)
+        ]
+        return Risk.combined(risks, np.dstack)
+
+    def standalone(self, parts: Parts, refit: bool) -> Risk:
+        return Risk.combined([breakdown.standalone(parts, refit) for breakdown in self.breakdowns], np.dstack)
 
 
 @dataclass
