@@ -147,11 +147,25 @@ def test_a_growing_option_moves_the_figures_by_about_its_own_risk(model):
     assert (np.abs(np.diff(var)) < 4 * of_one * np.diff(sizes)).all()
 
 
-@pytest.mark.parametrize("name", RECOMMENDED)
+BY_COVARIANCE = {
+    "delta_gamma": {"method": "parametric", "approximation": "delta_gamma"},
+    "delta_gamma_delta": {"method": "parametric", "approximation": "delta_gamma_delta"},
+    "paths": {"method": "monte_carlo", "draws": 500},
+}
+
+
+@pytest.mark.parametrize("name", [*RECOMMENDED, *BY_COVARIANCE])
 def test_an_exact_hedge_stays_near_zero(name):
-    open_leg, hedged = (figures(held, {name: RECOMMENDED[name]}) for held in (EXACT_HEDGE[:1], EXACT_HEDGE))
-    # Delta misses the product of a price's move and its currency's.
-    assert (hedged <= (0.02 if name == "riskmetrics" else 1e-9) * open_leg).all()
+    models = {name: (RECOMMENDED | BY_COVARIANCE)[name]}
+    open_leg, hedged = (figures(held, models) for held in (EXACT_HEDGE[:1], EXACT_HEDGE))
+    assert (hedged <= 1e-9 * open_leg).all()
+
+
+@pytest.mark.parametrize("name", ["riskmetrics", "delta_gamma", "delta_gamma_delta"])
+def test_a_nearly_exact_hedge_has_the_risk_of_what_is_left_open(name):
+    models = {name: (RECOMMENDED | BY_COVARIANCE)[name]}
+    found = figures([stock("ADR", 1.01e4), EXACT_HEDGE[1]], models)
+    assert_allclose(found, figures([stock("ADR", 100)], models), rtol=1e-7)
 
 
 @pytest.mark.parametrize("size", [1, 300, 5000])

@@ -136,12 +136,13 @@ class Book(ABC):
         first = self.deltas(root)
         return self.rounded(np.bincount(first.factors[0], first.value, len(self.levels)).astype(float))
 
-    def gamma(self, held: Floats | None = None) -> tuple[Ints, Floats]:
+    def gamma(self, held: Floats | None = None, second: Derivatives | None = None) -> tuple[Ints, Floats]:
         """The factors in which the book is curved, and its second derivatives by them.
 
-        `held` is 1 for each position that counts and 0 for the others; by default all do.
+        `held` is 1 for each position that counts and 0 for the others; by default all do. `second` are
+        the entries to add up, by default `gammas`.
         """
-        second = self.gammas()
+        second = self.gammas() if second is None else second
         values = second.value if held is None else second.value * held[second.position]
         kept = values != 0
         curved, places = np.unique(second.factors[:, kept], return_inverse=True)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varhouse.arrays import Floats, Ints
-from varhouse.books.book import Holdings, floored
+from varhouse.arrays import Floats
+from varhouse.books.book import floored
 from varhouse.config.model import Model
 from varhouse.scenarios.sample import DaySample, ForecastDay, Returns
 from varhouse.scenarios.volatility import estimator_of
@@ -40,23 +40,10 @@ class FilteredShocks(NamedTuple):
     shift: Floats | None = None  # for each day: what keeps the mean of the book's P&L as it was
 
     def over(self, day: ForecastDay, root: float = 1.0) -> Floats:
-        """Gives the shocks, days × factors, times the `root` of a horizon. No price falls below zero.
-
-        A foreign price and its exchange rate multiply, so scaling each would scale their product twice over.
-        That is the whole risk of a hedge against a home listing. So in a tight hedge, as for weights, what is
-        scaled is the holding's return in the portfolio's currency.
-        """
+        """Gives the shocks, days × factors, times the `root` of a horizon. No price falls below zero."""
         ratios = np.ones(len(self.shocks)) if self.ratios is None else self.ratios
         scaling = root * ratios, None if self.shift is None else root * self.shift
-        prices, rates = _foreign_prices(day.book.holdings)
-        tightness = day.mix.tightness if len(prices) else 0
-        if not tightness:
-            return day.book.stretched(self.shocks, *scaling)
-        converted = self.shocks.copy()
-        converted[:, prices] *= 1 + tightness * converted[:, rates]
-        shocks = day.book.stretched(converted, *scaling)
-        shocks[:, prices] /= np.maximum(1 + tightness * shocks[:, rates], 1e-6)
-        return floored(shocks, day.book.holdings.by_ratio)
+        return day.conversion.undone(day.book.stretched(day.conversion.applied(self.shocks), *scaling))
 
 
 def filtered(model: Model, kind: Filter, sample: DaySample, row: int, day: ForecastDay) -> FilteredShocks:
@@ -70,16 +57,6 @@ def filtered(model: Model, kind: Filter, sample: DaySample, row: int, day: Forec
     if kind is Filter.OPTIONS:
         shocks = _around_options(model, sample, row, day, shocks)
     return FilteredShocks(floored(shocks, day.book.holdings.by_ratio))
-
-
-def _foreign_prices(holdings: Holdings) -> Ints:
-    """The columns of the prices that positions convert, and those of their exchange rates: 2 × prices."""
-    if holdings.constant or holdings.linear:
-        return np.empty((2, 0), np.int64)
-    rate_of = {own[0]: own[-1] for own in holdings.factors_of if own and own[-1].kind == "fx"}
-    columns = {factor: column for column, factor in enumerate(holdings.factors)}
-    pairs = [(columns[price], columns[rate]) for price, rate in rate_of.items() if price.kind == "price"]
-    return np.array(pairs, np.int64).reshape(-1, 2).T
 
 
 def _by_series(model: Model, returns: Returns, row: int, shocks: Floats) -> FilteredShocks:

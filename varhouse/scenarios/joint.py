@@ -14,8 +14,9 @@ from varhouse.arrays import Floats
 from varhouse.config.model import Model
 from varhouse.market.regression import regress
 from varhouse.market.series import Factor
+from varhouse.scenarios.conversion import UNCONVERTED, Conversion
 from varhouse.scenarios.distributions import Distribution, ShapeSample, distribution_of
-from varhouse.scenarios.sample import DaySample
+from varhouse.scenarios.sample import DaySample, ForecastDay
 from varhouse.scenarios.volatility import estimator_of
 from varhouse.scenarios.volatility.base import Covariance, Estimator
 from varhouse.windows import Windows
@@ -36,14 +37,18 @@ class Joint:
         """The model's estimator of volatility."""
         return estimator_of(self.model)
 
-    def covariance(self, row: int, shocks: Floats) -> Covariance:
-        """Gives tomorrow's mean and covariance for the day in `row`.
+    def conversion(self, day: ForecastDay) -> Conversion:
+        """Gives the conversion of the shocks that `covariance` is of. GARCH is fitted to them as they are."""
+        return UNCONVERTED if self.model.is_garch else day.conversion
+
+    def covariance(self, row: int, day: ForecastDay, shocks: Floats) -> Covariance:
+        """Gives tomorrow's mean and covariance for `day`, which is in that `row`.
 
         `shocks` is that day's window, days × factors, perhaps less a drift.
         """
         if self.model.is_garch:
             return self.estimator.filter(self.sample.factor_returns).covariance(self.sample.factor_rows[row])
-        return self.estimator.covariance(shocks)
+        return self.estimator.covariance(day.conversion.applied(shocks))
 
     @cached_property
     def distribution(self) -> Distribution:

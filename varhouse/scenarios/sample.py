@@ -13,6 +13,7 @@ from varhouse.books.book import Book, Holdings
 from varhouse.books.history import History
 from varhouse.config.model import STRESS_DAYS, Model
 from varhouse.market.series import Factor
+from varhouse.scenarios.conversion import Conversion
 from varhouse.scenarios.lookback import Lookback
 from varhouse.scenarios.risk_mix import RiskMix
 from varhouse.scenarios.stressed import worst_so_far
@@ -49,6 +50,11 @@ class ForecastDay:
     def mix(self) -> RiskMix:
         """Where the book's risk comes from."""
         return RiskMix(self.book, self.shocks)
+
+    @cached_property
+    def conversion(self) -> Conversion:
+        """What keeps a tight hedge between a foreign listing and a home one exact."""
+        return Conversion.of(self.book.holdings, self.mix)
 
     @cached_property
     def direction(self) -> Floats:

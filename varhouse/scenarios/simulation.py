@@ -44,7 +44,7 @@ class Simulation:
             self._rates = Vasicek(holdings.factors, shocks, day.levels_before, model.rates == "vasicek_short")
             shocks = shocks.copy()
             shocks[:, self._rates.columns] = self._rates.residuals
-        self._mean, self._root = joint.covariance(row, shocks)
+        self._mean, self._root = joint.covariance(row, day, shocks)
         if self._rates:
             self._mean[self._rates.columns] = 0  # their drift is the fit's
         self._width = min(self._root.shape)
@@ -73,7 +73,7 @@ class Simulation:
             if self._rates:
                 shocks[:, self._rates.columns] += self._rates.drift(levels)
                 levels = levels + shocks
-            yield self._floored(shocks)
+            yield self._day.conversion.undone(self._floored(shocks))
 
     def _garch_steps(self, days: int) -> Iterator[Floats]:
         """Each factor's variance follows its own path, driven by correlated innovations."""

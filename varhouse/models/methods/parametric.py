@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from varhouse.arrays import Floats
-from varhouse.books.book import Book
+from varhouse.instruments.base import Derivatives
 from varhouse.models.method import Breakdown, Method
 from varhouse.models.parts import Parts, Replayed, Vectors, by_variance
 from varhouse.models.quadratic import Quadratic
@@ -85,7 +85,7 @@ class Parametric(Method):
 
     def covariance(self, joint: Joint, row: int, day: ForecastDay) -> Covariance:
         """Gives tomorrow's mean and covariance of the factors of `day`, which is in that `row`."""
-        mean, root = joint.covariance(row, day.shocks)
+        mean, root = joint.covariance(row, day, day.shocks)
         if self.model.factors and day.is_complete:
             indices = joint.estimator.covariance(day.model_factors).root
             root = factor_model(root, indices, day.book.holdings.factors)
@@ -152,7 +152,7 @@ class Parametric(Method):
         if not np.isfinite(root[0]).all():
             return None
         delta = day.book.delta(self.mapping_root(root))
-        return float(mean @ delta), _quadratic(day.book, root, root @ delta, approximation)
+        return float(mean @ delta), _quadratic(joint, day, root, root @ delta, approximation)
 
     def _by_moments(
         self, distribution: Distribution, drift: Floats, by_delta: Floats, by_gamma: Floats
@@ -217,7 +217,7 @@ class BySensitivities:
 
     def components(self, whole: Risk) -> Risk:
         pnl = _quadratic(
-            self._book, self._root, self._book.rounded(self._loadings.total.copy()), self.approximation
+            self.joint, self._day, self._root, self._book.rounded(self._loadings.total.copy()), self.approximation
         )
         drifts = self._drifts.by_position[:, :, None] * self.method.request.days
         if self.approximation == "delta_gamma":
@@ -249,7 +249,7 @@ class BySensitivities:
         )
         held = parts.held() if self.approximation != "delta" else [None] * len(parts)
         exposures = (
-            (drift, _quadratic(self._book, self._root, own, self.approximation, members))
+            (drift, _quadratic(self.joint, self._day, self._root, own, self.approximation, members))
             for drift, own, members in zip(drifts, loadings, held, strict=True)
         )
         own = ShapeSample(lambda: self._along_directions(parts))
@@ -289,7 +289,7 @@ class BySensitivities:
         )
 
     def _second_order(self, shocks: Floats, squares: Floats) -> Floats:
-        second = self._book.gammas()
+        second = _gammas(self.joint, self._day)
         curved, places = np.unique(second.factors, return_inverse=True)
         rows, columns = places.reshape(2, -1)
         products = shocks[curved] @ squares @ shocks[curved].T
@@ -297,11 +297,19 @@ class BySensitivities:
 
 
 def _quadratic(
-    book: Book, root: Floats, loadings: Floats, approximation: str, held: Floats | None = None
+    joint: Joint, day: ForecastDay, root: Floats, loadings: Floats, approximation: str, held: Floats | None = None
 ) -> Quadratic:
     """The P&L of the `held` positions to the second order. `loadings` are root × their delta."""
-    curved, gamma = (np.empty(0, int), np.empty((0, 0))) if approximation == "delta" else book.gamma(held)
+    if approximation == "delta":
+        return Quadratic.of(loadings, root[:, :0], np.empty((0, 0)))
+    curved, gamma = day.book.gamma(held, _gammas(joint, day))
     return Quadratic.of(loadings, root[:, curved], gamma)
+
+
+def _gammas(joint: Joint, day: ForecastDay) -> Derivatives:
+    """Each position's second derivatives, by the shocks that the covariance is of."""
+    conversion, gammas = joint.conversion(day), day.book.gammas()
+    return conversion.gammas(day.book.deltas(), gammas) if conversion.share else gammas
 
 
 def _moments(exposure: DayApproximation) -> Floats:
