@@ -50,11 +50,14 @@ class Parametric(Method):
         return ByHorizon(breakdowns) if len(breakdowns) > 1 else breakdowns[0]
 
     def _by_horizon(self, sample: DaySample) -> list[tuple["Parametric", DaySample]]:
-        """Splits the work by horizon if time passes, since a bond's duration is shorter at the end of each."""
+        """Splits the work by horizon if time passes, since a bond has another duration at each."""
         if not sample.holdings.ages:
             return [(self, sample)]
         return [
-            (Parametric(self.model, replace(self.request, horizons=(days,))), replace(sample, durations_at=days))
+            (
+                Parametric(self.model, replace(self.request, horizons=(days,))),
+                replace(sample, durations_at=days),
+            )
             for days in self.request.horizons
         ]
 
@@ -217,7 +220,11 @@ class BySensitivities:
 
     def components(self, whole: Risk) -> Risk:
         pnl = _quadratic(
-            self.joint, self._day, self._root, self._book.rounded(self._loadings.total.copy()), self.approximation
+            self.joint,
+            self._day,
+            self._root,
+            self._book.rounded(self._loadings.total.copy()),
+            self.approximation,
         )
         drifts = self._drifts.by_position[:, :, None] * self.method.request.days
         if self.approximation == "delta_gamma":
@@ -297,7 +304,12 @@ class BySensitivities:
 
 
 def _quadratic(
-    joint: Joint, day: ForecastDay, root: Floats, loadings: Floats, approximation: str, held: Floats | None = None
+    joint: Joint,
+    day: ForecastDay,
+    root: Floats,
+    loadings: Floats,
+    approximation: str,
+    held: Floats | None = None,
 ) -> Quadratic:
     """The P&L of the `held` positions to the second order. `loadings` are root × their delta."""
     if approximation == "delta":
