@@ -14,6 +14,7 @@ from tasks.validate import CUT_RUN
 from tasks.value_portfolios import Valued
 from varhouse.books.gaps import stale_holdings
 from varhouse.factors.drivers import driver_findings, drivers_by_name
+from varhouse.factors.seldom_priced import seldom_priced_findings
 from varhouse.findings import Finding
 from varhouse.staleness import STALE
 from warehouse import data_issues as stored
@@ -49,7 +50,9 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
     for name, history in valued.histories.items():
         stale = list(stale_holdings(history, due))
         named = drivers_by_name(run.config.portfolio(name).drivers or (), history.market)
-        if found := [*driver_findings(history, named), *stale]:
+        is_active = name in run.config.sums and run.config.sums[name].active_against
+        seldom = seldom_priced_findings(history) if named or is_active else ()
+        if found := [*driver_findings(history, named), *seldom, *stale]:
             own.find(found, portfolio=name)
         own.failures += [f"portfolios.{name}: '{finding.subject}': {finding.text}." for finding in stale]
     issues, earlier = issues + own, stored.findings(draft)

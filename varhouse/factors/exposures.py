@@ -16,10 +16,13 @@ import numpy as np
 from varhouse import digests
 from varhouse.arrays import Bools, Floats, Ints
 from varhouse.blocks import Block
+from varhouse.books.book import Book
 from varhouse.books.history import History, HoldingPeriod
+from varhouse.books.predicting import AdditiveScale
 from varhouse.digests import Digests
 from varhouse.factors.drivers import quoted, usable
 from varhouse.factors.recent import RecentLookback, daily_pnl
+from varhouse.factors.seldom_priced import SeldomPriced
 from varhouse.market.panel import Panel
 from varhouse.market.regression import regress
 from varhouse.market.series import Factor
@@ -59,10 +62,12 @@ def factor_exposures(history: History, days: Ints, drivers: Mapping[str, Factor]
         panel = history.panels.on(period.calendar, drivers.values())
         first_rows = np.array([*(column.first_row for column in panel.columns), 0])
         is_quoted = quoted(history.market, drivers.values(), period.calendar)
-        for book, window, shocks in RecentLookback(history, period).replayed(rows):
+        lookback = RecentLookback(history, period)
+        for book, window, shocks in lookback.replayed(rows):
             begun = np.flatnonzero(first_rows < window.stop)
             if len(begun) > 1:
-                figures.append(_fit(daily_pnl(book, shocks), panel, window.start, is_quoted[window])[begun])
+                seldom = SeldomPriced.of(shocks, lookback.panel, window)
+                figures.append(_fit(book, seldom, panel, window, is_quoted[window])[begun])
                 as_of.append(period.calendar[window.stop - 1].repeat(len(begun)))
                 columns.append(begun)
     if not figures:
@@ -93,17 +98,24 @@ def explained(pnl: Floats, moves: Floats) -> tuple[Floats, Floats]:
     return slopes.reshape(3, -1).sum(axis=0), (slopes * loadings).reshape(3, -1).sum(axis=0)
 
 
-def _fit(pnl: Floats, drivers: Panel, origin: int, is_quoted: Bools) -> Floats:
+def _fit(book: Book, seldom: SeldomPriced, drivers: Panel, window: slice, is_quoted: Bools) -> Floats:
     """Exposure and variance share of each driver and then of the rest, as two columns.
 
-    `is_quoted` is closes × drivers from the row `origin` on, and `pnl` runs from each close to the next.
+    `is_quoted` is closes × drivers on the rows of the `window`, between which the book's shocks run.
     Returns are taken between the closes on which all the drivers have a price, so that a holiday or a file
     that lags is never read as a day without a move.
     """
     figures = np.full((is_quoted.shape[1] + 1, 2), np.nan)
     used, closes = usable(is_quoted)
     if len(used):
-        moves = drivers.moves(origin + closes[:-1], origin + closes[1:])[:, used]
+        shocks, origin = seldom.shocks, window.start
+        if seldom.has_moved:
+            daily = AdditiveScale(drivers.factors).added(drivers.shocks(origin + 1, window.stop))
+            shocks = seldom.estimated(daily[:, used], is_quoted[:, used].all(axis=1))
+        pnl, moves = (
+            daily_pnl(book, shocks),
+            drivers.moves(origin + closes[:-1], origin + closes[1:])[:, used],
+        )
         exposures, shares = explained(np.add.reduceat(pnl[: closes[-1]], closes[:-1]), moves)
         figures[used] = np.column_stack([exposures, shares])
         figures[-1, 1] = np.maximum(1 - shares.sum(), 0)

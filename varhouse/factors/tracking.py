@@ -9,12 +9,15 @@ Each close's active book, the fund less its benchmark, is revalued under the las
 import numpy as np
 
 from varhouse import digests
-from varhouse.arrays import Dates, Ints
+from varhouse.arrays import Dates, Floats, Ints
 from varhouse.blocks import Block
-from varhouse.books.book import ROUNDING
+from varhouse.books.book import ROUNDING, Book
 from varhouse.books.history import History, HoldingPeriod
+from varhouse.books.predicting import LEAST_LEFT
 from varhouse.digests import Digests
 from varhouse.factors.recent import RecentLookback, daily_pnl
+from varhouse.factors.seldom_priced import SeldomPriced
+from varhouse.market.short_history import SMALLEST_PEER
 
 FREQUENCIES = np.array([365, 252, 52, 12, 4])  # closes a year: every day, trading days, weeks, and so on
 
@@ -36,10 +39,13 @@ def tracking(active: History, days: Ints, fund: History) -> list[Block]:
         held, _ = fund.held[starts.searchsorted(period.dates[0], side="right") - 1]
         column_of = {factor: column for column, factor in enumerate(period.holdings.factors)}
         columns = np.array([column_of[factor] for factor in held.factors], np.int64)
-        for book, window, shocks in RecentLookback(active, period).replayed(rows):
+        lookback = RecentLookback(active, period)
+        for book, window, shocks in lookback.replayed(rows):
             dates = period.calendar[window]
-            own = daily_pnl(held.book(active.market, book.levels[columns], dates[-1]), shocks[:, columns])
-            difference = daily_pnl(book, shocks)
+            own_book = held.book(active.market, book.levels[columns], dates[-1])
+            if (seldom := SeldomPriced.of(shocks, lookback.panel, window)).has_moved:
+                shocks = seldom.estimated(_daily_sides(book, own_book, columns, seldom.held_still()))
+            own, difference = daily_pnl(own_book, shocks[:, columns]), daily_pnl(book, shocks)
             (_, covariance), (_, variance) = np.cov(own, own - difference)
             as_of.append(dates[-1])
             deviations.append(difference.std(ddof=1))
@@ -47,6 +53,17 @@ def tracking(active: History, days: Ints, fund: History) -> list[Block]:
             betas.append(covariance / variance if np.sqrt(variance) > ROUNDING * book.scale else np.nan)
     columns_by_name = {"as_of": as_of, "deviation": deviations, "periods_a_year": frequencies, "beta": betas}
     return [{name: np.array(values) for name, values in columns_by_name.items()}] if as_of else []
+
+
+def _daily_sides(active: Book, fund: Book, columns: Ints, shocks: Floats) -> Floats:
+    """The log returns of the fund and of its benchmark, days × sides, less a side that hardly moves.
+
+    `columns` are those of the fund's factors among the active book's `shocks`.
+    """
+    own = daily_pnl(fund, shocks[:, columns])
+    sides = np.column_stack([own, own - daily_pnl(active, shocks)]) / fund.scale
+    sizes = np.linalg.norm(sides, axis=0)
+    return np.log1p(np.maximum(sides[:, sizes > SMALLEST_PEER * sizes.max()], LEAST_LEFT - 1))
 
 
 def periods_a_year(dates: Dates) -> int:
