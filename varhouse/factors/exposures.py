@@ -111,7 +111,7 @@ def _fit(book: Book, seldom: SeldomPriced, drivers: Panel, window: slice, is_quo
         shocks, origin = seldom.shocks, window.start
         if seldom.has_moved:
             daily = AdditiveScale(drivers.factors).added(drivers.shocks(origin + 1, window.stop))
-            shocks = seldom.estimated(daily[:, used], is_quoted[:, used].all(axis=1))
+            shocks = seldom.estimated(daily[:, used], np.isin(np.arange(len(is_quoted)), closes))
         pnl, moves = (
             daily_pnl(book, shocks),
             drivers.moves(origin + closes[:-1], origin + closes[1:])[:, used],
