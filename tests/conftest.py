@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 from tests.postgres import postgres_server
 from tests.prefect_server import prefect_server
@@ -38,6 +39,17 @@ def pytest_collection_modifyitems(items):
         return len(LONGEST_FILES) + (item.path not in with_server)
 
     items.sort(key=turn)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def same_examples_in_every_run():
+    """Stops hypothesis from drawing the numbers that it finds in whichever of our modules are loaded.
+
+    With those, a seeded test's examples would depend on which tests its worker happened to run before it.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(providers, "_get_local_constants", providers.Constants)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -23,7 +23,10 @@ from tests.operations.desk import (
 from tests.prefect_server import ask
 from tests.projects import VARHOUSE
 
-SCHEDULE = 'schedule = { cron = "15 7 1 1 *", timezone = "Asia/Taipei" }\n'
+# Too far off to come due during a test, but within the hundred days for which Prefect schedules runs.
+DUE = dt.date.today() + dt.timedelta(days=10)
+CRON = f"15 7 {DUE.day} {DUE.month} *"
+SCHEDULE = f'schedule = {{ cron = "{CRON}", timezone = "Asia/Taipei" }}\n'
 
 
 def local_time(run, zone):
@@ -66,10 +69,10 @@ def test_serve_runs_on_the_schedule_from_a_folder_with_modules_of_its_own(
     environment = watch | (server if with_server else {})
     environment |= {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "TMPDIR": str(temporary)}
     with started(VARHOUSE, "serve", cwd=folder.path, environment=environment) as serve:
-        assert serve.stdout.readline().startswith("Running nightly at '15 7 1 1 *' (Asia/Taipei)")
+        assert serve.stdout.readline().startswith(f"Running nightly at '{CRON}' (Asia/Taipei)")
         api = server if with_server else own_server(serve)
         run = until(lambda: flow_runs(api, folder))[0]
-        assert f"{local_time(run, 'Asia/Taipei'):%m-%d %R}" == "01-01 07:15"
+        assert f"{local_time(run, 'Asia/Taipei'):%m-%d %R}" == f"{DUE:%m-%d} 07:15"
         if not with_server:  # once is enough for the slow part: the clock reaches the run
             shutil.rmtree(temporary)  # as systems do with files that are some days old
             temporary.mkdir()
