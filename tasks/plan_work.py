@@ -115,9 +115,7 @@ def _questions(
     # A horizon that has left the config keeps its outcomes, for the models that left with it.
     horizons = tuple(sorted({1, *config.horizons, *stored_horizons}))
     drivers = drivers_by_name(config.portfolio(name).drivers or (), valued.histories[name].market)
-    keys = config.sums.get(name)
-    fund = valued.histories.get(keys.fund) if keys and keys.fund and keys.active_against else None
-    return Questions(horizons, valued.stresses, drivers, fund, limited_tags)
+    return Questions(horizons, valued.stresses, drivers, valued.funds.get(name), limited_tags)
 
 
 def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Ledger) -> None:

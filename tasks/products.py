@@ -5,7 +5,7 @@ planned and computed. The other three, "forecast", "contribution" and "position"
 `plan_work.py` and computed in `compute/jobs.py`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from varhouse import digests
 from varhouse.arrays import Ints
 from varhouse.blocks import Block
 from varhouse.books.exposures import exposure_rows
-from varhouse.books.history import History, HoldingPeriod
+from varhouse.books.history import Held, History, HoldingPeriod
 from varhouse.books.inventory import description_digest
 from varhouse.books.outcomes import outcome_digests, outcomes
 from varhouse.books.stress import Stress, stress_digests, stress_results
@@ -35,7 +35,7 @@ class Questions:
     horizons: tuple[int, ...]  # in days, over which its P&L is measured
     stresses: Mapping[str, Stress]
     drivers: Mapping[str, Factor]  # by their names in the config
-    fund: History | None  # of an active book: the fund that it sets against a benchmark
+    fund: Sequence[Held] | None  # of an active book: what the fund that it sets against a benchmark holds
     limited_tags: tuple[str | None, ...]  # the tags that its exposure limits name; None is the whole book
 
 

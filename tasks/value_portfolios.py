@@ -1,7 +1,7 @@
 """Lays each portfolio over the market: its days, its books, and the models that can run on it."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from tasks.step import log, step
 from tasks.store_prices import Loaded
 from varhouse.books.funds import unchecked_limit_findings
 from varhouse.books.gaps import valuation_findings
-from varhouse.books.history import History, on_the_days_of
+from varhouse.books.history import Held, History, on_the_days_of
 from varhouse.books.outcomes import check_log_returns
 from varhouse.books.stress import Stress
 from varhouse.config.fund_rules import check_sees_options
@@ -55,6 +55,8 @@ class Valued:
     issues: Issues = field(default_factory=Issues)
     # By portfolio, the dates of its own snapshots, or of those of each book that it sums.
     snapshot_dates: dict[str, list[SnapshotDates]] = field(default_factory=dict)
+    # By active book, what its fund holds on the days that it has laid out, which may be more than the fund's.
+    funds: dict[str, Sequence[Held]] = field(default_factory=dict)
     # The portfolios that go on from a checkpoint. Their histories have all dates, but only the last periods.
     resumed: dict[str, Resumption] = field(default_factory=dict)
     standing: set[int] = field(default_factory=set)  # rowids of their stored findings that still hold
@@ -206,6 +208,8 @@ class _Valuer:
         history = resumed.history if resumed else valuation.laid_out.history
         if self._waits_for_days(name) or not _admit(name, history, self._run, valued, self._faults):
             return
+        if (keys := self._config.sums.get(name)) and keys.fund and keys.active_against:
+            valued.funds[name] = self._laid_out[keys.fund].history.held
         findings, notes, failure = resumed.remarks if resumed else valuation.remarks()
         issues.notes += [f"portfolios.{name}: {note}" for note in notes]
         issues.failures += [f"portfolios.{name}: {failure.text}."] if failure else []

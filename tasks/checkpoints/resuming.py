@@ -35,6 +35,7 @@ class Resumption(NamedTuple):
     planned_from: dt.date  # the first day whose outcomes reach the change
     valued_from: dt.date  # the first day whose book those days need, for a carried fit or a change in VaR
     summaries: list[StoredSummary]  # its stored findings that sum up all its days
+    readings: dict[int, str]  # the prices that each security took, even one first held since the change
 
     def changes_no_day(self, history: History) -> bool:
         """Tell whether all its days, as they were and as `history` has them, precede the change."""
@@ -93,7 +94,9 @@ class Checkpoints:
             if valued >= 0:
                 change = change._replace(since=dates[unchanged - 1].item() + DAY)
                 days = dates[planned].item(), dates[valued].item()
-                plans[name] = Resumption(checkpoint.before(change.since), change, *days, summaries[name])
+                readings = {digest: reading for digest, (_, reading) in checkpoint.securities.items()}
+                earlier = checkpoint.before(change.since)
+                plans[name] = Resumption(earlier, change, *days, summaries[name], readings)
         for name in (name for name in reversed(config.sums) if name in plans):
             for source in config.sums[name].sources:
                 day = min(plans[source].valued_from, plans[name].valued_from)
@@ -104,11 +107,11 @@ class Checkpoints:
 
         Raises CannotResume unless the earlier days are sure to be as the checkpoint has them.
         """
-        checkpoint, change, _, valued_from, _ = self.resumptions[name]
+        checkpoint, change, _, valued_from, _, readings = self.resumptions[name]
         history, known = valuation.laid_out.history, checkpoint.dates
         if not history.periods or self._basis(name, valuation, stresses) != checkpoint.basis:
             raise CannotResume("its config or its first book has changed")
-        if any(valuation.securities[digest][1] != was for digest, (_, was) in checkpoint.securities.items()):
+        if any(readings.get(digest, now) != now for digest, (_, now) in valuation.securities.items()):
             raise CannotResume("an earlier holding now has other prices")
         if not valuation.futures <= checkpoint.securities.keys():
             raise CannotResume("a new future may take its history from any earlier one")

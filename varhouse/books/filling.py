@@ -84,7 +84,7 @@ class Filler:
 
     @cached_property
     def _first_held(self) -> int:
-        return self.period.rows.start + len(self.calendar) - len(self.period.calendar)
+        return self.period.first_held + len(self.calendar) - len(self.period.calendar)
 
     def _book(self, row: int) -> Book:
         """The holdings at one row's levels. On a row before their first, that lends its date and any gap."""

@@ -46,6 +46,7 @@ class HoldingPeriod:
     first_day: int  # the portfolio's day number of the first row
     long_calendar: Dates  # the same, after the earlier days of its drivers and of its older holdings
     is_dated: bool  # the portfolio begins on a stated date, and not as soon as it has prices
+    first_held: int  # the row from which it is held, where `rows` begins unless `History.resumed` has cut it
 
     @property
     def dates(self) -> Dates:
@@ -255,7 +256,7 @@ def laid_out(
             long_calendar = panels.extended(uncut, drivers_days)
             is_dated = bool(held[0][1][0] > ALWAYS[0])
             periods.append(
-                HoldingPeriod(holdings, calendar, range(valued, stop), day, long_calendar, is_dated)
+                HoldingPeriod(holdings, calendar, range(valued, stop), day, long_calendar, is_dated, valued)
             )
             dates.append(calendar[valued:stop])
             day += stop - valued
@@ -270,7 +271,8 @@ def on_the_days_of(parent: History, part: History) -> History:
     calendar, periods, day = parent.periods[-1].calendar, [], 0
     for holdings, bounds in part.held:
         if rows := range(*map(int, np.searchsorted(calendar, bounds))):
-            periods.append(HoldingPeriod(holdings, calendar, rows, day, calendar, not part.is_always_held))
+            is_dated = not part.is_always_held
+            periods.append(HoldingPeriod(holdings, calendar, rows, day, calendar, is_dated, rows.start))
             day += len(rows)
     return replace(part, dates=calendar[len(calendar) - day :], periods=periods)
 

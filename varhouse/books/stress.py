@@ -22,7 +22,7 @@ from varhouse.digests import Digests
 from varhouse.errors import ConfigError
 from varhouse.instruments.base import Derivatives
 from varhouse.market.market import Market
-from varhouse.market.series import Factor, move
+from varhouse.market.series import Factor
 from varhouse.market.short_history import FEWEST_OWN_SHOCKS
 
 LARGEST_SHOCK = {"price": 4.0, "volatility": 9.0, "rate": 0.2}  # beyond these it was typed in percent
@@ -38,7 +38,7 @@ class Stress:
     classes: Mapping[str, float] = field(default_factory=dict)
     predicts: bool = False  # the moves that it does not give; else those factors stand still
     since: dt.date = dt.date.min  # the first day with a result. A past move is known only from its end on
-    _recorded: dict[Factor, float] = field(default_factory=dict)
+    _stated: dict[Factor, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, market: Market, start: dt.date | None = None) -> "Stress":
@@ -86,10 +86,12 @@ class Stress:
 
     def recorded(self, factors: Sequence[Factor], market: Market) -> Floats:
         """Give each factor's given or replayed move; NaN if it is not named, or has no prices then."""
+        if self.period is not None:
+            return market.moves_over(factors, self.period)
         for factor in factors:
-            if factor not in self._recorded:
-                self._recorded[factor] = self._move(factor, market)
-        return np.array([self._recorded[factor] for factor in factors])
+            if factor not in self._stated:
+                self._stated[factor] = self._move(factor, market)
+        return np.array([self._stated[factor] for factor in factors])
 
     def class_of(self, factor: Factor, market: Market) -> str | None:
         """Give the one of `classes` whose shock a factor takes, if any.
@@ -103,12 +105,6 @@ class Stress:
         return name if fits and name in self.classes else None
 
     def _move(self, factor: Factor, market: Market) -> float:
-        if self.period is not None:
-            series = market.series(factor)
-            first, last = series.rows(self.period)
-            if not 0 <= first < last:
-                return math.nan
-            return float(move(factor, series.adjusted[first], series.adjusted[last]))
         if name := self.class_of(factor, market):
             return self.classes[name]
         shocks = [self.by_symbol.get(symbol) for symbol in market.symbols(factor)]
@@ -190,7 +186,7 @@ class StressedDays:
         if gap := self._gap(stress):
             read = gap.filler.digests(np.full(len(gap.refits), gap.origin), gap.refits)
             known = slice(-len(read), None)
-            first = self._history.panel(self._period).digest_of_levels(np.array([self._period.rows.start]))
+            first = self._history.panel(self._period).digest_of_levels(np.array([self._period.first_held]))
             found[known] = digests.chain(found[known], digests.of_text(gap.end - gap.origin), read, first)
         return found
 

@@ -6,13 +6,15 @@ Each close's active book, the fund less its benchmark, is revalued under the las
     beta = cov(fund's P&L, benchmark's P&L) / var(benchmark's P&L)
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from varhouse import digests
 from varhouse.arrays import Dates, Floats, Ints
 from varhouse.blocks import Block
 from varhouse.books.book import ROUNDING, Book
-from varhouse.books.history import History, HoldingPeriod
+from varhouse.books.history import Held, History, HoldingPeriod
 from varhouse.books.predicting import LEAST_LEFT
 from varhouse.digests import Digests
 from varhouse.factors.recent import RecentLookback, daily_pnl
@@ -28,15 +30,15 @@ def tracking_digests(active: History, period: HoldingPeriod) -> tuple[Ints, Dige
     return lookback.rows, lookback.fingerprints(digests.of_text("tracking"))
 
 
-def tracking(active: History, days: Ints, fund: History) -> list[Block]:
-    """Give a row for each of some ascending days of an active book, whose first side is `fund`.
+def tracking(active: History, days: Ints, fund: Sequence[Held]) -> list[Block]:
+    """Give a row for each of some ascending days of an active book, whose first side holds what `fund` lists.
 
     `deviation` is that of the active book's P&L over one period, in money.
     """
     as_of, deviations, frequencies, betas = [], [], [], []
-    starts = np.array([bounds[0] for _, bounds in fund.held])
+    starts = np.array([bounds[0] for _, bounds in fund])
     for period, rows in active.split(days):
-        held, _ = fund.held[starts.searchsorted(period.dates[0], side="right") - 1]
+        held, _ = fund[starts.searchsorted(period.dates[0], side="right") - 1]
         column_of = {factor: column for column, factor in enumerate(period.holdings.factors)}
         columns = np.array([column_of[factor] for factor in held.factors], np.int64)
         lookback = RecentLookback(active, period)

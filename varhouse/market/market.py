@@ -1,7 +1,7 @@
 """All stored symbols, and the series of any risk factor that they make up."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from varhouse.errors import ConfigError, did_you_mean
 from varhouse.market import currencies
 from varhouse.market.column import Column
 from varhouse.market.curves import zero_curve
-from varhouse.market.series import NO_QUOTES, Factor, Series
+from varhouse.market.series import NO_QUOTES, Factor, Series, move
 
 if TYPE_CHECKING:  # a config with inline positions imports this module, and must load quickly
     import polars as pl
@@ -63,6 +63,7 @@ class Market:
     later: Set[str] = frozenset()  # symbols with prices beyond the last day that is loaded
     _derived: dict[Factor, Series] = field(default_factory=dict)
     _columns: dict[Factor, Column] = field(default_factory=dict)
+    _moves: dict[bytes, dict[Factor, float]] = field(default_factory=dict)  # by their period
     _tenors: dict[str, list[Factor]] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, object]:
@@ -205,6 +206,16 @@ class Market:
         row = series.rows(np.array([date]))[0]
         return float(series.level[row]) if row >= 0 else np.nan
 
+    def moves_over(self, factors: Sequence[Factor], period: Dates) -> Floats:
+        """Give each factor's move between the closes of two dates; NaN if it lacks the prices."""
+        known = self._moves.setdefault(period.tobytes(), {})
+        for factor in (factor for factor in factors if factor not in known):
+            series = self.series(factor)
+            first, last = series.rows(period)
+            has_both = 0 <= first < last
+            known[factor] = float(move(factor, *series.adjusted[[first, last]])) if has_both else np.nan
+        return np.array([known[factor] for factor in factors])
+
     def column(self, factor: Factor, dates: Dates) -> Column:
         """Lay a factor on some dates. On its own calendar, all portfolios share the one result."""
         series = self.series(factor)
@@ -223,7 +234,7 @@ class Market:
     def only(self, symbols: Iterable[str]) -> "Market":
         """Give the market of just these symbols, which is light enough to send to a worker."""
         listings = {symbol: self.listings[symbol] for symbol in symbols if symbol in self.listings}
-        return Market(listings, self.pairs, self.curves, self.later, self._derived, self._columns)
+        return Market(listings, self.pairs, self.curves, self.later, self._derived, self._columns, self._moves)
 
     def with_listings(self, changed: Mapping[str, Listing]) -> "Market":
         """Give a market in which some symbols have other listings; with none, this one."""
