@@ -132,7 +132,7 @@ def test_a_price_that_falls_with_its_exchange_rate_is_in_a_new_unit(price, rate,
 
 def test_the_file_is_read_as_people_write_it():
     text = "Actions\nTicker;Note;Action;Value;Date\nNA;x;Split;1-for-4;13.02.2024\n"
-    text += "\n007;;distribution;0,5;01.02.2024\n"
+    text += "\n'007\xa0;;distribution;0,5;01.02.2024\n"
     assert [action.line for action in read_actions([Delivery("a.csv", text.encode())])] == [
         "2024-02-13,NA,split,0.25",
         "2024-02-01,007,distribution,0.5",

@@ -10,7 +10,7 @@ import pytest
 
 from tests.books.held import DAY, DAYS, Held, through
 from tests.projects import Folder
-from varhouse.books.holdings.listed import listed_in, receive
+from varhouse.books.holdings.listed import receive
 from varhouse.books.holdings.net_assets_record import net_assets_in
 from varhouse.books.holdings.record import Record
 from varhouse.config.loading import load
@@ -27,9 +27,14 @@ KIND, UNIT, FORMAT = r'kind = "\w+"', r'unit = "\w+"', r'date_format = ".*?"'
 
 
 def followed(message, remedy, blanks):
-    """Cut the lines of config that the pattern `remedy` finds from a message, and fill in their blanks."""
+    """Cut the lines of config that the pattern `remedy` finds from a message, and fill in their blanks.
+
+    Where the remedy only names a key, `blanks` is the whole line.
+    """
     found = re.search(remedy, message)
     assert found, message
+    if isinstance(blanks, str):
+        return blanks
     lines = found[0].replace(" and ", "\n")
     for blank in blanks:
         lines = re.sub(r"\.\.\.|Code|Nominal", blank, lines, count=1)
@@ -123,6 +128,62 @@ BOOKS = {
         ["2024-05-15", "4"],
         1000 + 15 * 42 / 90,
     ),
+    "a maturity in a name": (
+        {"book.csv": f"{AS_OF}Name;Qty;Price\nACME 4,5% 01/12/2025;1000;99,5\n"},
+        "",
+        "maturity under 'terms'",
+        'terms."ACME 4,5% 01/12/2025" = { maturity = 2025-01-12 }',
+        995 + 22.5 * 76 / 182,
+    ),
+    "a longer duration": (
+        {"book.csv": f"{AS_OF}{BOND}NOTE,1000,100,1000,5.2,4%,2025-03-28\n"},
+        "",
+        "maturity, and correct it under 'terms'",
+        "terms.NOTE = { maturity = 2030-03-28 }",
+        1000,
+    ),
+    "a bond's currency": (
+        {"book.csv": f"{AS_OF}{BOND}NOTE,1000,100,1250,,4%,2030-03-28\n"},
+        'fx.EURUSD = "R"',
+        "currency, give the bond's under 'terms'",
+        'terms.NOTE = { currency = "EUR" }',
+        1250,
+    ),
+    "an exchange rate": (
+        {"book.csv": "type,currency,quantity\nfx,EUR,800\n"},
+        "",
+        r'EURUSD = "SYMBOL" under',
+        'fx.EURUSD = "R"',
+        1000,
+    ),
+    "an undated price": (
+        {"book.csv": f"{BOND}NOTE,1000,100,1000,,4%,2030-03-28\n"},
+        "",
+        "a 'date'",
+        f"date = {DAY}",
+        1000,
+    ),
+    "the date before trades": (
+        {"book.csv": SHARES, "trades.csv": f"{TRADES}2024-03-05,A,Buy,4\n"},
+        'trades = "trades.csv"',
+        "Set 'date'",
+        "date = 2024-03-01",
+        1400,
+    ),
+    "a blotter's headers": (
+        {"book.csv": SHARES, "trades.csv": "Date,Foo,Side,Quantity,Trade ID\n2024-03-05,A,Buy,4,T1\n"},
+        BLOTTER,
+        COLUMNS,
+        ["Foo", "Quantity"],
+        1400,
+    ),
+    "a row that is no trade": (
+        {"book.csv": SHARES, "trades.csv": f"{TRADES}2024-03-05,A,Buy,4\n2024-03-06,A,Pledge,9\n"},
+        BLOTTER,
+        "with 'where'",
+        'where = { Side = "Buy" }',
+        1400,
+    ),
     "a resent book": (
         {name: AS_OF + text for name, text in RESENT.items()},
         "",
@@ -159,24 +220,27 @@ BOOKS = {
 }
 
 
-def valued(folder, *lines):
-    """Give all the messages about a portfolio with some lines of keys, and its net assets or its value."""
-    keys = {line.split("=")[0]: line for line in "\n".join(lines).splitlines()}
-    keys = "\n".join(['positions = "book*.csv"\ncurrency = "USD"', *keys.values()])
-    curve = 'curves.c = { quotes = "zero", tenors = { 1Y = "Y" } }'
-    portfolio = load(Folder(folder, f"{curve}\n[portfolios.p]\n{keys}").config).config.portfolios["p"]
+MARKET = pl.concat(
+    [through({"A": 100, "B": 50, "R": 1.25}), pl.DataFrame({"symbol": "Y", "date": DAYS, "close": 4.0})]
+)
+
+
+def valued(folder, *keys):
+    """Give the messages, and the portfolio's net assets or value. A later key wins."""
+    lines = {line.split("=")[0]: line for line in "\n".join(keys).splitlines()}
+    top = 'curves.c = { quotes = "zero", tenors = { 1Y = "Y" } }\n' + lines.pop("fx.EURUSD ", "")
+    own = "\n".join(['positions = "book*.csv"\ncurrency = "USD"', *lines.values()])
+    portfolio = load(Folder(folder, f"{top}\n[portfolios.p]\n{own}").config).config.portfolios["p"]
     records = defaultdict(Record).__getitem__
-    prices = pl.concat(
-        [through({"A": 100, "B": 50}), pl.DataFrame({"symbol": "Y", "date": DAYS, "close": 4.0})]
-    )
     try:
         arrivals = receive(records, portfolio, lambda place: files_of(place, folder), folder)
-        held = Held(folder, None, prices, keys, curve, {"Y": ("yield", None)})
+        held = Held(folder, None, MARKET, own, top, {"Y": ("yield", None)})
     except VarhouseError as error:
         return str(error), None
-    findings = [*arrivals.findings, *listed_in(portfolio, records).doubts, held.checked.failure]
+    findings = [*arrivals.findings, *held.holdings.findings, *held.history.caveats, held.checked.failure]
+    texts = [found.text for found in findings if found]
     value = net_assets_in(records("net_assets"), "USD").get("", {}).get(DAY) or held.book(DAY).value
-    return " ".join(finding.text for finding in findings if finding and finding.remedy), value
+    return " ".join(texts), value
 
 
 @pytest.mark.parametrize(("files", "keys", "remedy", "blanks", "truth"), BOOKS.values(), ids=BOOKS)
@@ -184,4 +248,14 @@ def test_a_key_of_a_portfolio(tmp_path, files, keys, remedy, blanks, truth):
     for name, text in ({"book.csv": SHARES} | files if "net.csv" in files else files).items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     message, _ = valued(tmp_path, keys)
-    assert valued(tmp_path, keys, followed(message, remedy, blanks)) == ("", pytest.approx(truth))
+    after, value = valued(tmp_path, keys, followed(message, remedy, blanks))
+    assert value == pytest.approx(truth), after
+    assert not re.search(remedy, after) or "is read with" in after  # how a file is read is always told
+
+
+def test_net_assets_with_a_point_are_rewritten_since_no_key_gives_their_decimal_mark(tmp_path):
+    (tmp_path / "book.csv").write_text(SHARES)
+    (tmp_path / "net.csv").write_text("Date;NAV\n2024-03-28;1.250\n")
+    assert "may be 1.25 or 1250. Write it without" in valued(tmp_path, NET_ASSETS)[0]
+    (tmp_path / "net.csv").write_text("Date;NAV\n2024-03-28;1.250,0\n")
+    assert valued(tmp_path, NET_ASSETS) == ("", 1250)

@@ -15,6 +15,7 @@ from varhouse.data.files.formats import read_tables
 from varhouse.data.files.matching import Headers
 from varhouse.data.files.numbers import REWRITE_NUMBER, mark_shown, readings
 from varhouse.data.files.table import NoTableError, Table, too_many_cells
+from varhouse.data.files.vocabulary import tidy_symbol
 from varhouse.errors import DataError, did_you_mean
 
 MOST_LINES = 1_000_000
@@ -102,7 +103,8 @@ def _rows(table: Table, cells: pl.DataFrame) -> Iterator[Action]:
     shown = mark_shown(number for value in cells["value"].unique() for number in _RATIO.split(value))
     mark = shown or ("." if table.separator in (",", None) else None)
     for date, (line, text, symbol, kind, value, _) in zip(dates, cells.iter_rows(), strict=True):
-        yield _action(date or text, symbol, kind.lower(), value, f"{table.name}, line {line}", mark)
+        symbol, kind, value = map(tidy_symbol, (symbol, kind.lower(), value))  # as prices' symbols are
+        yield _action(date or text, symbol, kind, value, f"{table.name}, line {line}", mark)
 
 
 def _action(date: dt.date | str, symbol: str, kind: str, value: str, place: str, mark: str | None) -> Action:

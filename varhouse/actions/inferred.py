@@ -25,6 +25,7 @@ NEW_UNIT = 5.0  # the least factor by which a price and an exchange rate that mo
 LONE_NEW_UNIT = 500.0  # the same for an exchange rate alone, which must move by about a power of ten
 SAME_FACTOR = 0.15  # the log ratio within which two such factors are one
 SAME_WEEK = 7  # calendar days
+_RISKLESS_DAYS = "Those days count as riskless, so a VaR whose window has them is too low"
 
 
 class Inference(NamedTuple):
@@ -93,7 +94,9 @@ def inferred_breaks(
             yield _break(jump, f"{move}, as when a currency has a new unit")
         elif jump.days >= LONG_ABSENCE and (jump.symbol, jump.date) not in repairs:
             detail = f"{move}, after {jump.days} days without a price, as when a ticker is used again"
-            yield _break(jump, detail, is_sure=not 1 / REUSED_FALL < jump.ratio < REUSED_RISE)
+            yield _break(
+                jump, f"{detail}. {_RISKLESS_DAYS}", is_sure=not 1 / REUSED_FALL < jump.ratio < REUSED_RISE
+            )
 
 
 def _jumps(listings: Mapping[str, Listing], repairs: Repairs) -> Iterator[Jump]:
@@ -128,8 +131,13 @@ def _follows(price: Jump, rate: Jump) -> bool:
 def _break(jump: Jump, detail: str, is_sure: bool = True) -> Inference:
     action = Action(jump.date, jump.symbol, "break")
     if not is_sure:
-        detail, remedy = f"{detail}. It counts as a return", f"If it is another security, {action.offered}"
+        detail, remedy = (
+            f"{detail}. The step counts as a return",
+            f"If it is another security, {action.offered}",
+        )
         return Inference(None, Finding("suspected_break", detail, jump.symbol, jump.date, remedy))
     remedy = f"To confirm it, {action.offered}. If the move is real, make that line a split of 1"
-    finding = Finding("inferred_break", f"{detail}. It counts as no return", jump.symbol, jump.date, remedy)
+    finding = Finding(
+        "inferred_break", f"{detail}. The step counts as no return", jump.symbol, jump.date, remedy
+    )
     return Inference(action, finding)

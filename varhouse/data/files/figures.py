@@ -34,7 +34,10 @@ def dated_figures(
     and for a decimal mark that is in doubt, to which `remedy` is the answer.
     """
     table = header.table
-    body = table.body(header.start, header.width, [header.dates], sorted(set(columns.values())))
+    numbers = sorted(set(columns.values()))
+    # Unless they are asked for as text, polars takes 1.250 for a fraction.
+    may_group = table.separator and (decimal == "," or table.separator != ",")
+    body = table.body(header.start, header.width, [header.dates, *(numbers if may_group else ())], numbers)
     if "extra" in body and len(overfull := body.filter(pl.col("extra").str.strip_chars() != "")):
         raise too_many_cells(table, overfull["line"][0])
     dated = _dated(body, header, reader)

@@ -23,7 +23,7 @@ from varhouse.data.holdings.columns import NAMES, names_and_sizes, roles_of
 from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.lines import HoldingsFile, Line, Remark
 from varhouse.data.holdings.names import LAST_YEAR
-from varhouse.data.holdings.outline import check_named_columns, find_outline, holdings_outline
+from varhouse.data.holdings.outline import check_named_columns, find_outline, holdings_outline, no_header
 from varhouse.data.holdings.reader import name_of, read_outline
 from varhouse.data.holdings.sections import HeadedRows, NumberCell, Outline, Row, find_sections
 from varhouse.data.holdings.selection import take_rows
@@ -111,7 +111,10 @@ def _trades_outline(
         )
     outline = statement or find_sections(rows, is_header)
     if not outline.sections:
-        return holdings_outline(table, rows, keys, dates)
+        try:
+            return holdings_outline(table, rows, keys, dates)
+        except TradesTableError:
+            raise no_header(table.name) from None
     check_named_columns([section.header for section in outline.sections], keys, table.name)
     for remark in outline.passed_over:
         if remark.reason == "transactions":

@@ -96,8 +96,13 @@ def holdings_outline(table: Table, rows: list[Row], keys: HoldingsKeys, dates: D
             check_near_misses({text: set() for text in row.cells}, set(), place)
     if unlabelled := unlabelled_sections(rows, table.name, dates):
         return unlabelled
-    raise NoTableError(
-        f"{table.name} has no header that names holdings and their sizes. Give it one with 'symbol', "
+    raise no_header(table.name)
+
+
+def no_header(file: str) -> NoTableError:
+    """Make the error for a table of holdings or trades that does not say what is held, or how much."""
+    return NoTableError(
+        f"{file} has no header that names holdings and their sizes. Give it one with 'symbol', "
         "and 'quantity', 'market_value' or 'weight', or name its headers, as in "
         'columns = { symbol = "Code", quantity = "Nominal" }'
     )
