@@ -17,7 +17,7 @@ from sqlalchemy.exc import ArgumentError, NoSuchModuleError
 from tasks.download import Unavailable
 from varhouse.config.address import Connection
 from varhouse.config.query import for_sqlalchemy, has_since
-from varhouse.errors import DataError
+from varhouse.errors import DataError, install_command
 
 CONNECT_LIMIT = 30.0  # seconds
 QUERY_LIMIT = 600.0  # seconds, from the connection to the last row
@@ -29,7 +29,7 @@ _HAS_READ_ONLY = ("postgresql", "mysql", "mariadb", "oracle")  # these have read
 _REFUSED_LOGIN = re.compile("password|authenticat|denied|login|does not exist", re.I)
 # What to install, by the missing module or the unknown kind of database, where it has another name.
 _PACKAGES = {
-    "psycopg": '"psycopg[binary]"',
+    "psycopg": "psycopg[binary]",
     "psycopg2": "psycopg2-binary",
     "MySQLdb": "mysqlclient",
     "mysql": "mysql-connector-python",
@@ -97,11 +97,11 @@ class _Query(threading.Thread):
             engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool, **options)
         except ImportError as error:
             module = (error.name or url.get_driver_name()).partition(".")[0]
-            package = _PACKAGES.get(module, module)
-            raise DataError(f"needs a driver ({error}). Install it: pip install {package}") from None
+            command = install_command(_PACKAGES.get(module, module))
+            raise DataError(f"needs a driver ({error}). Install it: {command}") from None
         except NoSuchModuleError:
             remedy = "Check how 'connection' starts, or install the package that gives SQLAlchemy its dialect"
-            remedy = f"Install it: pip install {_PACKAGES[kind]}" if kind in _PACKAGES else remedy
+            remedy = f"Install it: {install_command(_PACKAGES[kind])}" if kind in _PACKAGES else remedy
             raise DataError(f"needs a driver for '{url.drivername}'. {remedy}") from None
         if engine.dialect.is_async:
             raise DataError(f"names an asynchronous driver. Start 'connection' with {kind}:// instead")

@@ -1,7 +1,10 @@
 """Errors whose message is written for the user: it names the place and the remedy."""
 
+import re
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 SEE_INSPECT = "`varhouse inspect FILE` shows how a file is read."
 
@@ -31,3 +34,16 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     if not shown:
         return "There are none."
     return f"Known: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}."
+
+
+def install_command(package: str) -> str:
+    """Give the command that installs a package into the environment that is running.
+
+    A bare `pip install` would miss it: `uv tool install` gives varhouse an environment with no pip.
+    """
+    python, package = (
+        f'"{word}"' if re.search(r"[ \[]", word) else word for word in (sys.executable, package)
+    )
+    if find_spec("pip"):
+        return f"{python} -m pip install {package}"
+    return f"uv pip install {package} --python {python}"

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from tasks.compute.jobs import Job, Output, work, work_alone
 from tasks.step import Step, result_of
 from varhouse.config.root import Compute
-from varhouse.errors import ConfigError, VarhouseError
+from varhouse.errors import ConfigError, VarhouseError, install_command
 
 WORTH_PROCESSES = 6.0  # seconds of Python work that justify processes, which take two to start
 CONNECT_SECONDS = 15
@@ -187,4 +187,5 @@ def _awaited(future: Any, abandoned: threading.Event) -> Output:
 
 def check_engine(compute: Compute) -> None:
     if compute.engine == "dask" and find_spec("prefect_dask") is None:
-        raise ConfigError('compute.engine = "dask" needs an extra. Install varhouse[dask], or use "local".')
+        command = install_command("prefect-dask")
+        raise ConfigError(f'compute.engine = "dask" needs Dask. Use "local", or install it: {command}')

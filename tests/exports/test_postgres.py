@@ -158,4 +158,4 @@ def test_a_refused_password_is_not_shown(firm, url, monkeypatch, secret):
 
 def test_a_missing_driver_gets_the_line_to_install(firm, url, monkeypatch):
     monkeypatch.setitem(sys.modules, "adbc_driver_postgresql", None)
-    assert "pip install 'varhouse[postgres]'" in firm.export(url)[1]
+    assert "pip install adbc-driver-postgresql" in firm.export(url)[1]

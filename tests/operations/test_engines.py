@@ -160,5 +160,5 @@ def test_a_dead_scheduler_is_named(slow, monkeypatch):
 def test_a_missing_extra_is_a_config_error(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "prefect_dask", None)
     on_dask(folder)
-    with pytest.raises(ConfigError, match=r"varhouse\[dask\]"):
+    with pytest.raises(ConfigError, match="pip install prefect-dask"):
         folder.nightly()

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from varhouse.errors import ConfigError, VarhouseError
+from varhouse.errors import ConfigError, VarhouseError, install_command
 from warehouse.export import turns
 from warehouse.export.postgres_types import converted
 from warehouse.export.views import Extract, View, Written, quoted
@@ -40,7 +40,8 @@ def write(url: str, latest: Callable[[], Extract]) -> Written:
     try:
         from adbc_driver_postgresql import dbapi
     except ImportError:
-        raise VarhouseError("It needs a driver. Run: pip install 'varhouse[postgres]'") from None
+        command = install_command("adbc-driver-postgresql")
+        raise VarhouseError(f"It needs a driver. Install it: {command}") from None
     try:
         connection = dbapi.connect(_for_libpq(url))
     except dbapi.Error as error:
