@@ -3,7 +3,6 @@
 import datetime as dt
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -17,25 +16,20 @@ from varhouse.config.limits import FORECAST_MEASURES
 from varhouse.config.placed_limits import PlacedLimit, place_limits
 from varhouse.config.root import Config
 from varhouse.staleness import STALE
+from warehouse.limits import with_limit_status
 
 COLUMNS = {
     **dict.fromkeys(["name", "portfolio", "label", "measure"], pl.String),
     **dict.fromkeys(["amount_before", "amount_after", "allowed", "usage_before", "usage_after"], pl.Float64),
     **dict.fromkeys(["status_before", "status_after"], pl.String),
 }
-ROUNDING = 1e-9  # as in sql/views/internal/limit_checks.sql
+_EACH_SIDE = "amount", "usage", "status"  # the columns that are given both before and after
+_TO_JUDGE = {
+    **dict.fromkeys(["name", "label", "measure", "side", "reason"], pl.String),
+    **dict.fromkeys(["max_amount", "max_share", "warn", "amount", "value", "net_assets"], pl.Float64),
+}
 
-Figures = Mapping[tuple[str, float, int], tuple[float, float]]  # VaR and ES, by model, confidence and horizon
-
-
-@dataclass(frozen=True)
-class _Usage:
-    """A row of `limit_usage`, with NaN for NULL."""
-
-    amount: float
-    allowed: float
-    usage: float
-    status: str
+Figures = dict[tuple[str, float, int], tuple[float, float]]  # VaR and ES, by model, confidence and horizon
 
 
 def limit_effects(
@@ -59,15 +53,21 @@ def limit_effects(
         amounts = [
             _amounts(limit, history, day, own, config) for history, own in zip(books, figures, strict=True)
         ]
-        for label in sorted({*amounts[0], *amounts[1]}, key=lambda label: label or ""):
-            before, after = (
-                _usage(limit, by_label.get(label, 0.0), value, stated, is_sound=not doubt)
-                for by_label, value, doubt in zip(amounts, values, doubts, strict=True)
-            )
-            key = limit.entry.name, name, label, limit.entry.measure
-            sizes = before.amount, after.amount, after.allowed, before.usage, after.usage
-            rows.append((*key, *sizes, before.status, after.status))
-    return pl.DataFrame(rows, COLUMNS, orient="row").fill_nan(None)
+        entry = limit.entry
+        rows += [
+            {"name": entry.name, "label": label, "measure": entry.measure, "side": side, "reason": doubt}
+            | {"max_amount": entry.max, "max_share": entry.max_share, "warn": entry.warn}
+            | {"amount": by_label.get(label, 0.0), "value": value, "net_assets": stated}
+            for label in sorted({*amounts[0], *amounts[1]}, key=lambda label: label or "")
+            for side, by_label, value, doubt in zip(("before", "after"), amounts, values, doubts, strict=True)
+        ]
+    judged = with_limit_status(pl.DataFrame(rows, _TO_JUDGE).fill_nan(None))
+    before, after = (
+        judged.filter(side=side).rename({column: f"{column}_{side}" for column in _EACH_SIDE})
+        for side in ("before", "after")
+    )
+    earlier = before.select(f"{column}_before" for column in _EACH_SIDE)
+    return after.hstack(earlier).with_columns(portfolio=pl.lit(name)).select(list(COLUMNS))
 
 
 def doubt_about(history: History, day: dt.date, last_unsound: tuple[dt.date, str] | None) -> str | None:
@@ -108,18 +108,3 @@ def _amounts(
         return {None: -float(result["pnl"][0]) if len(result["pnl"]) else math.nan}
     [block] = exposure_rows(history, days, [entry.tag])
     return dict(zip(block["label"], np.abs(block[entry.measure]).tolist(), strict=True))
-
-
-def _usage(
-    limit: PlacedLimit, amount: float, value: float, net_assets: float | None, is_sound: bool
-) -> _Usage:
-    entry, base = limit.entry, value if net_assets is None else net_assets
-    allowed = entry.max or ((entry.max_share or 0) * base if base > 0 else math.nan)
-    usage = 0.0 if amount == 0 and value == 0 else amount / allowed
-    if usage > 1 + ROUNDING:
-        status = "broken"
-    elif entry.warn and usage >= entry.warn - ROUNDING:
-        status = "warning"
-    else:
-        status = "within" if is_sound and not math.isnan(usage) else "unchecked"
-    return _Usage(amount, allowed, usage, status)

@@ -11,7 +11,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from tasks.limit_effects import COLUMNS as LIMIT_COLUMNS
-from tasks.limit_effects import doubt_about, limit_effects
+from tasks.limit_effects import Figures, doubt_about, limit_effects
 from tasks.traded_books import check_name, traded_books
 from tasks.value_portfolios import check_model
 from varhouse.books.stress import Stress
@@ -38,7 +38,6 @@ STRESS_COLUMNS = {
 }
 
 StressRow = tuple[str, float | None, float | None]
-Figures = dict[tuple[str, float, int], tuple[float, float]]  # VaR and ES, by model, confidence and horizon
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,17 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import duckdb
 
 from varhouse.config.placed_limits import PlacedLimit
+from warehouse.schema import definition_of
 from warehouse.status import Rows
-from warehouse.store import Store, among, literal
+from warehouse.store import OFFLINE, Store, among, literal
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # Of several rows, the one that most needs attention comes first.
 GRAVEST_FIRST = "list_position(['broken', 'unchecked', 'warning', 'within'], status), usage DESC, name, label"
@@ -36,6 +42,16 @@ def define_limits(store: Store, limits: Sequence[PlacedLimit]) -> None:
         for limit in limits
     ]
     store.insert("limits", pl.DataFrame(rows, infer_schema_length=None))
+
+
+def with_limit_status(amounts: "pl.DataFrame") -> "pl.DataFrame":
+    """Judge amounts that are not stored, as `limit_usage` would. It needs no warehouse.
+
+    `sql/macros/with_limit_status.sql` says which columns it needs, and which it adds.
+    """
+    with duckdb.connect(config=OFFLINE) as connection:
+        connection.execute(f"CREATE SCHEMA _store; {definition_of('_store.with_limit_status')}")
+        return Store(connection).frame("FROM _store.with_limit_status('amounts')", amounts=amounts)
 
 
 def replace_unsound_days(store: Store, days: Mapping[tuple[str, dt.date], str]) -> dt.date:

@@ -148,6 +148,11 @@ def upgrade(connection: DuckDBPyConnection) -> bool:
     return version < FORMAT_VERSION
 
 
+def definition_of(name: str) -> str:
+    """Give the SQL that creates one of our macros or views."""
+    return _definitions()[name]
+
+
 def _catalog(connection: DuckDBPyConnection) -> list[_Entry]:
     return [_Entry(*row) for row in connection.execute(_CATALOG).fetchall()]
 

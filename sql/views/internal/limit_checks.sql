@@ -13,17 +13,14 @@ all_days AS (
     FULL JOIN _store.unsound_days AS u USING (portfolio, as_of)
 ),
 
--- As in fund_limits, the portfolio's value stands for net assets that are not given.
 days AS (
-    SELECT d.*, coalesce(n.net_assets, d.value) AS net_assets
+    SELECT d.*, n.net_assets
     FROM all_days AS d
     ASOF LEFT JOIN _store.net_assets AS n ON d.portfolio = n.portfolio AND d.as_of >= n.date
 ),
 
 due AS (
-    SELECT
-        l.*, d.as_of, d.value, d.reason, d.may_lack_var,
-        coalesce(l.max_amount, CASE WHEN d.net_assets > 0 THEN l.max_share * d.net_assets END) AS allowed
+    SELECT l.*, d.as_of, d.value, d.net_assets, d.reason, d.may_lack_var
     FROM _store.limits AS l
     INNER JOIN days AS d ON l.portfolio = d.portfolio AND d.as_of BETWEEN l.first_date AND l.last_date
 ),
@@ -58,23 +55,10 @@ measured AS (
     LEFT JOIN _store.exposures AS e
         ON d.portfolio = e.portfolio AND d.as_of = e.as_of AND d.tag IS NOT DISTINCT FROM e.tag
     WHERE d.measure IN ('net_exposure', 'gross_exposure', 'dv01')
-),
-
-used AS (
-    SELECT *, CASE WHEN amount = 0 AND value = 0 THEN 0 ELSE amount / allowed END AS usage
-    FROM measured
 )
 
 SELECT
-    name, portfolio, label, as_of, measure, amount, allowed, usage,
-    -- A book that is exactly at its limit must not break it by a rounding error.
-    -- A figure from a stale price can break a limit, but cannot show that it is kept.
-    CASE
-        WHEN usage > 1 + 1e-9 THEN 'broken'
-        WHEN usage >= warn - 1e-9 THEN 'warning'
-        WHEN usage IS NULL OR reason IS NOT NULL THEN 'unchecked'
-        ELSE 'within'
-    END AS status,
+    name, portfolio, label, as_of, measure, amount, allowed, usage, status,
     model, confidence, horizon, scenario, tag, value,
     CASE
         WHEN reason IS NOT NULL THEN reason
@@ -85,4 +69,4 @@ SELECT
         WHEN measure = 'dv01' THEN 'it holds a price of interest rates, which has no DV01'
         ELSE 'it has no exposures'
     END AS reason
-FROM used;
+FROM _store.with_limit_status('measured');
