@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from tasks.traded_books import check_name, stored_book
+from tasks.traded_books import check_name, no_prices_of, stored_book
 from varhouse.books.gaps import stale_series
 from varhouse.books.history import History
 from varhouse.books.inventory import labels_of, tag_called
@@ -19,7 +19,7 @@ from varhouse.books.stress_details import position_pnl
 from varhouse.config.loading import Project
 from varhouse.config.market import Scenario
 from varhouse.config.source import RISK_CLASSES
-from varhouse.errors import ConfigError, VarhouseError, did_you_mean
+from varhouse.errors import ConfigError, VarhouseError
 from varhouse.factors.drivers import drivers_by_name
 from varhouse.market.market import Market
 from warehouse.parts import with_stored_parts
@@ -107,10 +107,7 @@ def _latest(project: Project, name: str, shocked: Collection[str]) -> tuple[Proj
         check_name(config, name)
         known = {*symbols(store)["symbol"], *config.fx, *config.curves, *RISK_CLASSES}
         if unknown := [symbol for symbol in shocked if symbol not in known]:
-            raise ConfigError(
-                f"The warehouse has no prices of '{unknown[0]}'. {did_you_mean(unknown[0], known)} "
-                "If the symbol is right, add it to a source and run `varhouse nightly`."
-            )
+            raise no_prices_of(unknown[0], known)
         project = replace(project, config=config)
         return project, stored_book(store, project, name, shocked)
 

@@ -23,6 +23,7 @@ from varhouse.books.gaps import last_prices
 from varhouse.config.placed_limits import Placement, place_limits
 from varhouse.staleness import STALE, overdue
 from warehouse import limits, status
+from warehouse.figures import some_of
 from warehouse.incidents import record_incidents
 from warehouse.prices import last_close
 from warehouse.status import Rows
@@ -83,7 +84,7 @@ def _unchecked_notes(usage: Rows) -> list[str]:
         if row["status"] == "unchecked":
             portfolios[row["name"], row["reason"]].append(row["portfolio"])
     return [
-        f"portfolios.{status.some_of(own)}: the limit '{name}' is unchecked, since {reason}."
+        f"portfolios.{some_of(own)}: the limit '{name}' is unchecked, since {reason}."
         for (name, reason), own in portfolios.items()
     ]
 

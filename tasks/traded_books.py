@@ -1,9 +1,9 @@
 """The stored books, before and after some trades, for `what-if` and `stress`. It is no step of a run."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 from varhouse.books.history import History, history_of
@@ -11,7 +11,7 @@ from varhouse.books.holdings.listed import holdings_of
 from varhouse.books.holdings.snapshots import ResolvedHoldings
 from varhouse.books.holdings.split import Split
 from varhouse.books.sums import summed_history
-from varhouse.books.trades import booked, dealt_out
+from varhouse.books.trades import Booked, DealtTrade, booked, dealt_out
 from varhouse.config.loading import Project
 from varhouse.config.placed_limits import place_limits
 from varhouse.config.root import Config
@@ -22,16 +22,19 @@ from varhouse.staleness import STALE
 from warehouse.actions import listings_with_actions
 from warehouse.data_issues import findings
 from warehouse.deliveries import Archive
+from warehouse.figures import some_of
 from warehouse.parts import forgotten_parts
 from warehouse.store import Store, among
 
 
 @dataclass(frozen=True)
 class TradedBooks:
-    """The histories, before and after some trades, of a portfolio and then of each level above it."""
+    """The histories, before and after some trades, of the portfolios on which they bear."""
 
-    levels: dict[str, tuple[History, History]]
     notes: list[str]  # on the trades, and on any level that cannot be valued
+    levels: dict[str, tuple[History, History]] = field(default_factory=dict)  # a portfolio, then those above
+    # Its parts that have limits, each with only the trades that clearly belong to it.
+    parts: dict[str, tuple[History, History]] = field(default_factory=dict)
 
 
 def traded_books(store: Store, project: Project, name: str, trades: Sequence[Line]) -> TradedBooks:
@@ -40,42 +43,56 @@ def traded_books(store: Store, project: Project, name: str, trades: Sequence[Lin
     It first tries the latest snapshots and the symbols that it expects to need, and then everything.
     """
     config = project.config
-    levels = _levels(config, name)
-    market = _market(store, config, _expected_symbols(store, config, config.with_sources(levels), trades))
-    counts_days = any(model.refit_every > 1 for level in levels for model in config.models_of(level).values())
+    fund = _holder(config, name)
+    levels = list(dict.fromkeys([name, *config.above(name), *_limited(config, [fund, *config.above(fund)])]))
+    parts = _limited(config, config.below(fund))
+    names = levels + parts
+
+    def traded_on(market: Market, since: dt.date, is_last_try: bool) -> TradedBooks:
+        """Book the trades. On the last try, a fault in another portfolio than `name` is only a note."""
+        books = _Books(store, project, names, market, since)
+        traded = TradedBooks([*books.trade(fund, trades), *books.notes_on_unclear_trades(parts)])
+        for level in names:
+            try:
+                if level in levels:
+                    traded.levels[level] = books.before_and_after(level, range(len(trades)))
+                elif own := books.trades_of(level):
+                    traded.parts[level] = books.before_and_after(level, own)
+            except VarhouseError as error:
+                if level == name or not is_last_try:
+                    raise
+                traded.notes.append(f"the effect on portfolios.{level} and its limits is unknown: {error}")
+        return traded
+
+    market = _market(store, config, _expected_symbols(store, config, config.with_sources(names), trades))
+    counts_days = any(model.refit_every > 1 for level in names for model in config.models_of(level).values())
     with suppress(VarhouseError):
-        since = dt.date.min if counts_days else _recent_day(store, config, levels, market)
-        books = _Books(store, project, levels, market, since)
-        notes = books.trade(name, trades)
-        return TradedBooks({level: books.before_and_after(level) for level in levels}, notes)
+        since = dt.date.min if counts_days else _recent_day(store, config, names, market)
+        return traded_on(market, since, is_last_try=False)
     market = _market(store, config, None)
     try:
-        books = _Books(store, project, levels, market, dt.date.min)
-        notes = books.trade(name, trades)
-        traded = TradedBooks({name: books.before_and_after(name)}, notes)
+        return traded_on(market, dt.date.min, is_last_try=True)
     except UnknownSymbol as error:
-        raise ConfigError(
-            f"The warehouse has no prices of '{error.symbol}'. {did_you_mean(error.symbol, market.listings)} "
-            "If the symbol is right, add it to a source and run `varhouse nightly`."
-        ) from None
-    for level in levels[1:]:
-        try:
-            traded.levels[level] = books.before_and_after(level)
-        except VarhouseError as error:
-            traded.notes.append(f"the effect on portfolios.{level} and its limits is unknown: {error}")
-    return traded
+        raise no_prices_of(error.symbol, market.listings) from None
 
 
-def _levels(config: Config, name: str) -> list[str]:
-    """List a portfolio, those above it, and any other whose limits bear on its trades.
+def no_prices_of(symbol: str, known: Collection[str]) -> ConfigError:
+    """Give the error for a symbol that the warehouse lacks."""
+    return ConfigError(
+        f"The warehouse has no prices of '{symbol}'. {did_you_mean(symbol, known)} "
+        "If the symbol is right, add it to a source and run `varhouse nightly`."
+    )
 
-    Those others are the active books of all these; and for an active book, its fund and the levels above.
-    """
-    fund = name if name in config.nodes else config.sums[name].summands[0].portfolio
-    holders = [fund, *config.above(fund)]
+
+def _holder(config: Config, name: str) -> str:
+    """Name the node of the tree that makes a portfolio's trades: itself, or for NAME/active, its fund."""
+    return name if name in config.nodes else _holder(config, config.sums[name].summands[0].portfolio)
+
+
+def _limited(config: Config, nodes: Sequence[str]) -> list[str]:
+    """List those of some nodes, and of their active books, that have a limit."""
     limited = {limit.portfolio for limit in place_limits(config).limits}
-    others = [other for other in (*holders, *(f"{node}/active" for node in holders)) if other in limited]
-    return list(dict.fromkeys([name, *config.above(name), *others]))
+    return [name for name in (*nodes, *(f"{node}/active" for node in nodes)) if name in limited]
 
 
 def stored_book(store: Store, project: Project, name: str, symbols: Collection[str]) -> History:
@@ -133,7 +150,7 @@ def _expected_symbols(
 
 
 class _Books:
-    """Lays out some `levels` and their parts on demand, each once. They are right from the day `since` on."""
+    """Builds the histories of some `levels` and their parts on demand. They are valid from `since` on."""
 
     def __init__(
         self, store: Store, project: Project, levels: list[str], market: Market, since: dt.date
@@ -149,28 +166,41 @@ class _Books:
         # A part that has failed from its first day is not among the stored ones, and must not be left out.
         found = [part for split in self._splits.values() for part in split.parts]
         self._config = config.with_parts([*config.nodes, *found])
-        self._traded: dict[str, History] = {}
-        self._holdings = cache(self._resolve)
+        self._trades: list[DealtTrade] = []
+        self._holdings, self._booked = cache(self._resolve), cache(self._book)
         self._before, self._after = cache(self._as_stored), cache(self._with_trades)
 
     def trade(self, name: str, trades: Sequence[Line]) -> list[str]:
-        """Book trades, and give the notes on them. An active book's are its fund's, a parent's its parts'."""
-        config, notes = self._config, []
-        while name not in config.nodes:
-            name = config.sums[name].summands[0].portfolio
-        whole, by_book = self.as_it_stands(name), {name: list(trades)}
+        """Book trades into a node of the tree, and give the notes on them. A parent's go to its parts."""
+        config, whole = self._config, self.as_it_stands(name)
+        self._trades = [DealtTrade(line, name, frozenset([name])) for line in trades]
         if books := [part for part in config.below(name) if part in config.books]:
-            parts = {part: self._before(part) for part in books}
-            by_book = dealt_out(trades, whole, {part: book for part, book in parts.items() if book.periods})
-        for part, lines in by_book.items():
-            keys, before = config.books[part], self.as_it_stands(part)
-            after = booked(lines, keys, self._holdings(part).snapshots, before, self._market)
-            self._traded[part] = after.history
-            notes += after.notes
-        return notes
+            parts = {part: history for part in books if (history := self._before(part)).periods}
+            self._trades = dealt_out(trades, whole, parts)
+        return [
+            note
+            for book in dict.fromkeys(trade.book for trade in self._trades)
+            for note in self._booked(book, self._booked_in(book, range(len(trades)))).notes
+        ]
 
-    def before_and_after(self, name: str) -> tuple[History, History]:
-        return self.as_it_stands(name), self._after(name)
+    def trades_of(self, part: str) -> list[int]:
+        """Give the numbers, from 0, of the trades that clearly belong to a part, or to an active book's fund."""
+        books = self._books_of(part)
+        return [number for number, trade in enumerate(self._trades) if trade.candidates <= books]
+
+    def notes_on_unclear_trades(self, parts: Sequence[str]) -> Iterator[str]:
+        """Give a note for each trade that may or may not be meant for some of the `parts`."""
+        books = {part: self._books_of(part) for part in parts}
+        for line, _, candidates in self._trades:
+            if unsure := [part for part in parts if candidates & books[part] and candidates - books[part]]:
+                yield (
+                    f"{line.place}: more than one part could hold it, so it is left out of the limits of "
+                    f"{some_of(unsure)}. To try it in one part, give that part as the portfolio."
+                )
+
+    def before_and_after(self, name: str, numbers: Iterable[int]) -> tuple[History, History]:
+        """Give a portfolio's history without any trade, and with those that have these numbers."""
+        return self.as_it_stands(name), self._after(name, self._booked_in(name, numbers))
 
     def as_it_stands(self, name: str) -> History:
         """Give a portfolio's history without the trades. It must have a day."""
@@ -190,11 +220,26 @@ class _Books:
             keys, {source: history_of_source(source) for source in keys.sources}, self._market
         )
 
-    def _with_trades(self, name: str) -> History:
-        keys = self._config.sums.get(name)
-        if keys is None or self._traded.keys().isdisjoint(self._config.with_sources([name])):
-            return self._traded.get(name) or self._before(name)
-        return summed_history(keys, {source: self._after(source) for source in keys.sources}, self._market)
+    def _with_trades(self, name: str, numbers: tuple[int, ...]) -> History:
+        if not numbers:
+            return self._before(name)
+        if (keys := self._config.sums.get(name)) is None:
+            return self._booked(name, numbers).history
+        sources = {source: self._after(source, self._booked_in(source, numbers)) for source in keys.sources}
+        return summed_history(keys, sources, self._market)
+
+    def _book(self, name: str, numbers: tuple[int, ...]) -> Booked:
+        lines, before = [self._trades[number].line for number in numbers], self.as_it_stands(name)
+        return booked(lines, self._config.books[name], self._holdings(name).snapshots, before, self._market)
+
+    def _booked_in(self, name: str, numbers: Iterable[int]) -> tuple[int, ...]:
+        """Keep the numbers of the trades that are booked in a portfolio, or in any that it is a sum of."""
+        sources = self._config.with_sources([name])
+        return tuple(number for number in numbers if self._trades[number].book in sources)
+
+    def _books_of(self, part: str) -> set[str]:
+        holder = _holder(self._config, part)
+        return {holder, *self._config.below(holder)}
 
     def _resolve(self, name: str) -> ResolvedHoldings:
         split = self._config.split_of(name)

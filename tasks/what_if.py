@@ -44,8 +44,8 @@ StressRow = tuple[str, float | None, float | None]
 class Answer:
     portfolio: str
     levels: pl.DataFrame  # of COLUMNS: the portfolio, then those above. A figure is null where a run has none
-    limits: pl.DataFrame  # of all those levels, as `limit_effects` gives them
-    stress: pl.DataFrame  # of STRESS_COLUMNS, for the same levels
+    limits: pl.DataFrame  # as `limit_effects` gives them, of those levels and of the parts that trade
+    stress: pl.DataFrame  # of STRESS_COLUMNS, for the portfolio and those above
     as_of: dt.date
     notes: list[str]
 
@@ -58,7 +58,8 @@ class Answer:
 def what_if(project: Project, name: str, trades: Path) -> Answer:
     """Give the effect of a file of trades on the risk, scenarios and limits of a portfolio and those above.
 
-    The trades of NAME/active are its fund's. Each level is valued on its own last day.
+    The trades of NAME/active are its fund's. A parent's also count against the limits of the parts that they
+    clearly belong to. Each portfolio is valued on its own last day.
     """
     config = project.config
     owner = config.split_of(name) or name
@@ -75,7 +76,7 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
     notes = traded.notes + on_reading
     rows, limits = [], [pl.DataFrame(schema=LIMIT_COLUMNS)]
     scenarios: list[tuple[object, ...]] = []
-    for level, books in traded.levels.items():
+    for level, books in (traded.levels | traded.parts).items():
         day, remarks = books[0].periods[-1].dates[-1], list[str]()
         before, after = (doubt_about(history, day.item(), unsound.get(level)) for history in books)
         closes = [LatestClose(history, day, f"portfolios.{level}") for history in books]
@@ -85,19 +86,25 @@ def what_if(project: Project, name: str, trades: Path) -> Answer:
             limits.append(
                 limit_effects(config, level, day.item(), books, (old, new), stated, (before, after))
             )
-            scenarios += [(level, *row) for row in _stress_rows(closes, config, remarks)]
+            if level in traded.levels:
+                scenarios += [(level, *row) for row in _stress_rows(closes, config, remarks)]
+                rows += [(level, day.item(), *row) for row in _risk_rows(old, new, config, level)]
         if after and len(limits[-1]):
             remarks.append(f"no limit can be shown to be kept, since {after}.")
-        for key in product(sorted(config.models_of(level)), config.confidence, config.horizons):
-            (var_before, es_before), (var_after, es_after) = (
-                side.get(key, (None, None)) for side in (old, new)
-            )
-            rows.append((level, day.item(), *key, var_before, var_after, es_before, es_after))
         notes += remarks if level == name else [f"portfolios.{level}, {remark}" for remark in remarks]
     as_of = traded.levels[name][0].periods[-1].dates[-1].item()
     levels = pl.DataFrame(rows, COLUMNS, orient="row")
     stress = pl.DataFrame(scenarios, STRESS_COLUMNS, orient="row")
     return Answer(name, levels, pl.concat(limits), stress, as_of, list(dict.fromkeys(notes)))
+
+
+def _risk_rows(before: Figures, after: Figures, config: Config, name: str) -> Iterator[tuple[object, ...]]:
+    """Give each model, confidence and horizon, with its VaR before and after and then its ES."""
+    for key in product(sorted(config.models_of(name)), config.confidence, config.horizons):
+        (var_before, es_before), (var_after, es_after) = (
+            side.get(key, (None, None)) for side in (before, after)
+        )
+        yield *key, var_before, var_after, es_before, es_after
 
 
 def _stress_rows(closes: list[LatestClose], config: Config, notes: list[str]) -> Iterator[StressRow]:

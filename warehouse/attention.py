@@ -12,7 +12,7 @@ from enum import Enum
 from varhouse.findings import RULES, SERIOUS
 from varhouse.staleness import STALE_RULE
 from warehouse import limits, status
-from warehouse.figures import counted, level, usage
+from warehouse.figures import counted, level, some_of, usage
 from warehouse.journal import SIGN_OFF
 from warehouse.standing import DESK_EXCEPTIONS, Standing, grouped
 from warehouse.status import Row, Rows
@@ -197,7 +197,7 @@ def _of_carried_prices(store: Store, standings: Sequence[Standing]) -> Iterator[
     carried = grouped(rows, "portfolio", "date")
     for standing in standings:
         if symbols := [row["symbol"] for row in carried[standing.name, standing.last_day]]:
-            text = f"no price on {standing.last_day} for {status.some_of(symbols)}, so an earlier one is used"
+            text = f"no price on {standing.last_day} for {some_of(symbols)}, so an earlier one is used"
             yield Concern(Kind.BEHIND, (standing.name,), text, len(symbols))
 
 
@@ -293,7 +293,7 @@ def _of_fund_limits(standing: Standing) -> Iterator[Concern]:
     names, row = (standing.name,), standing.fund_limits[0]
     used, text = fund_usage(row), f"the {status.fund_limit_in_words(row)}"
     if others := [other["model"] for other in standing.fund_limits[1:] if other["within"] is False]:
-        text += f"; it is broken under {status.some_of(others)} too"
+        text += f"; it is broken under {some_of(others)} too"
     kinds = {"broken": Kind.BROKEN, "unchecked": Kind.UNCHECKED, "warning": Kind.NEAR}
     if kind := kinds.get(limit_state(used)):
         yield Concern(kind, names, text, used["usage"] or 0)

@@ -1,6 +1,7 @@
 """Writes numbers for a reader: with their unit, and with no more digits than mean something."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 MISSING = "–"
@@ -78,6 +79,14 @@ def day(date: dt.date | None) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def some_of(names: Iterable[str], most: int = 3) -> str:
+    """List the first few of some names, each once: "a, b, c and 2 more"."""
+    distinct = list(dict.fromkeys(names))
+    return ", ".join(distinct[:most]) + (
+        f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    )
 
 
 def _formatted(value: float | None, spec: str) -> str:

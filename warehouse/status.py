@@ -213,12 +213,6 @@ def findings_of(store: Store, rules: Sequence[str]) -> Rows:
     """)
 
 
-def some_of(portfolios: Sequence[str], most: int = 3) -> str:
-    """Name the first few of some portfolios, each once: "a, b, c and 2 more"."""
-    names = list(dict.fromkeys(portfolios))
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
 def stale_prices(store: Store) -> Rows:
     """Give each portfolio and symbol that it holds at a stale price, with the `date` of that price."""
     return store.rows(

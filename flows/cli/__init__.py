@@ -137,7 +137,7 @@ def parser() -> argparse.ArgumentParser:
     what_if.add_argument(
         "--show",
         choices=["levels", "stress", "limits"],
-        help="show only that table, for the portfolio and those above it",
+        help="show only that table, for the portfolio and the others that it affects",
     )
     stress = command("stress", "shock the latest book, or find the move that loses so much; changes nothing")
     stress.add_argument("portfolio", metavar="PORTFOLIO", help="any portfolio, part or active book")

@@ -140,7 +140,7 @@ def _print_concerns(found: Sequence[Concern]) -> None:
 
 
 def _concern_in_words(concern: Concern) -> str:
-    text = ", ".join(filter(None, [status.some_of(concern.portfolios), concern.text]))
+    text = ", ".join(filter(None, [figures.some_of(concern.portfolios), concern.text]))
     text += f". {concern.remedy}." if concern.remedy else "."
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")  # for any console
 

@@ -1,7 +1,7 @@
 """Self-contained work: a job holds all its prices, so a worker needs neither the warehouse nor any file."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from varhouse.models.changes import without_trades
 from varhouse.models.forecasting import forecasts
 from varhouse.models.risk import Request
 from varhouse.models.slices import attribution_tables
+from warehouse.figures import some_of
 
 # What Prefect shows for each product.
 LABELS = {"position": "returns", "forecast": "forecasts", "contribution": "contributions"}
@@ -58,17 +59,12 @@ class Job:
     @property
     def name(self) -> str:
         """The task's name in Prefect, such as "forecasts of desk: ewma, 2024-01-02 to 2024-06-28"."""
-        products = _listed(LABELS[piece.product] for piece in self.pieces)
-        portfolios = _listed(piece.portfolio for piece in self.pieces)
-        models = _listed(model for piece in self.pieces for model in piece.models)
+        products = some_of(LABELS[piece.product] for piece in self.pieces)
+        portfolios = some_of(piece.portfolio for piece in self.pieces)
+        models = some_of(model for piece in self.pieces for model in piece.models)
         days = [day for piece in self.pieces for day in piece.history.dates[piece.days[[0, -1]]]]
         span = " to ".join(map(str, sorted({min(days), max(days)})))
         return f"{products} of {portfolios}: {models}{', ' * bool(models)}{span}"
-
-
-def _listed(repeated: Iterable[str]) -> str:
-    names = list(dict.fromkeys(repeated))
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 @dataclass

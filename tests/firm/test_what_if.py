@@ -6,7 +6,7 @@ import pytest
 
 from flows.cli.what_if import run
 from tasks.what_if import what_if
-from tests.firm.custody import BOOK, DAYS, FUNDS, Firm
+from tests.firm.custody import BOOK, DAYS, FUNDS, US, Firm
 from varhouse.config.loading import load
 
 LEVELS = ["funds/EQ/Growth", "funds/EQ", "funds", "firm"]
@@ -21,6 +21,13 @@ name = "gross"
 portfolio = "funds/*"
 measure = "gross_exposure"
 max = 60000
+"""
+DESK_LIMIT = """
+[[limits]]
+name = "gross"
+portfolio = "funds/*/*"
+measure = "gross_exposure"
+max = 40000
 """
 
 
@@ -75,3 +82,24 @@ def test_each_level_above_a_desk_has_the_figures_of_a_run_with_the_trade(firm):
         "broken",
     )
     assert limit["usage_after"] == pytest.approx(usage)
+
+
+def test_a_parents_trade_counts_against_the_limits_of_the_parts_that_it_clearly_belongs_to(tmp_path):
+    firm = Firm(tmp_path, CONFIG + DESK_LIMIT)
+    firm.deliver(DAYS[-5])
+    firm.backfill()
+    # Only Growth holds B. Both desks of EQ hold A, and the last line names one of them.
+    firm.put("trades.csv", "symbol,quantity,Desk\nB,900,\nA,7,\nA,-20,Value\n")
+    found = answer(firm, "firm")
+    a, b, c = (US.filter(symbol=symbol)["close"][-1] for symbol in "ABC")
+    assert dict(found.limits.select("portfolio", "amount_after").rows()) == pytest.approx(
+        {
+            "funds/EQ/Growth": 100 * a + 950 * b,
+            "funds/EQ/Value": 50 * a + 80 * c,
+            "funds/EQ": 157 * a + 950 * b + 80 * c,
+        }
+    )
+    assert found.limits.filter(portfolio="funds/EQ/Growth")["status_after"].item() == "broken"
+    assert found.levels["portfolio"].to_list() == ["firm"]
+    [note] = found.notes
+    assert "line 3" in note and "funds/EQ/Growth, funds/EQ/Value." in note

@@ -1,7 +1,6 @@
 """Books what-if's trades into a portfolio at its latest close, as a blotter of that day would."""
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -29,6 +28,14 @@ class Booked(NamedTuple):
     snapshots: list[Snapshot]
     history: History
     notes: list[str]  # of what had to be assumed about the trades
+
+
+class DealtTrade(NamedTuple):
+    """A trade, and the portfolio with lines of its own into which it is booked."""
+
+    line: Line
+    book: str
+    candidates: frozenset[str]  # the books that it might be meant for; just that one, if it is clear
 
 
 def booked(
@@ -61,7 +68,7 @@ def reading_notes(file: HoldingsFile) -> list[str]:
     return notes + [f"{file.name}, line {row.line} is passed over: {row.reason}." for row in file.passed_over]
 
 
-def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, History]) -> dict[str, list[Line]]:
+def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, History]) -> list[DealtTrade]:
     """Give each of a parent's trades to one of the `parts` below it that have lines of their own.
 
     It goes to the part that holds the security, so that it can take that holding's terms, and among those to
@@ -76,7 +83,7 @@ def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, Histor
         }
         for name, book in books.items()
     }
-    value, dealt = parent.book(parent.periods[-1], parent.periods[-1].rows[-1]).value, defaultdict(list)
+    value, dealt = parent.book(parent.periods[-1], parent.periods[-1].rows[-1]).value, []
     for line in lines:
         security = line.security
         names = set(filter(None, (security.id, security.label, security.symbol, *security.aliases)))
@@ -91,13 +98,19 @@ def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, Histor
             for name, book in books.items()
         }
         name = max(merits, key=merits.__getitem__)
+        candidates = frozenset(
+            other
+            for other, merit in merits.items()
+            if merit[:2] == merits[name][:2] or merit[1] > merits[name][1]
+        )
         if _is_weight(line):
             amount = _amount_of(line, value)
             if books[name].holdings.constant and parts[name].currency == parent.currency:
                 line = replace(line, weight=amount / books[name].value)
             else:
                 line = replace(line, weight=None, market_value=amount)
-        dealt[name].append(replace(line, value_currency=line.value_currency or parent.currency))
+        line = replace(line, value_currency=line.value_currency or parent.currency)
+        dealt.append(DealtTrade(line, name, candidates))
     return dealt
 
 
