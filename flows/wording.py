@@ -2,22 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
+from warehouse.figures import counted, level
 from warehouse.status import restatement_in_words
 
 if TYPE_CHECKING:
     from tasks.publish import Summary
 
 
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:g}%"
-
-
 def measure(forecast: dict[str, Any]) -> str:
-    return f"{forecast['horizon']}-day {percent(forecast['confidence'])} VaR"
+    return f"{forecast['horizon']}-day {level(forecast['confidence'])} VaR"
 
 
 def amount(value: float) -> str:
@@ -27,15 +20,15 @@ def amount(value: float) -> str:
 
 def cell(value: object, column: str) -> str:
     if isinstance(value, float):
-        return percent(value) if column == "confidence" else amount(value)
+        return level(value) if column == "confidence" else amount(value)
     return "" if value is None else str(value)
 
 
 def headline(summary: "Summary") -> str:
     revised = f" ({summary.prices_revised:,} revised)" if summary.prices_revised else ""
     work = (
-        f"Loaded {count(summary.prices_loaded, 'price')}{revised} and computed "
-        f"{count(summary.forecasts_computed, 'forecast')}."
+        f"Loaded {counted(summary.prices_loaded, 'price')}{revised} and computed "
+        f"{counted(summary.forecasts_computed, 'forecast')}."
     )
     if not summary.days_restated and not summary.days_withdrawn:
         return work

@@ -95,7 +95,7 @@ def _value(history: History, day: dt.date) -> float:
 def _amounts(
     limit: PlacedLimit, history: History, day: dt.date, figures: Figures, config: Config
 ) -> dict[str | None, float]:
-    """Give the limit's measure by label; NaN where it is unknown."""
+    """Give what a limit measures at a close, by label, or under None for a whole book. NaN is unknown."""
     entry, days = limit.entry, _day_numbers(history, day)
     if entry.measure in FORECAST_MEASURES:
         var_and_es = figures.get((limit.model or "", entry.confidence, entry.horizon), (math.nan, math.nan))

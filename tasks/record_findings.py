@@ -23,7 +23,6 @@ from warehouse.publications import Restatement, restatements
 from warehouse.schema import ASIDE, names_taken
 from warehouse.status import restatement_in_words
 from warehouse.store import Store
-from warehouse.stresses import stress_findings
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def record_findings(issues: Issues, loaded: Loaded, valued: Valued, run: Run, dr
     restated = restatements(draft)
     for restatement in restated:
         own.find([_restated(restatement, run)], portfolio=restatement.portfolio)
-    for name, finding in stress_findings(draft):
+    for name, finding in stored.stress_findings(draft):
         if name in valued.histories:
             own.find([finding], portfolio=name)
     for name, history in valued.histories.items():

@@ -184,7 +184,7 @@ class _Books:
         ]
 
     def trades_of(self, part: str) -> list[int]:
-        """Give the numbers, from 0, of the trades that clearly belong to a part, or to an active book's fund."""
+        """Give the numbers, from 0, of the trades that clearly belong to a part or to its active book."""
         books = self._books_of(part)
         return [number for number, trade in enumerate(self._trades) if trade.candidates <= books]
 

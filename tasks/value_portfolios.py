@@ -1,8 +1,8 @@
 """Lays each portfolio over the market: its days, its books, and the models that can run on it."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from tasks.checkpoints.checkpoint import Checkpoint
 from tasks.checkpoints.findings import check_rules, joined
 from tasks.checkpoints.inputs import Input
 from tasks.checkpoints.resuming import Checkpoints, Resumption
+from tasks.faults import Faults
 from tasks.histories import FreshValuation, LaidOut, Remarks, SnapshotDates, value_book, value_sum
 from tasks.issues import Issues
 from tasks.receive_holdings import Received
@@ -33,7 +34,7 @@ from varhouse.config.model import Model
 from varhouse.config.portfolio import Portfolio
 from varhouse.errors import ConfigError, VarhouseError, did_you_mean
 from varhouse.findings import Finding
-from varhouse.market.market import Market, UnknownSymbol
+from varhouse.market.market import Market
 from varhouse.models.caveats import model_findings
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import Lookback, check_applies, too_short
@@ -80,7 +81,7 @@ def value_portfolios(
 
     A history may be short only because its prices lie beyond the run's end, which is no fault.
     """
-    config, market, faults = run.config, adjusted.market, _Faults(run, loaded)
+    config, market, faults = run.config, adjusted.market, Faults(run, loaded)
     received.archive.note_last_close(last_close(draft))
     valued = Valued({}, {}, {}, faults.issues)
     lacking = _check_drivers(run, market, faults.issues)
@@ -123,7 +124,7 @@ class _Valuer:
     """Lays out the books that have lines of their own, and then each sum from the histories of its parts."""
 
     def __init__(
-        self, received: Received, market: Market, checkpoints: Checkpoints, valued: Valued, faults: "_Faults"
+        self, received: Received, market: Market, checkpoints: Checkpoints, valued: Valued, faults: Faults
     ) -> None:
         self._received, self._market, self._valued, self._faults = received, market, valued, faults
         self._run, self._config, self._checkpoints = received.run, received.run.config, checkpoints
@@ -299,7 +300,7 @@ class _Resumed(NamedTuple):
     remarks: Remarks  # with the findings of its models
 
 
-def _admit(name: str, history: History, run: Run, valued: Valued, faults: "_Faults") -> bool:
+def _admit(name: str, history: History, run: Run, valued: Valued, faults: Faults) -> bool:
     """Adds a history to `valued`, with the models that can run on it, unless it has no day yet."""
     if not history.periods and faults.later:
         faults.issues.skip(f"portfolios.{name}: it cannot be valued up to {run.scope.end}.", name)
@@ -335,41 +336,7 @@ def check_model(model: Model, portfolio: Portfolio, history: History) -> None:
         check_sees_options(model)
 
 
-class _Faults:
-    """A fault stops the run while its config is new to the warehouse. Later, the rest must still publish."""
-
-    def __init__(self, run: Run, loaded: Loaded) -> None:
-        self._run, self.later, self.issues = run, loaded.later, Issues()
-        self.failed: set[str | None] = set()  # the portfolios that cannot be valued
-        self.fatal = run.config_is_new and not loaded.issues.failures
-
-    @contextmanager
-    def caught(self, rule: str, key: str, portfolio: str | None = None) -> Iterator[None]:
-        try:
-            yield
-        except _Fatal:
-            raise
-        except VarhouseError as error:
-            if isinstance(error, UnknownSymbol) and error.symbol in self.later:
-                self.issues.skip(
-                    f"{key}: '{error.symbol}' has no price up to {self._run.scope.end}.", portfolio
-                )
-            elif self.fatal:
-                raise _Fatal(str(self._run.project.error(f"{key}: {error}"))) from None
-            else:
-                self.issues.fail(rule, f"{key}: {error}", portfolio=portfolio)
-                self.failed |= {portfolio} if rule == "portfolio_failed" else set()
-
-    def of(self, portfolio: str) -> AbstractContextManager[None]:
-        """Catches a fault that leaves a portfolio with no figures."""
-        return self.caught("portfolio_failed", f"portfolios.{portfolio}", portfolio)
-
-
-class _Fatal(ConfigError):
-    """Already says where it arose."""
-
-
-def _check_currencies(valued: Valued, faults: _Faults) -> None:
+def _check_currencies(valued: Valued, faults: Faults) -> None:
     """Fail a portfolio that holds a symbol in another currency than an earlier portfolio does.
 
     That can happen only where the symbol's source states no currency, so that each holder assumes one.
@@ -391,7 +358,7 @@ def _check_currencies(valued: Valued, faults: _Faults) -> None:
                 break
 
 
-def _check_windows(run: Run, valued: Valued, faults: _Faults) -> None:
+def _check_windows(run: Run, valued: Valued, faults: Faults) -> None:
     """Report each model whose window is longer than its portfolio's history.
 
     That stops a run only if its config is new and no model at all can forecast.

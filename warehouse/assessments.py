@@ -9,7 +9,7 @@ import polars as pl
 from varhouse.arrays import Floats, Ints, indexer
 from varhouse.backtests.acerbi_szekely import Progress
 from varhouse.backtests.outcomes import is_empty_day
-from warehouse.grouping import grouped
+from warehouse.grouping import arrays_by_key
 from warehouse.store import Store, among
 
 KEY = "portfolio", "model", "confidence", "horizon"
@@ -53,10 +53,12 @@ def tested_outcomes(store: Store, portfolios: Sequence[str]) -> Iterator[Tested]
     source, spans = f"_store.ended_periods WHERE tested AND {chosen}", f"_store.spans WHERE {chosen}"
     ended = {
         key: _Periods(days.view(np.int64), pnl)
-        for key, days, pnl in grouped(store, source, ["portfolio", "horizon"], ["as_of", "pnl"], spans)
+        for key, days, pnl in arrays_by_key(store, source, ["portfolio", "horizon"], ["as_of", "pnl"], spans)
     }
     source = f"_store.forecasts WHERE {chosen}"
-    for key, as_of, var, es in grouped(store, source, Tested._fields[:4], ["as_of", "var", "es"], spans):
+    for key, as_of, var, es in arrays_by_key(
+        store, source, Tested._fields[:4], ["as_of", "var", "es"], spans
+    ):
         kept, periods, pnl = ended.get((key[0], key[2]), _NO_PERIODS).starting_on(as_of.view(np.int64))
         var, es = var[kept], es[kept]
         held = indexer(np.flatnonzero(~is_empty_day(pnl, var, es)))
@@ -128,7 +130,7 @@ def symbol_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
     """Give some symbols' prices and returns. Reading the view `series` would take three times as long."""
     source = f"{_SYMBOL_PRICES} WHERE {among('symbol', names)}"
     columns = ["date", "adj_close", "coalesce(kind IN ('yield', 'absolute_price'), false)"]
-    for (name,), _, prices, by_change in grouped(store, source, ["symbol"], columns, "_store.symbols"):
+    for (name,), _, prices, by_change in arrays_by_key(store, source, ["symbol"], columns, "_store.symbols"):
         yield Values(name, "symbol", "price", prices)
         earlier, later = prices[:-1], prices[1:]
         returns = np.where(by_change[1:], later - earlier, later / np.where(earlier, earlier, np.nan) - 1)
@@ -141,7 +143,7 @@ def portfolio_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
     chosen = f"{among('portfolio', names)} AND kind != 'reported'"
     source, listing = f"_store.portfolio_days WHERE {chosen}", f"_store.portfolios WHERE {chosen}"
     keys, columns = ["portfolio", "kind", "returns"], ["as_of", "value", "day_return"]
-    for (name, kind, style), _, values, returns in grouped(store, source, keys, columns, listing):
+    for (name, kind, style), _, values, returns in arrays_by_key(store, source, keys, columns, listing):
         known = ~np.isnan(returns)
         if kind == "weights":
             earlier = np.append(0, np.where(known, returns, 0)[:-1])

@@ -6,7 +6,7 @@ import polars as pl
 
 from varhouse.arrays import Dates
 from varhouse.digests import Digests
-from warehouse.grouping import grouped
+from warehouse.grouping import arrays_by_key
 from warehouse.store import Store
 
 # An input's count of dates, and the digests of all those dates and of all but the last 1, 2, 4, 8...
@@ -52,5 +52,5 @@ def dated_digests(store: Store) -> dict[tuple[str, str], tuple[Dates, Digests]]:
         SELECT key, portfolio FROM _store.statements
         UNION SELECT 'net_assets', portfolio FROM _store.net_assets
     )"""
-    found = grouped(store, source, ["key", "portfolio"], ["day", "digest"], listing)
+    found = arrays_by_key(store, source, ["key", "portfolio"], ["day", "digest"], listing)
     return {source: (dates, digests) for source, dates, digests in found}

@@ -1,7 +1,11 @@
 """The stored findings, which the view `data_issues` shows. One made again keeps the run that first saw it."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
+from varhouse.books.gaps import scenario_findings
+from varhouse.findings import Finding
 from warehouse.store import Store, among
 
 IDENTITY = ["source", "portfolio", "symbol", "date", "rule", "subject"]
@@ -34,3 +38,15 @@ def revise_findings(
     rows = changed.drop("rowid", "was", "subject")
     store.insert("findings", rows.with_columns(pl.col("run_id").fill_null(run_id)))
     return rows.filter(pl.col("run_id").is_null()).drop("run_id")
+
+
+def stress_findings(store: Store) -> Iterator[tuple[str, Finding]]:
+    """Give a portfolio and a finding for each latest stress result that is missing or moves too little."""
+    rows = store.rows("""
+        WITH latest AS (SELECT portfolio, max(as_of) AS as_of FROM _store.stress_results GROUP BY portfolio)
+        FROM _store.stress_results SEMI JOIN latest USING (portfolio, as_of)
+        ORDER BY portfolio, scenario
+    """)
+    for row in rows:
+        for finding in scenario_findings(f"scenario '{row['scenario']}'", row["reason"], row["unmoved"]):
+            yield row["portfolio"], finding

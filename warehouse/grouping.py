@@ -8,7 +8,7 @@ import numpy as np
 from warehouse.store import Store
 
 
-def grouped(
+def arrays_by_key(
     store: Store, source: str, keys: Sequence[str], columns: Sequence[str], listing: str | None = None
 ) -> Iterator[tuple[Any, ...]]:
     """Give `(key, *arrays)` for each key that has rows, in the order of the keys.

@@ -14,7 +14,7 @@ import numpy as np
 
 from varhouse.arrays import Dates
 from varhouse.digests import Digests
-from warehouse.grouping import grouped
+from warehouse.grouping import arrays_by_key
 from warehouse.results import Key
 from warehouse.store import Store, among, literal
 
@@ -83,5 +83,7 @@ class Ledger:
         return self._fetched[key]
 
     def _read(self, condition: str) -> dict[Key, tuple[Dates, Digests]]:
-        found = grouped(self._store, f"_store.ledger WHERE {condition}", Key._fields, ["as_of", "digest"])
+        found = arrays_by_key(
+            self._store, f"_store.ledger WHERE {condition}", Key._fields, ["as_of", "digest"]
+        )
         return {Key(*key): (dates, digests) for key, dates, digests in found}

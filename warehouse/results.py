@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from varhouse.arrays import Dates
-from warehouse.grouping import grouped
+from warehouse.grouping import arrays_by_key
 from warehouse.store import Store, literal
 
 # The tables that each product of a portfolio's day fills.
@@ -66,7 +66,7 @@ def rebooked(store: Store, chunks: Sequence[Path]) -> dict[Key, Dates]:
             WHERE abs(now.value - was.value) > {SAME_FORECAST} * abs(was.value)
         ) USING (portfolio, as_of)
     """
-    return {Key(*key): dates for key, dates in grouped(store, source, Key._fields, ["as_of"])}
+    return {Key(*key): dates for key, dates in arrays_by_key(store, source, Key._fields, ["as_of"])}
 
 
 def replace_results(store: Store, outdated: dict[Key, Dates], chunks: Sequence[Path], run_id: int) -> int:

@@ -9,7 +9,7 @@ from varhouse.config.fund_rules import RULES
 from varhouse.errors import ConfigError, did_you_mean
 from varhouse.staleness import STALE_RULE
 from warehouse.journal import SIGN_OFF
-from warehouse.store import Store, among, literal
+from warehouse.store import Store, among, of_portfolios
 
 Row = dict[str, Any]
 Rows = list[Row]
@@ -143,8 +143,7 @@ def verdicts(store: Store, names: Sequence[str], confidence: float, horizon: int
     """Give some portfolios' rows of `model_verdicts` at one confidence and horizon."""
     return store.rows(f"""
         FROM model_verdicts
-        WHERE {among("portfolio", names)} AND confidence = {confidence!r} AND horizon = {horizon}
-            AND portfolio BETWEEN {literal(min(names, default=""))} AND {literal(max(names, default=""))}
+        WHERE {of_portfolios(names)} AND confidence = {confidence!r} AND horizon = {horizon}
     """)
 
 

@@ -84,6 +84,15 @@ def among(column: str, texts: Sequence[str]) -> str:
     return f"{column} IN ({', '.join(map(literal, texts))})" if texts else "false"
 
 
+def of_portfolios(names: Sequence[str]) -> str:
+    """Write the SQL condition that a view's row is of one of some portfolios.
+
+    It names their range too, since DuckDB pushes a range into the view's scans, but not a list.
+    """
+    first, last = (literal(end(names, default="")) for end in (min, max))
+    return f"{among('portfolio', names)} AND portfolio BETWEEN {first} AND {last}"
+
+
 def attach(path: Path, *options: str, **settings: str) -> duckdb.DuckDBPyConnection:
     """Open a DuckDB file under the name `warehouse`, with some options of ATTACH and some settings.
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from flows.cli.terminal import print_list, printable
-from flows.wording import count
 from tasks.export import export_views, place_of
 from varhouse.config.exports import Export
 from varhouse.config.loading import Project, explain, load
 from varhouse.errors import ConfigError
+from warehouse.figures import counted
 
 
 def run(config: str, to: str, view: list[str]) -> int:
@@ -20,7 +20,7 @@ def run(config: str, to: str, view: list[str]) -> int:
     except ValidationError as error:
         raise ConfigError(explain(error).replace("to:", "TO:", 1)) from None
     written = export_views(_with_configured(entry, project), project.warehouse, _locate)
-    size = f"{count(len(written.rows), 'view')} ({count(sum(written.rows.values()), 'row')})"
+    size = f"{counted(len(written.rows), 'view')} ({counted(sum(written.rows.values()), 'row')})"
     print(printable(f"Exported {size} of run {written.run_id} to {entry.address}."))
     print_list("note: ", written.notes + written.stale, sys.stderr)
     return 0

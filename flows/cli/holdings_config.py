@@ -21,7 +21,7 @@ from varhouse.errors import SEE_INSPECT, ConfigError, DataError
 from warehouse.figures import some_of
 
 START = dt.date(2005, 1, 1)
-MOST_NAMED = 10  # securities in one piece of advice
+LISTED = 10  # the most securities that one piece of advice names
 OPTION_INDICES = {"SPX": "^GSPC"} | {root: f"^{root}" for root in ("XSP", "NDX", "XND", "RUT", "DJX", "OEX")}
 STAND_IN_RATES = {"USDCNH": "USDCNY"}  # Yahoo has no history of the offshore yuan
 SMALL = 0.01  # stocks with no ticker get a proxy unasked if together they are under this share of the book
@@ -143,7 +143,7 @@ def _unsure_symbols(securities: list[Security], currency: str | None) -> list[st
         if reason := why_unsure(stock.symbol, _home_currency(stock) or currency):
             unsure[reason].append(stock.label)
     return [
-        f"Not sure of Yahoo's symbols for {some_of(labels, MOST_NAMED)} ({reason}). Give them under 'symbols'."
+        f"Not sure of Yahoo's symbols for {some_of(labels, LISTED)} ({reason}). Give them under 'symbols'."
         for reason, labels in unsure.items()
     ]
 
@@ -214,7 +214,7 @@ def _advice(file: HoldingsFile, unnamed: list[str], has_proxy: bool, no_curve: s
         remedy = "Give them under 'symbols', or set 'proxy'"
         done = f"They are under {SMALL:.0%} of the book, so 'proxy' is set"
         advice.append(
-            f"Yahoo's symbols cannot be told for {some_of(unnamed, MOST_NAMED)}. {done if has_proxy else remedy}."
+            f"Yahoo's symbols cannot be told for {some_of(unnamed, LISTED)}. {done if has_proxy else remedy}."
         )
     if no_curve:
         advice.append(f"Its bonds in {', '.join(sorted(no_curve))} need a curve. Add one under [curves].")

@@ -6,10 +6,11 @@ from itertools import groupby
 
 from flows.cli.status_tree import LIMIT_STATES, print_tree
 from flows.cli.terminal import coloured, loss, print_list, print_table, printable, shown
-from flows.wording import count, measure
+from flows.wording import measure
 from varhouse.config.loading import Project, load
-from warehouse import figures, incidents, limits, status
+from warehouse import incidents, limits, status
 from warehouse.attention import Concern, Kind, concerns
+from warehouse.figures import counted, some_of, usage
 from warehouse.journal import Journal
 from warehouse.standing import Standing, standings
 from warehouse.status import Row, Rows
@@ -51,8 +52,8 @@ def _print_runs(unpublished: Rows, last: Rows) -> None:
     for run in last:
         print(
             f"Last published: run {run['run_id']}, {run['flow']}, {run['status']} at "
-            f"{run['finished_at']:%F %R} UTC; {count(run['prices_loaded'], 'price')}, "
-            f"{count(run['forecasts_computed'], 'forecast')}."
+            f"{run['finished_at']:%F %R} UTC; {counted(run['prices_loaded'], 'price')}, "
+            f"{counted(run['forecasts_computed'], 'forecast')}."
         )
 
 
@@ -111,10 +112,10 @@ def _print_models(portfolio: Row, ranked: Rows) -> None:
         print(f"  Best-ranked model: {printable(ranked[0]['model'])}")
 
 
-def _print_limits(usage: Rows) -> None:
+def _print_limits(rows: Rows) -> None:
     """Print one portfolio's limits. Of those with labels, only the fullest label that is within is shown."""
     shown_within = set()
-    for row in usage:
+    for row in rows:
         if row["status"] == "within":
             if row["name"] in shown_within:
                 continue
@@ -128,7 +129,7 @@ def _usage_in_words(row: Row) -> str:
     if row["status"] == "unchecked":
         return f"{subject}, since {row['reason']}"
     allowed = f" of {loss(row, row['allowed'])}" if row["allowed"] else ""
-    return f"{subject}: {loss(row, row['amount'])} is {figures.usage(row['usage'])}{allowed}"
+    return f"{subject}: {loss(row, row['amount'])} is {usage(row['usage'])}{allowed}"
 
 
 def _print_concerns(found: Sequence[Concern]) -> None:
@@ -140,7 +141,7 @@ def _print_concerns(found: Sequence[Concern]) -> None:
 
 
 def _concern_in_words(concern: Concern) -> str:
-    text = ", ".join(filter(None, [figures.some_of(concern.portfolios), concern.text]))
+    text = ", ".join(filter(None, [some_of(concern.portfolios), concern.text]))
     text += f". {concern.remedy}." if concern.remedy else "."
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")  # for any console
 
@@ -152,6 +153,6 @@ def _print_remarks(store: Store, family: Sequence[Standing]) -> None:
         "Fund limit kept: ", [f"{row['portfolio']}, {status.fund_limit_in_words(row)}." for row in kept]
     )
     if closed := incidents.count_closed_unsigned(store, [standing.name for standing in family]):
-        print(f"Ended, and not signed off: {count(closed, 'incident')} in limit_incidents.")
+        print(f"Ended, and not signed off: {counted(closed, 'incident')} in limit_incidents.")
     counts = ", ".join(f"{row['findings']:,} {row['rule']}" for row in status.findings_by_rule(store))
     print(f"In data_issues: {counts or 'nothing'}.")

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from flows.cli.terminal import coloured, loss, print_table, printable
-from flows.wording import count, measure
+from flows.wording import measure
 from warehouse import limits
-from warehouse.figures import usage
+from warehouse.figures import counted, usage
 from warehouse.standing import Standing
 from warehouse.status import Rows
 
@@ -56,7 +56,7 @@ def print_tree(family: Sequence[Standing]) -> None:
     header = "portfolio", "book of", "VaR", "ES", "", "model", "zone", "limit in use"
     print_table(header, map(cells, shown), right=(2, 3))
     if left_out := len(family) - len(shown):
-        print(f"{count(left_out, 'more portfolio')}: choose with --portfolio NAME.")
+        print(f"{counted(left_out, 'more portfolio')}: choose with --portfolio NAME.")
 
 
 def _limit_cell(rows: Rows) -> str:

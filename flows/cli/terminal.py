@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
 
-from flows.wording import amount, count, headline, measure
+from flows.wording import amount, headline, measure
 from tasks import progress
+from warehouse.figures import counted
 from warehouse.status import main_level
 
 if TYPE_CHECKING:
@@ -180,7 +181,7 @@ def _print_summary(summary: "Summary", with_latest: bool) -> None:
     for nouns, rows in told.items():
         if names := sorted({row["portfolio"] for row in rows}):
             print(
-                printable(f"{count(len(rows), *nouns)}: {', '.join(names[:8])}{', ...' * (len(names) > 8)}")
+                printable(f"{counted(len(rows), *nouns)}: {', '.join(names[:8])}{', ...' * (len(names) > 8)}")
             )
     sys.stdout.flush()
     print_list("note: ", summary.notes, sys.stderr)

@@ -5,7 +5,7 @@ import polars as pl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from warehouse.grouping import grouped
+from warehouse.grouping import arrays_by_key
 from warehouse.store import Store
 
 STORE = Store(duckdb.connect())
@@ -21,7 +21,9 @@ def test_each_key_with_rows_gets_them_in_order_of_day(entries, in_order, listed)
     listing = pl.DataFrame(KEYS, ["name", "level"], orient="row")
     STORE.execute("CREATE OR REPLACE TABLE listing AS FROM new", new=listing)
 
-    found = list(grouped(STORE, "long", ["name", "level"], ["day", "value"], "listing" if listed else None))
+    found = list(
+        arrays_by_key(STORE, "long", ["name", "level"], ["day", "value"], "listing" if listed else None)
+    )
     assert [key for key, _, _ in found] == sorted({key for key, _ in entries})
     flat = [(*key, *row) for key, days, values in found for row in zip(days.tolist(), values, strict=True)]
     assert flat == sorted(rows)

@@ -9,7 +9,7 @@ import polars as pl
 from varhouse.findings import SERIOUS
 from warehouse import breach_causes, limits
 from warehouse.status import Rows
-from warehouse.store import Store, among, literal
+from warehouse.store import Store, among, literal, of_portfolios
 
 KEY = "portfolio, model, confidence, horizon"
 TREND = 60  # forecasts in a sparkline
@@ -205,9 +205,7 @@ class Reader:
 
     @property
     def _ours(self) -> str:
-        """The SQL condition that a row is of one of the portfolios `names`."""
-        first, last = (literal(end(self.names, default="")) for end in (min, max))
-        return f"{among('portfolio', self.names)} AND portfolio BETWEEN {first} AND {last}"
+        return of_portfolios(self.names)
 
     @property
     def _oldest(self) -> dt.date:
