@@ -6,7 +6,7 @@ from varhouse.errors import ConfigError
 
 
 def tail_probability(confidence: float) -> float:
-    """1 − confidence, taken in decimal: in floating point (1 − 0.99) × 500 exceeds 5."""
+    """Give 1 − confidence, worked out in decimal, since in floating point (1 − 0.99) × 500 exceeds 5."""
     return float(1 - Decimal(str(confidence)))
 
 

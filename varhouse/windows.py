@@ -1,4 +1,4 @@
-"""Many windows over one array: the input of every estimator."""
+"""Many windows of one array, such as each day's last 250 P&Ls. Every estimator takes its input so."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class Windows:
 
     @classmethod
     def joined(cls, parts: Sequence["Windows"]) -> "Windows":
-        """The windows of all the parts, in order."""
+        """Concatenate several sets of windows into one, in order."""
         if len(parts) == 1:
             return parts[0]
         offsets = np.cumsum([0, *(len(part.values) for part in parts[:-1])]).repeat(list(map(len, parts)))
@@ -48,7 +48,7 @@ class Windows:
         return self.stops - self.starts
 
     def matrix(self, rows: slice) -> Floats:
-        """Some windows of one length that follow each other at even steps, as the rows of a matrix."""
+        """Give a view of some windows as windows × days. They must be of one length, and evenly spaced."""
         starts, length = self.starts[rows], self.stops[rows.start] - self.starts[rows.start]
         step = starts[1] - starts[0] if len(starts) > 1 else 1
         return sliding_window_view(self.values, length)[starts[0] : starts[-1] + 1 : step]
@@ -64,7 +64,7 @@ class Windows:
         return (self.values[start:stop] for start, stop in zip(self.starts, self.stops, strict=True))
 
     def padded(self, fill: float) -> Floats:
-        """Windows × days, with the newest day last and short windows filled on the left."""
+        """Give a matrix of windows × days, newest day last, with `fill` before the start of short windows."""
         width = int(self.lengths.max())
         if self.lengths.min() == width:
             return sliding_window_view(self.values, width)[self.starts]

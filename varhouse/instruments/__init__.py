@@ -1,1 +1,1 @@
-"""One file for each type of position: its terms, and its pricing. `base.py` has what each provides."""
+"""The pricing of each type of position, one file each. `base.py` says what every instrument provides."""

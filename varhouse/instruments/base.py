@@ -1,4 +1,4 @@
-"""What every instrument provides."""
+"""The interface of an instrument, with the shapes and units of its values and sensitivities."""
 
 import datetime as dt
 from abc import ABC, abstractmethod
@@ -39,13 +39,17 @@ class PricingContext:
     first_day: np.datetime64  # no earlier day will be priced
 
     def spots(self, symbols: Sequence[str]) -> tuple[Ints, Floats]:
-        """Each symbol's column, and what turns its level into the price of a share as counted."""
+        """Give each symbol's column among the levels, and the multiple of its level that is a share's price.
+
+        A level is the price of a share before any split. If there was a 2-for-1 split before the snapshot's
+        date, the multiple is 0.5.
+        """
         columns = [self.columns[self.market.factor(symbol)] for symbol in symbols]
         shares = [self.market.shares(symbol, self.snapshot_date) for symbol in symbols]
         return np.array(columns), 1 / np.array(shares)
 
     def per_shock(self, levels: Floats) -> Floats:
-        """How far each factor's level moves under a shock of 1."""
+        """Give ∂level/∂shock for each factor: its level if it moves by ratios, and otherwise 1."""
         return np.where(self._by_ratio, levels, 1.0)
 
     @cached_property
@@ -53,9 +57,10 @@ class PricingContext:
         return np.array([factor.by_ratio for factor in sorted(self.columns, key=self.columns.__getitem__)])
 
     def fixed_sizes(self, symbols: Sequence[str]) -> Floats:
-        """For a price that moves by differences, the size of one unit, from its first days; else 0.
+        """Give a constant price at which to size a position in each symbol; 0 if its own price will do.
 
-        Its level says nothing of its risk, and a book's scale must not swing as that passes zero.
+        A price that moves by differences may pass through zero, and a book's scale must not swing with it. So
+        it is sized at the largest absolute level of its first 20 days.
         """
         sizes = np.zeros(len(symbols))
         for place, factor in enumerate(map(self.market.factor, symbols)):
@@ -65,9 +70,10 @@ class PricingContext:
 
 
 class Derivatives(NamedTuple):
-    """Derivatives of values by shocks, as the entries of a sparse array. Repeated entries add up.
+    """Derivatives of positions' values by factors' shocks, as the entries of a sparse array.
 
-    Second derivatives list both (i, j) and (j, i).
+    Entry k says that position `position[k]` has the derivative `value[k]` by the factors in the columns
+    `factors[:, k]`. Repeated entries add up. Second derivatives list both (i, j) and (j, i).
     """
 
     position: Ints  # each entry's place among the instrument's positions
@@ -76,7 +82,7 @@ class Derivatives(NamedTuple):
 
     @classmethod
     def join(cls, order: int, parts: Sequence["Derivatives"]) -> "Derivatives":
-        """The entries of all the parts, which are first (`order` 1) or second derivatives."""
+        """Concatenate the entries of `parts`, which are first derivatives if `order` is 1, or second if 2."""
         none = cls(np.empty(0, np.int64), np.empty((order, 0), np.int64), np.empty(0))
         return cls(*(np.concatenate(field, axis=-1) for field in zip(none, *parts, strict=True)))
 
@@ -100,26 +106,28 @@ class Instrument(ABC, Generic[Terms]):
     @staticmethod
     @abstractmethod
     def risk_factors(position: Terms, market: Market, currency: str | None) -> RiskFactors:
-        """What a position depends on, in a portfolio that reports in `currency`."""
+        """Give the market data that a position is priced from, in a portfolio that reports in `currency`."""
 
     @classmethod
     def calibrated(cls, positions: Sequence[Terms], market: Market, date: np.datetime64) -> list[Terms]:
-        """Positions that have a price on a date, with the term that it implies."""
+        """Give the positions with the spread or volatility at which each is worth its `price` on `date`."""
         return list(positions)
 
     @abstractmethod
     def values(self, levels: Floats, as_of: np.datetime64) -> Floats:
-        """A new array of scenarios × positions, from levels that are scenarios × factors."""
+        """Value the positions on `as_of`: a new array of scenarios × positions, from scenarios × factors."""
 
     def revalue(self, levels: Floats, close: Floats, as_of: np.datetime64, until: np.datetime64) -> Floats:
-        """The values on the day `until`, plus all that was paid since the levels were `close` on `as_of`.
+        """Value the positions on the day `until`, adding what they have paid since the close of `as_of`.
 
-        The two days are the same unless time passes. Override it if the instrument pays as it goes.
+        `levels` is scenarios × factors, and `close` is the one row of levels at that close. The result is a
+        new array of scenarios × positions. The two days are the same unless time passes. An instrument that
+        pays as it goes, as a future or a bond does, overrides this.
         """
         return self.values(levels, until)
 
     def in_hindsight(self) -> Self:
-        """Gives the instrument for outcomes, whose `revalue` may use what happened after `as_of`."""
+        """Give a copy for realised P&L, whose `revalue` may use what really happened after `as_of`."""
         instrument = copy(self)
         instrument._hindsight = True
         return instrument
@@ -133,14 +141,18 @@ class Instrument(ABC, Generic[Terms]):
         raise NotImplementedError
 
     def notionals(self, levels: Floats) -> Floats | float:
-        """The size of each position beyond its value, where that can be next to nothing."""
+        """Give what to add to each position's absolute value to get its gross size, at one row of levels.
+
+        That is the notional of a future, a swap or an option, whose value says little of its size.
+        """
         return 0.0
 
     def delta(self, levels: Floats, as_of: np.datetime64, root: Floats | None) -> Derivatives:
-        """First derivatives of the values by the shocks, at one row of levels.
+        """Give the first derivatives of the positions' values by the shocks, at one row of levels.
 
-        For a factor that moves by ratios, that is level × ∂value/∂level. Given `root`, cash flows are
-        mapped to tenors so that they keep their variance under the covariance `root.T @ root`.
+        For a factor that moves by ratios, that is level × ∂value/∂level. If `root` is None, cash flows have
+        their key-rate deltas. Otherwise they are mapped to tenors so that they keep their variance under the
+        factors' covariance `root.T @ root`.
         """
         return Derivatives.join(1, [])
 
@@ -150,7 +162,7 @@ class Instrument(ABC, Generic[Terms]):
 
 
 def grouped(keys: Iterable[Key]) -> list[tuple[Key, Ints]]:
-    """Each distinct key, and the places at which it occurs."""
+    """Pair each distinct key with its indices: "a", "b", "a" gives [("a", [0, 2]), ("b", [1])]."""
     places: dict[Key, list[int]] = {}
     for place, key in enumerate(keys):
         places.setdefault(key, []).append(place)
@@ -158,10 +170,10 @@ def grouped(keys: Iterable[Key]) -> list[tuple[Key, Ints]]:
 
 
 def refusal(position: Position, message: str) -> ConfigError:
-    """An error that names the position at fault."""
+    """Make a ConfigError whose message begins with the id of the position at fault."""
     return ConfigError(f"position '{position.id}': {message}", position.id)
 
 
 def years_between(start: np.datetime64 | Dates, ends: Dates) -> Floats:
-    """Years on the day count ACT/365."""
+    """Give the years from `start` to each of `ends`, on the day count ACT/365."""
     return (ends - start) / np.timedelta64(365, "D")

@@ -9,7 +9,11 @@ TINY = 1e-100  # a simulated spot or volatility can be floored at zero, where th
 
 
 class BlackScholes:
-    """`sign` is 1 for a call and -1 for a put. Rates are continuously compounded, and time is in years."""
+    """The value and greeks of European options, each on one unit of its underlying. Arguments broadcast.
+
+    `sign` is 1 for a call and -1 for a put. Rates are continuously compounded, and time is in years. Vega,
+    vanna and volga are by a change of 1 in the volatility, which is 100 points.
+    """
 
     def __init__(
         self,

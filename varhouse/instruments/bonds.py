@@ -64,9 +64,10 @@ def _discounting(bond: Bond, market: Market) -> Discounting:
 
 
 def _unit_flows(bonds: Sequence[Bond], since: np.datetime64) -> tuple[Ints, Dates, Floats, Floats]:
-    """For a face of 1: the bond, date and amount of each flow after a day, and each bond's accrued interest.
+    """List the flows after the day `since` of bonds with a face of 1.
 
-    Interest accrues by actual days over those of the coupon period.
+    The results are each flow's bond (an index into `bonds`), date and amount, and each bond's accrued
+    interest on that day. Interest accrues by actual days over those of the coupon period.
     """
     maturities = np.array([bond.maturity for bond in bonds], "datetime64[D]")
     frequencies = np.array([bond.frequency or 1 for bond in bonds])
@@ -81,7 +82,11 @@ def _unit_flows(bonds: Sequence[Bond], since: np.datetime64) -> tuple[Ints, Date
 def _implied_spreads(
     bonds: Sequence[Bond], discounting: Discounting, market: Market, date: np.datetime64
 ) -> Floats:
-    """Newton's method on the logarithm of the value, which is convex in the spread and nearly linear."""
+    """Solve for the fixed spread at which each bond is worth its clean `price` on `date`, as a fraction.
+
+    Newton's method runs on the logarithm of the value, which is convex in the spread and nearly linear. A
+    price that implies no credible spread is a ConfigError.
+    """
     bond, dates, amounts, accrued = _unit_flows(bonds, date)
     times, tenors = years_between(date, dates), np.array([point.tenor for point in discounting.curve])
     rates = np.interp(times, tenors, [market.level(point, date) for point in discounting.curve])

@@ -30,7 +30,9 @@ class Periods(NamedTuple):
 
 
 def coupon_periods(maturities: Dates, frequencies: Ints, since: Dates | np.datetime64) -> Periods:
-    """The regular periods that end after `since`, counted back from each maturity.
+    """List the regular coupon periods that end after `since`, counted back from each maturity.
+
+    `frequencies` are coupons a year.
 
     Month ends stay month ends, and no date is moved for a holiday.
     """
@@ -69,7 +71,11 @@ class CashFlows(NamedTuple):
 
 
 class PresentValues:
-    """The flows after `as_of`, valued on the day `until`. Those paid in between count at their amount."""
+    """Discounts the flows that fall after `as_of` to the day `until`, under any levels of the factors.
+
+    A flow that is paid in between counts at its amount. `positions` are the indices of the positions that
+    still have a flow.
+    """
 
     def __init__(
         self, flows: CashFlows, context: PricingContext, as_of: np.datetime64, until: np.datetime64
@@ -91,7 +97,7 @@ class PresentValues:
             self._durations[: len(curve)] *= interpolation(self._tenors, self._times)
 
     def values(self, levels: Floats) -> Floats:
-        """Scenarios × `positions`."""
+        """Give the present values as scenarios × `positions`, from levels that are scenarios × factors."""
         values = np.empty((len(self.positions), len(levels)))
         step = max(BLOCK // max(len(self._times), 1), FEWEST_IN_A_BLOCK)
         for start in range(0, len(levels), step):
@@ -121,7 +127,7 @@ class PresentValues:
         return np.exp(-levels[self._rates] @ self._durations) * levels[self._conversion].prod()
 
     def _slopes(self, root: Floats | None) -> tuple[Ints, Floats]:
-        """The factors' columns, and the relative change of each date's value by each one's shock."""
+        """Give the columns of the flows' factors, and ∂ ln(present value)/∂ shock, factors × dates."""
         slopes = np.vstack([-self._durations, np.ones((len(self._conversion), len(self._times)))])
         tenors, times = self._tenors, self._times
         if root is not None and len(tenors):
@@ -141,7 +147,7 @@ def _matrix(entries: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) 
 
 
 class CashFlowInstrument(Instrument[Terms]):
-    """An instrument that only has to list its flows."""
+    """An instrument that is a set of dated amounts. A subclass lists them, and this class prices them."""
 
     _later_day: np.datetime64 | None = None  # see `discounted_to`
 
@@ -151,7 +157,7 @@ class CashFlowInstrument(Instrument[Terms]):
 
     @abstractmethod
     def cash_flows(self, as_of: np.datetime64) -> Iterable[CashFlows]:
-        """As they are known at that close. Those already paid may be among them."""
+        """Give the positions' flows as they are known at the close of `as_of`. Past ones may be included."""
 
     def discounted_to(self, day: np.datetime64) -> Self:
         instrument = copy(self)

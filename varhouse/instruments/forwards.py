@@ -43,7 +43,7 @@ class Forwards(CashFlowInstrument[Forward]):
         return self._flows
 
     def notionals(self, levels: Floats) -> Floats:
-        """The mean of the two legs."""
+        """Give the mean absolute amount of each forward's two legs, in the portfolio's currency."""
         notionals = np.zeros(self._count)
         for flows in self._flows:
             conversion = flows.discounting.conversion

@@ -30,7 +30,7 @@ _EXP = np.array([1 / math.factorial(power) for power in range(11, -1, -1)])
 
 @kernel(fastmath=FUSED, forceinline=True)
 def normal_cdf(x: float) -> float:
-    """Φ(x)."""
+    """Give Φ(x), the probability that a standard normal variable is below x."""
     tail = bell(x) * tail_ratio(x)
     return tail if x < 0 else 1 - tail
 

@@ -15,7 +15,7 @@ STEP = 0.02  # of a finite difference: this share of the volatility, and of the 
 
 
 class Contracts(NamedTuple):
-    """One entry an option. Rates are continuously compounded."""
+    """The terms of some options, as arrays with one entry for each. Rates are continuously compounded."""
 
     sign: Floats  # 1 for a call, −1 for a put
     strike: Floats
@@ -27,19 +27,26 @@ class Contracts(NamedTuple):
     def values(
         self, date: np.datetime64, levels: Floats, rows: Ints, volatilities: Floats, quantities: Floats
     ) -> Floats:
-        """Options × scenarios, as `option_values` describes. An expired one is worth its payoff."""
+        """Value `quantities` of the options on `date`, as options × scenarios. An expired one is its payoff.
+
+        `levels` is factors × scenarios. `rows` is options × 2: the row of each option's spot, and that of the
+        level by which its entry in `volatilities` is multiplied.
+        """
         time = np.maximum(years_between(date, self.expiry), 0)
         terms = np.column_stack([self.sign, self.strike, time, self.rate, self.dividend_yield, volatilities])
         return option_values(terms, self.american, rows, levels, np.log(np.maximum(levels, TINY)), quantities)
 
     def prices(self, spots: Floats, volatilities: Floats, date: np.datetime64) -> Floats:
-        """Options × cases, from spots and volatilities that are both of that shape."""
+        """Price one unit of each option. `spots`, `volatilities` and the result are options × cases."""
         count = len(self.sign)
         rows = np.column_stack([np.arange(count), np.arange(count, 2 * count)])
         return self.values(date, np.vstack([spots, volatilities]), rows, np.ones(count), np.ones(count))
 
     def greeks(self, spot: Floats, volatility: Floats, date: np.datetime64) -> Floats:
-        """Delta, vega, gamma, vanna and volga, each by relative moves of the spot and the volatility."""
+        """Give delta, vega, gamma, vanna and volga for one unit of each option, as 5 × options.
+
+        Each is by relative moves of the spot S and the volatility σ: delta is S ∂V/∂S, and vega σ ∂V/∂σ.
+        """
         time = years_between(date, self.expiry)
         option = BlackScholes(self.sign, spot, self.strike, time, volatility, self.rate, self.dividend_yield)
         greeks = np.array(
@@ -60,7 +67,10 @@ class Contracts(NamedTuple):
     def implied_volatilities(
         self, prices: Floats, spots: Floats, date: np.datetime64
     ) -> tuple[Floats, Floats, Floats]:
-        """The volatilities, NaN where there is none, and the lowest and highest prices that imply one."""
+        """Solve for the volatility at which each option is worth its price; NaN where there is none.
+
+        The other two results are the lowest and the highest price of each option that imply a volatility.
+        """
         from scipy.optimize.elementwise import find_root  # late: workers never need it
 
         def price(volatility: Floats, places: Ints) -> Floats:

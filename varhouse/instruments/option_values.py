@@ -50,7 +50,7 @@ TO_OUTER = _interpolation(np.append(1 - OUTER, 1.0))  # the last is today
 def option_values(
     terms: Floats, american: Bools, rows: Ints, levels: Floats, log_levels: Floats, quantities: Floats
 ) -> Floats:
-    """Options × scenarios, from `levels` that are factors × scenarios, and their logarithms.
+    """Value options as options × scenarios, from `levels`, factors × scenarios, and their logarithms.
 
     A row of `terms` is an option's sign (1 for a call, −1 for a put), strike, years to expiry, rate, dividend
     yield and volatility. A row of `rows` says where its spot is among the levels, and where the level is
@@ -92,7 +92,11 @@ def _black_scholes(sign: float, asset: float, cash: float, d1: float, d2: float)
 def _add_early_exercise(
     value: Floats, terms: Floats, spots: Floats, log_spots: Floats, volatilities: Floats
 ) -> None:
-    """Premium = ∫ r·K·exp(−r·s)·Φ(−d₂) − q·S·exp(−q·s)·Φ(−d₁) ds, with the boundary in s years as strike."""
+    """Add one American option's premium for early exercise to its European `value` in each scenario.
+
+    The premium is ∫ r·K·exp(−r·s)·Φ(−d₂) − q·S·exp(−q·s)·Φ(−d₁) ds, where d₁ and d₂ take the exercise
+    boundary in s years as the strike.
+    """
     sign, strike, time, rate, dividend_yield, _ = terms
     r, q = (rate, dividend_yield) if sign < 0 else (dividend_yield, rate)
     if r <= 0 and r <= q:  # waiting is always better

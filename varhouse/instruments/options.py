@@ -32,7 +32,7 @@ class TiedOption(Option):
 
 
 class Options(Instrument[Option]):
-    """Each option's volatility is a multiple of its series' level, or of 1 if it has no series."""
+    """Prices options. Each one's volatility is a fixed number, or a multiple of a series' level."""
 
     def __init__(self, positions: Sequence[Option], context: PricingContext) -> None:
         spots, per_share = context.spots([option.underlying for option in positions])
@@ -92,7 +92,7 @@ class Options(Instrument[Option]):
         return self.revalue(levels, levels[0], as_of, as_of)
 
     def revalue(self, levels: Floats, close: Floats, as_of: np.datetime64, until: np.datetime64) -> Floats:
-        """In hindsight an underlying is at its traded close: an option's holder gets no dividend."""
+        """Revalue the options. In hindsight the spot is the traded close, as a holder gets no dividend."""
         if self._hindsight:
             levels = levels.copy()
             for column, symbol in dict(zip(self._spots.tolist(), self._underlyings, strict=True)).items():

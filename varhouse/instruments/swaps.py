@@ -60,9 +60,9 @@ class _OnOneCurve:
     def add_new_interest(
         self, values: Floats, levels: Floats, as_of: np.datetime64, until: np.datetime64, hindsight: bool
     ) -> None:
-        """What the floating leg earns from the resets between two days.
+        """Add to `values`, scenarios × positions, the interest from resets after `as_of`, up to `until`.
 
-        They are fixed on each scenario's curve, or with `hindsight` as they really were.
+        The floating rates are fixed on each scenario's curve, or with `hindsight` as they really were.
         """
         for period in np.flatnonzero((as_of < self._start) & (self._start <= until)):
             times = np.maximum(years_between(np.array([self._start[period], until]), self._end[period]), 0)

@@ -1,4 +1,4 @@
-"""Which days are a portfolio's days."""
+"""A portfolio's trading days, worked out from the dates on which its holdings have prices."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -33,7 +33,7 @@ def trading_days(
     largest_first = sorted(held, key=lambda pair: -pair[1])
 
     def is_material(applies: Callable[[Dates, Dates], Bools], days: Dates) -> Bools:
-        """For each day, whether the holdings to which something applies are more than negligible."""
+        """Mark the days on which the holdings that `applies` marks are more than a negligible share."""
         total, undecided = np.zeros(len(days)), np.arange(len(days))
         for own, share in largest_first:
             if not len(undecided):
@@ -55,9 +55,10 @@ def _has_price(own: Dates, dates: Dates) -> Bools:
 
 
 def _is_closed(weekday: int, own: Dates, dates: Dates) -> Bools:
-    """Whether a series had no price on that day of the week in the fortnight up to its latest price.
+    """Mark each of `dates` on which a series, whose dates are `own`, does not trade on `weekday`.
 
-    So one missing price, or a halt, changes nothing. Before it begins, its first week speaks for it.
+    That is so if it had no price on that day of the week in the fortnight up to its latest price, so one
+    missing price, or a halt, changes nothing. Dates before the series begins are judged by its first week.
     """
     first_week_ends = own[0] + np.timedelta64(6, "D")
     latest = own[np.searchsorted(own, np.maximum(dates, first_week_ends), side="right") - 1]
@@ -68,5 +69,5 @@ def _is_closed(weekday: int, own: Dates, dates: Dates) -> Bools:
 
 
 def _weekday(dates: Dates) -> Ints:
-    """Monday is 0."""
+    """Give each date's day of the week, from 0 for Monday to 6 for Sunday."""
     return (dates.view(np.int64) + 3) % 7

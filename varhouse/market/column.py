@@ -17,7 +17,10 @@ REPLAYED = 250  # days before a halt, which stand in for those of the halt
 
 @dataclass(frozen=True)
 class Column:
-    """One factor, carried to every date of a calendar."""
+    """One risk factor on a calendar. Its arrays have one entry, or row, for each date of the calendar.
+
+    On a date with no quote, `series` repeats the last level, so the shock is zero.
+    """
 
     factor: Factor
     series: Series

@@ -47,7 +47,12 @@ def _letters_of(symbol: str) -> str:
 
 
 def route(pair: str, quoted: Iterable[str]) -> Route | None:
-    """The fewest quoted pairs whose product prices one of `pair[:3]` in `pair[3:]`."""
+    """Find the fewest `quoted` pairs that multiply to the exchange rate `pair`; None if there are none.
+
+    Each comes with its power: 1, or -1 if it is inverted.
+
+        route("EURGBP", ["EURUSD", "GBPUSD"]) == [("EURUSD", 1), ("GBPUSD", -1)]
+    """
     steps = [(one[:3], one[3:], one, 1) for one in sorted(quoted)]
     steps += [(target, origin, one, -1) for origin, target, one, _ in steps]
     routes: dict[str, Route] = {pair[:3]: []}
@@ -62,7 +67,10 @@ def route(pair: str, quoted: Iterable[str]) -> Route | None:
 
 
 def cross(legs: list[tuple[Series, int]]) -> Series:
-    """The product of rates raised to their powers, from the day on which all have begun."""
+    """Multiply exchange rates, each raised to its power in a `route`, into one cross rate.
+
+    The result has every date on which any leg is quoted, from the first on which all have begun.
+    """
     dates = union(series.dates for series, _ in legs)
     dates = dates[dates >= max(series.dates[0] for series, _ in legs)]
     carried = [(series.carried_to(dates), power) for series, power in legs]

@@ -10,13 +10,18 @@ NEWTON_STEPS = 8  # from the par yield, five reach the last bit
 
 
 def interpolation(tenors: Floats, times: Floats) -> Floats:
-    """The matrix, tenors × times, that turns rates at the tenors into rates at the times."""
+    """Give the weights of linear interpolation, tenors × times, so that `rates @ weights` is at `times`.
+
+    Both arguments are in years. A time outside the tenors takes the nearest one's rate.
+    """
     places = np.arange(len(tenors))
     return np.maximum(1 - np.abs(np.interp(times, tenors, places) - places[:, None]), 0)
 
 
 def bootstrap(tenors: Floats, par: Floats) -> Floats:
-    """Zero rates, days × tenors, at which each semi-annual par bond is worth 1.
+    """Turn par yields into the zero rates at which each semi-annual par bond is worth 1.
+
+    `tenors` are in years, ascending. `par` and the result are days × tenors, as fractions.
 
     A first period shorter than half a year compounds at the yield, so a flat curve stays flat.
     """
@@ -34,7 +39,9 @@ def bootstrap(tenors: Floats, par: Floats) -> Floats:
 
 
 def zero_curve(tenors: Floats, quotes: list[Series], par: bool) -> list[Series]:
-    """The zero rate at each tenor, on every day with a quote.
+    """Give a series of zero rates for each tenor, on every day on which any tenor has a quote.
+
+    `quotes` has a series for each of `tenors`, which are in years: par yields if `par`, else zero rates.
 
     A tenor that has not started, or whose quote is stale, is read off the others. On the day that one
     comes or goes the shock is taken from the tenors that both days have, so it makes no false move.

@@ -22,7 +22,7 @@ YEARS_BACK = 13  # within which any date has fallen on the same day of the week 
 
 
 def days_ahead(calendar: Dates, as_of: np.datetime64, days: int) -> Dates:
-    """Gives so many trading days after `as_of`. It reads nothing of `calendar` after that day.
+    """Give the next `days` trading days after `as_of`, reading nothing of `calendar` after that day.
 
     They are the weekdays, and those days of the weekend that the calendar had in the last fortnight, less
     the holidays that recur by the date, by the week of the month or by Easter.
@@ -36,7 +36,11 @@ def days_ahead(calendar: Dates, as_of: np.datetime64, days: int) -> Dates:
 
 
 def _is_holiday(day: dt.date, known: Ints) -> bool:
-    """Whether the `known` days, counted from 1970, span enough precedents of some rule, and lack them."""
+    """Tell whether the market was closed on every precedent of `day` under some rule for holidays.
+
+    `known` are the past trading days, counted from 1970. A rule counts only if they reach back over at least
+    `FEWEST_PRECEDENTS` of its dates.
+    """
     if day.weekday() >= SATURDAY or not len(known):
         return False
     precedents = _precedents(day)
@@ -47,7 +51,11 @@ def _is_holiday(day: dt.date, known: Ints) -> bool:
 
 @lru_cache(maxsize=1024)
 def _precedents(day: dt.date) -> Ints:
-    """The latest weekdays that were like a day, rules × `PRECEDENTS`, counted from 1970."""
+    """Give the earlier dates of each yearly holiday that `day` could be, rules × `PRECEDENTS`, from 1970.
+
+    One rule is "every 4 July", another "the fourth Thursday of November", and a third "two days before
+    Easter".
+    """
     years = range(day.year - 1, day.year - YEARS_BACK, -1)
 
     def same_date(date: dt.date) -> list[dt.date]:
@@ -57,7 +65,7 @@ def _precedents(day: dt.date) -> Ints:
         return [earlier for earlier in dates if earlier.weekday() < SATURDAY]
 
     def same_weekday(month: int, day_of_month: int) -> list[dt.date]:
-        """In each year, the first such weekday from the date that lies so far into a month."""
+        """Give, for each earlier year, the first date with `day`'s weekday from that day of the month on."""
         starts = [dt.date(year, month, 1) + dt.timedelta(day_of_month - 1) for year in years]
         return [start + dt.timedelta((day.weekday() - start.weekday()) % 7) for start in starts]
 

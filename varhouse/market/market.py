@@ -30,7 +30,7 @@ CLASS_OF_KIND = {
 
 
 class UnknownSymbol(ConfigError):
-    """No source has given a price for it."""
+    """No source has given a price for `symbol`."""
 
     def __init__(self, message: str, symbol: str) -> None:
         super().__init__(message)
@@ -39,6 +39,8 @@ class UnknownSymbol(ConfigError):
 
 @dataclass(frozen=True)
 class Listing:
+    """One symbol's stored prices and splits. `kind` is its source's, such as "price" or "yield"."""
+
     series: Series
     kind: str
     currency: str | None
@@ -76,13 +78,14 @@ class Market:
 
     @cached_property
     def renamed(self) -> dict[str, str]:
-        """For each symbol that shares its listing with others after a rename, one that stands for all."""
+        """A map from each other ticker of a renamed security to its first in alphabetical order."""
         tickers: dict[int, list[str]] = {}
         for symbol in sorted(self.listings):
             tickers.setdefault(id(self.listings[symbol]), []).append(symbol)
         return {symbol: first for first, *others in tickers.values() for symbol in others}
 
     def listing(self, symbol: str) -> Listing:
+        """Give a symbol's listing, or raise `UnknownSymbol` with the nearest name that is known."""
         if symbol not in self.listings:
             hint = did_you_mean(symbol, self.listings)
             raise UnknownSymbol(f"no source gives the symbol '{symbol}'. {hint}", symbol)
@@ -93,7 +96,11 @@ class Market:
         return NO_QUOTES if self._is_to_come(symbol) else self.listing(symbol).series
 
     def factor(self, symbol: str, *kinds: str) -> Factor:
-        """The factor of a symbol whose source must be of one of the kinds, if any are given."""
+        """Give the risk factor that a symbol quotes.
+
+        With `kinds`, such as "price" or "yield", raise a ConfigError unless the symbol was loaded as one of
+        them.
+        """
         kind = self.listing(symbol).kind
         if "price" in kinds and kind == "absolute_price" and kind not in kinds:
             raise ConfigError(
@@ -130,7 +137,7 @@ class Market:
         return sorted(factors)
 
     def quoted_in(self, symbol: str) -> str | None:
-        """The currency that its source states; else, for a symbol under `[fx]`, the second of its pair."""
+        """Give the currency of a symbol's price: its source's, else the second of its `[fx]` pair."""
         seconds = (pair[3:] for pair, one in self.pairs.items() if one == symbol)
         return self.listing(symbol).currency or next(seconds, None)
 
@@ -141,7 +148,7 @@ class Market:
         return next((pair for pair, symbol in self.pairs.items() if symbol == factor.name), None)
 
     def spread(self, symbol: str) -> Factor:
-        """The factor of a series of credit spreads, which is loaded like a yield."""
+        """Give the factor of a symbol that quotes a credit spread. Its source must be of the kind "yield"."""
         return self.factor(symbol, "yield")._replace(kind="spread")
 
     def risk_class(self, factor: Factor) -> str:
@@ -172,6 +179,7 @@ class Market:
         return self._tenors[name]
 
     def route(self, pair: str) -> currencies.Route:
+        """Give the quoted pairs that make up the exchange rate `pair`, or raise a ConfigError."""
         found = currencies.route(pair, self.pairs)
         if found is None:
             raise ConfigError(
@@ -189,10 +197,11 @@ class Market:
         return [factor.name]
 
     def youngest_symbol(self, factor: Factor) -> str:
-        """The last of a factor's symbols to begin: the one to name when its history is short."""
+        """Give the last of a factor's symbols to begin, which a message about a short history names."""
         return max(self.symbols(factor), key=lambda symbol: self.quotes(symbol).dates[:1].tolist())
 
     def series(self, factor: Factor) -> Series:
+        """Give a factor's history: a symbol's own, or a cross rate or zero rate that is derived from some."""
         if factor.kind != "fx" and not factor.tenor:
             return self.listing(factor.name).series
         if factor not in self._derived:
@@ -224,7 +233,11 @@ class Market:
         return Column(factor, series.carried_to(dates))
 
     def shares(self, symbol: str, date: dt.date | None) -> float:
-        """What one original share has become by a date, or by now."""
+        """Give the number of shares that one original share has become by `date`; with None, by now.
+
+        It is 2 after a 2-for-1 split. A stock's level is the price of one original share, so the quoted price
+        is the level divided by this number.
+        """
         listing = self.listing(symbol)
         if not len(listing.shares):
             return 1.0

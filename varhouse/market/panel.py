@@ -59,7 +59,7 @@ class Panel:
         return max((column.first_row for column in self.columns), default=0)
 
     def moves(self, origins: Ints, ends: Ints) -> Floats:
-        """The whole move from each origin to its end, rows × factors."""
+        """Give each factor's whole move from row `origins[i]` to row `ends[i]`, as len(origins) × factors."""
         moves = [
             move(column.factor, column.series.adjusted[origins], column.series.adjusted[ends])
             for column in self.columns
@@ -90,7 +90,7 @@ class Panel:
 
 
 class Panels:
-    """Makes the panels of one portfolio, whose books mostly share their calendars and columns."""
+    """A cache of one portfolio's calendars and panels, which its successive books mostly share."""
 
     def __init__(self, market: Market) -> None:
         self._market = market
@@ -124,7 +124,7 @@ class Panels:
         return self._shared(np.concatenate([before, calendar])) if len(before) else calendar
 
     def _shared(self, dates: Dates) -> Dates:
-        """Factors are aligned once for each array of dates, so equal ones should be the same one."""
+        """Give the one array that is kept for these dates, since factors are aligned once for each array."""
         return self._calendars.setdefault(dates.tobytes(), dates)
 
     def on(self, dates: Dates, factors: Iterable[Factor]) -> Panel:

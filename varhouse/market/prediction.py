@@ -21,7 +21,7 @@ BAND = 1.6448536269514722  # standard deviations on either side, for 90%
 
 @dataclass(frozen=True)
 class ShockRegression:
-    """Factors' daily moves, fitted on those of the shocked series. `fit_to_shocks` makes one."""
+    """A regression of factors' daily moves on those of the shocked series. `fit_to_shocks` makes one."""
 
     moves: Floats  # days × factors, with the fitted move on a day that a factor lacks
     regressors: Floats  # days × regressors

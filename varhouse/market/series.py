@@ -10,9 +10,11 @@ from varhouse.arrays import Dates, Floats, Ints
 
 
 class Factor(NamedTuple):
-    """Prices, exchange rates and volatilities move by ratios; rates and spreads move by differences.
+    """A risk factor: one market quantity that a scenario moves, such as `Factor("rate", "UST", 10.0)`.
 
-    So does an absolute price, which may be negative: one whose source has `moves = "differences"`.
+    Prices, exchange rates and volatilities move by ratios, so a shock of 0.01 is a rise of 1%. Rates and
+    spreads move by differences, so it is a rise of 100 basis points. An absolute price, whose source has
+    `moves = "differences"` and which may be negative, moves by differences in its own unit.
     """
 
     kind: Literal["price", "absolute_price", "fx", "volatility", "rate", "spread"]
@@ -27,27 +29,27 @@ class Factor(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """Yields and volatilities are fractions here."""
+    """The history of one symbol or factor, by ascending date. Yields and volatilities are fractions."""
 
     dates: Dates
     level: Floats  # what values use; a price is per share before any split
     adjusted: Floats  # what shocks use
 
     def rows(self, dates: Dates) -> Ints:
-        """The last row on or before each date; -1 before the first."""
+        """Give the index of the series' last entry on or before each of `dates`; -1 before its first."""
         return np.searchsorted(self.dates.view(np.int64), dates.view(np.int64), side="right") - 1
 
     def has(self, dates: Dates) -> bool:
-        """Whether those are some of its own dates, one after another."""
+        """Tell whether `dates` is an unbroken run of the series' own dates."""
         first = int(np.searchsorted(self.dates, dates[0]))
         return np.array_equal(self.dates[first : first + len(dates)].view(np.int64), dates.view(np.int64))
 
     def latest(self, dates: Dates) -> Dates:
-        """The last of its own dates on or before each; NaT before the first."""
+        """Give the date of the series' last entry on or before each of `dates`; NaT before its first."""
         return np.append(self.dates, np.datetime64("NaT", "D"))[self.rows(dates)]
 
     def carried_to(self, dates: Dates) -> "Series":
-        """The last values on or before each date; NaN before the first."""
+        """Give the series on other dates, each with the last values on or before it; NaN before the first."""
         if dates is self.dates:
             return self
         rows = self.rows(dates)
@@ -59,11 +61,12 @@ NO_QUOTES = Series(np.empty(0, "datetime64[D]"), np.empty(0), np.empty(0))
 
 
 def move(factor: Factor, before: Floats, after: Floats) -> Floats:
+    """Give the shock that takes a factor from `before` to `after`: a simple return, or a difference."""
     return after / before - 1 if factor.by_ratio else after - before
 
 
 def union(calendars: Iterable[Dates]) -> Dates:
-    """The dates that are in any of them."""
+    """Give the ascending dates that are in any of the calendars."""
     distinct = list({id(dates): dates for dates in calendars}.values())
     if len(distinct) == 1:
         return distinct[0]

@@ -31,7 +31,7 @@ FEWEST_MOVES_A_UNIT = 10  # a price near zero is measured against ten typical mo
 
 @dataclass(frozen=True)
 class FactorRoles:
-    """What each of some distinct factors is to one book at one close."""
+    """What `completed` needs to know of a book's factors and drivers, with one entry for each factor."""
 
     factors: Sequence[Factor]
     levels: Floats
@@ -61,7 +61,7 @@ def completed(shocks: Floats, length: int, roles: FactorRoles, *, with_residuals
 
 
 def _comparable_units(shocks: Floats, roles: FactorRoles) -> Floats:
-    """What to divide each factor's shocks by, so that they read as returns."""
+    """Give the number by which to divide each factor's shocks, so that they are on the scale of returns."""
     units = np.array([1.0 if factor.by_ratio else RATE_UNIT for factor in roles.factors])
     for column, factor in enumerate(roles.factors):
         if factor.kind == "absolute_price":
@@ -72,7 +72,10 @@ def _comparable_units(shocks: Floats, roles: FactorRoles) -> Floats:
 
 @dataclass(frozen=True)
 class _Gaps:
-    """The missing days of one window, which are filled in place, a family at a time."""
+    """The missing days of one window, which are filled in place, one of the `FAMILIES` at a time.
+
+    A factor is *young* if it lacks the window's first days, and *old* if it has them all.
+    """
 
     moves: Floats  # days × factors, in comparable units
     missing: Ints  # how many first days each factor lacks
@@ -114,7 +117,7 @@ class _Gaps:
                 self._put(column, np.zeros(self.length))
 
     def _peers(self, family: Ints) -> tuple[Floats, Ints, float]:
-        """The mean move of a family's old factors, the largest of them, and the least exposure of a peer.
+        """Give the daily mean move of a family's old factors, their largest, and a peer's least exposure.
 
         The mean is weighted by exposure. If the book holds next to none of them, the drivers stand in.
         """
@@ -132,9 +135,9 @@ class _Gaps:
         return largest[self.exposures[largest] >= smallest]
 
     def _witnesses(self, family: Ints, young: Ints, smallest: float) -> Floats:
-        """Weigh the young prices that show what a few old ones miss of the market: one weight a factor.
+        """Give each factor's weight in the instrument of `_stretch`: a young price's exposure, else zero.
 
-        None is needed where a driver stands for the market.
+        All are zero if a driver stands for the market, since a slope on an index needs no correction.
         """
         weights = np.zeros(len(self.missing))
         has_driver = (self.roles.is_driver[family] & (self.missing[family] == 0)).any()
@@ -207,7 +210,7 @@ class _Gaps:
         return math.sqrt(usual_share + (1 - usual_share) * stretch**2)
 
     def _assumed(self, column: int, mean_move: Floats, peer_volatility: float, turn: int) -> Floats | None:
-        """Moves for a factor with too few of its own; None if nothing can be assumed.
+        """Make up a window of moves for a factor with too few to regress; None if nothing can be assumed.
 
         It is expected to follow its peers one for one. Its whole risk is taken to be the highest volatility
         among them and itself, half correlated with them.
