@@ -40,7 +40,11 @@ class AgeingPositions(Positions):
 
 
 class AgeingBook(PositionsBook):
-    """Its own `revalue` is instantaneous, as for a stress scenario. `at` gives the book that ages."""
+    """A book in which time passes over the horizon.
+
+    `revalue` and `vectors` apply their shocks at once, as a stress scenario does. On the copy that
+    `at(horizon)` gives, they value the positions on the horizon's last day.
+    """
 
     holdings: AgeingPositions
     _days: Dates | None = None  # of the horizon over which it ages
@@ -67,7 +71,7 @@ class AgeingBook(PositionsBook):
         return book
 
     def in_hindsight(self) -> "AgeingBook":
-        """The book for outcomes, whose swaps reset at the rates that were really fixed."""
+        """Give a copy for realised P&L, in which swaps reset at the rates that were really fixed."""
         book = copy(self)
         book._legs = [(places, leg.in_hindsight()) for places, leg in self._legs]
         return book
@@ -75,7 +79,7 @@ class AgeingBook(PositionsBook):
     def over(
         self, days: Iterable[Floats], horizons: Collection[int], by_position: bool = False
     ) -> Iterator[tuple[int, Floats]]:
-        """With the path at hand, a position that ends takes the move as it was on that day."""
+        """Follow a path as `Book.over` does. A position that ends takes the move up to its last day."""
         ahead, path = self._days_ahead(max(horizons)), {0: np.zeros((1, len(self.levels)))}
         wanted = {*horizons, *self.days_held(len(ahead)).tolist()}
         for day, moved in enumerate(self._cumulated(days), start=1):
@@ -86,9 +90,10 @@ class AgeingBook(PositionsBook):
                 yield day, vectors if by_position else self.rounded(vectors.sum(axis=1))
 
     def along(self, days: Dates, moved: Callable[[int], Floats]) -> Floats:
-        """Gives the P&L over some days, scenarios × positions, in money.
+        """Give the P&L from the close to the last of `days`, as scenarios × positions, in money.
 
-        `moved(n)` gives the shocks of the first n days together.
+        `days` are the trading days that follow the close. `moved(n)` must give the whole move over the first
+        n of them, as scenarios × factors.
         """
         gains, ends = self._gains_by(days[-1], moved(len(days))), self.holdings.ends
         # Within a longer horizon, a position that ends on a Saturday is settled with the Friday's move.

@@ -28,17 +28,20 @@ class Compounding(Enum):
     NONE = "none"  # quantities, whose gains are not reinvested
 
     def of_return(self, simple: Floats) -> Floats:
-        """A day's P&L, from its simple return."""
+        """Give a day's P&L from its simple return r: ln(1 + r) under `LOG`, and otherwise r."""
         # Only a simulated loss can reach the whole value, where the logarithm has none.
         return np.log1p(np.maximum(simple, 1e-12 - 1)) if self is Compounding.LOG else simple
 
     def add(self, total: Floats, day: Floats) -> Floats:
-        """The P&L so far, after one more day."""
+        """Give the P&L over some days and one more, from the `total` so far and that `day`'s P&L."""
         return total + day + total * day if self is Compounding.SIMPLE else total + day
 
 
 class Holdings(Protocol):
-    """What is held over a period of days, apart from the market's levels."""
+    """What is held over a period of days, with no prices. `book` values it at one close.
+
+    `Weights` and `Positions` are the two kinds.
+    """
 
     positions: Sequence[Position]
     names: list[str]  # their ids
@@ -55,28 +58,34 @@ class Holdings(Protocol):
 
     @property
     def definition(self) -> object:
-        """All that its P&L depends on, which tags are not, as plain values that compare and print."""
+        """Every term that the P&L depends on, as plain values that compare and print. Tags are left out."""
 
     def __hash__(self) -> int:
-        """By identity, so that what is derived from them can be cached."""
+        """Hash by identity, so that what is derived from the holdings can be cached."""
 
     def book(self, market: Market, levels: Floats, as_of: np.datetime64) -> "Book":
-        """These holdings at one close."""
+        """Value the holdings at the close of `as_of`, where `levels` has a level for each of `factors`."""
 
     def quantities(self, market: Market, date: dt.date) -> Floats:
-        """Of each position, in the shares of a date; NaN for one that has none."""
+        """Give each position's quantity, adjusted for splits up to `date`; NaN for one that has none."""
 
     def only(self, kept: Bools, market: Market) -> "Holdings":
         """Gives these holdings with just the positions for which `kept` is true."""
 
     def fixings(self, market: Market, dates: Dates) -> list[Floats]:
-        """Gives the earlier rates, such as swaps', in force on some ascending dates: dates × positions."""
+        """Give the floating coupons in force on some ascending dates, for instruments that reset.
+
+        There is an array of dates × positions for each such instrument. Only swaps do.
+        """
 
 
 class Book(ABC):
-    """What is held at one close. P&L and sensitivities are shares of `scale`.
+    """Holdings valued at one close, which turn shocks into P&L.
 
-    Shocks are scenarios × factors: relative moves, or differences where a factor moves by those.
+    Shocks are scenarios × factors: relative moves, or differences where a factor moves by those. P&L and
+    sensitivities are shares of `scale`, so the P&L in money of a 10% fall in a book's only factor is:
+
+        book.scale * book.revalue(np.array([[-0.1]]))
     """
 
     holdings: Holdings
@@ -88,28 +97,32 @@ class Book(ABC):
 
     @abstractmethod
     def vectors(self, shocks: Floats) -> Floats:
-        """The P&L of each position, scenarios × positions."""
+        """Give each position's P&L under `shocks`, as scenarios × positions. A row sums to `revalue`'s."""
 
     @abstractmethod
     def revalue(self, shocks: Floats) -> Floats:
-        """The P&L of the whole book in each scenario."""
+        """Give the whole book's P&L in each scenario, from `shocks` that are scenarios × factors."""
 
     @abstractmethod
     def over(
         self, days: Iterable[Floats], horizons: Collection[int], by_position: bool = False
     ) -> Iterator[tuple[int, Floats]]:
-        """Each horizon, with the P&L (or the vectors) after that many days of shocks in a row."""
+        """Follow paths of daily shocks, and yield each of `horizons` with the P&L up to it.
+
+        `days` gives an array of scenarios × factors for each day in turn. The P&L has an entry for each
+        scenario, or with `by_position` is scenarios × positions.
+        """
 
     @abstractmethod
     def deltas(self, root: Floats | None = None) -> Derivatives:
-        """Each position's first derivatives. Cash flows are mapped with the covariance `root.T @ root`."""
+        """Give each position's first derivatives by the shocks. `Instrument.delta` explains `root`."""
 
     def gammas(self) -> Derivatives:
-        """Each position's second derivatives."""
+        """Give each position's second derivatives by the factors' shocks."""
         return Derivatives.join(2, [])
 
     def at(self, horizon: int) -> "Book":
-        """The book to revalue under shocks that take `horizon` days: this one, unless it ages."""
+        """Give the book to revalue under shocks that take `horizon` days: this one, unless time passes."""
         return self
 
     def with_durations_at(self, horizon: int) -> "Book":
@@ -132,12 +145,12 @@ class Book(ABC):
         raise NotImplementedError("only a book that ages has positions that end within a horizon")
 
     def delta(self, root: Floats | None = None) -> Floats:
-        """The whole book's first derivative by each factor."""
+        """Give the whole book's first derivative by each factor's shock, which is the sum of `deltas`."""
         first = self.deltas(root)
         return self.rounded(np.bincount(first.factors[0], first.value, len(self.levels)).astype(float))
 
     def gamma(self, held: Floats | None = None, second: Derivatives | None = None) -> tuple[Ints, Floats]:
-        """The factors in which the book is curved, and its second derivatives by them.
+        """Give the columns of the k factors in which the book is curved, and its k × k second derivatives.
 
         `held` is 1 for each position that counts and 0 for the others; by default all do. `second` are
         the entries to add up, by default `gammas`.
@@ -151,9 +164,10 @@ class Book(ABC):
         return curved, self.rounded(gamma)
 
     def stretched(self, shocks: Floats, scale: Floats, shift: Floats | None = None) -> Floats:
-        """Shocks under which a linear book's P&L becomes scale × P&L + shift, scenario by scenario.
+        """Give new shocks under which a linear book's P&L is `scale` × its P&L under `shocks` + `shift`.
 
-        The shift is made in the direction in which the factors have moved with the book's P&L.
+        `scale` and `shift` have an entry for each scenario. The shift is made in the direction in which the
+        factors have moved with the book's P&L.
         """
         stretched = shocks * scale[:, None]
         if shift is not None:
@@ -165,9 +179,10 @@ class Book(ABC):
         return -float(self.revalue(self.corners(self.delta())).min())
 
     def corners(self, exposures: Floats) -> Floats:
-        """Gives two rows of shocks, which take each long exposure's price to zero and the rest far up.
+        """Give the two extreme scenarios, 2 × factors, for a book with these signed exposures to its factors.
 
-        Rates and spreads stand still.
+        A price that the book is long falls to zero, and any other rises tenfold. An absolute price moves
+        without bound. Rates and spreads stand still, and in the second scenario so do exchange rates.
         """
         held = self.holdings
         far = np.where(held.by_ratio, 1, (1 + LARGEST_RISE) * np.maximum(np.abs(self.levels), 1))
@@ -190,6 +205,7 @@ def surviving(holdings: Holdings, market: Market, date: dt.date) -> Holdings:
 
 
 def by_ratio(factors: Sequence[Factor]) -> Bools:
+    """Mark the factors whose shocks are relative moves, and not differences."""
     return np.array([factor.by_ratio for factor in factors], dtype=bool)
 
 
@@ -199,5 +215,8 @@ def floored(shocks: Floats, by_ratio: Bools) -> Floats:
 
 
 def slopes(columns: Floats, series: Floats) -> Floats:
-    """Each column's regression on a series, through the origin. Columns that sum to it get a sum of 1."""
+    """Give the slope of each of `columns`, days × columns, in a regression on `series` through the origin.
+
+    If the columns add up to the series, their slopes add up to 1.
+    """
     return series @ columns / (series @ series or 1)

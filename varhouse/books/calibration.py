@@ -58,7 +58,10 @@ def _naming(ids: Sequence[str]) -> str:
 def _day_of_price(
     position: Position, date: dt.date | None, market: Market, currency: str | None
 ) -> np.datetime64 | None:
-    """The snapshot's date, or else the last on which the position's curve or underlying is quoted."""
+    """Give the day of a position's price: the snapshot's `date`, else its curve's or underlying's last.
+
+    It is None if the position had ended by `date`. A day outside its market data is a ConfigError.
+    """
     if date and position.ends and position.ends <= date:
         return None
     factors = risk_factors_of(position, market, currency)

@@ -65,7 +65,7 @@ def _by_label(figures: Floats, holdings: Holdings, tag: str | None) -> tuple[lis
 
 
 class _PositionExposures:
-    """Gives measures × positions for any book of some holdings."""
+    """Called with a book of these holdings, it gives the three `MEASURES` × positions, in money."""
 
     def __init__(self, holdings: Holdings, market: Market) -> None:
         kinds = np.array([factor.kind for factor in holdings.factors], str)

@@ -28,6 +28,6 @@ def unchecked_limit_findings(history: History) -> list[Finding]:
 
 
 def _with_fixed_volatility(period: HoldingPeriod) -> list[str]:
-    """The underlyings of such options."""
+    """List the underlyings of the period's options that have a fixed volatility."""
     fixed = (position for position in period.holdings.positions if position.has_fixed_volatility)
     return sorted({getattr(position, position.symbol_term) for position in fixed})

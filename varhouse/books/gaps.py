@@ -62,7 +62,7 @@ def _ended(history: History) -> Iterator[Finding]:
 
 
 def _splits(history: History) -> Iterator[Finding]:
-    """Undated positions cannot say which side of a split they count on, so each new split is pointed out."""
+    """Report each symbol's latest split, if the positions have no date to say which side of it they count."""
     for symbol in history.symbols if history.in_latest_shares else ():
         for date in history.market.listing(symbol).split_dates[-1:]:
             detail = f"'{symbol}' split on {date}, and positions with no date count in the shares since then"

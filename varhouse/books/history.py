@@ -1,4 +1,4 @@
-"""A portfolio's days, and what it holds on each."""
+"""A portfolio's trading days, and what it holds on each. `history_of` works them out."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
@@ -38,7 +38,11 @@ Held = tuple[Holdings, Dates]  # with the date from which they are held, and tha
 
 @dataclass(frozen=True)
 class HoldingPeriod:
-    """Consecutive days with the same holdings. Its windows lie on its own, longer calendar."""
+    """Consecutive days on which a portfolio has the same holdings.
+
+    They are `calendar[rows]`. The calendar has all the trading days of these holdings, also those before they
+    were bought, since a model's window replays those days.
+    """
 
     holdings: Holdings
     calendar: Dates
@@ -50,6 +54,7 @@ class HoldingPeriod:
 
     @property
     def dates(self) -> Dates:
+        """The period's own days, which are `calendar[rows]`."""
         return self.calendar[self.rows.start : self.rows.stop]
 
     @cached_property
@@ -89,6 +94,7 @@ class History:
 
     @property
     def symbols(self) -> list[str]:
+        """Every symbol that quotes a factor of the portfolio on any day, sorted."""
         factors = {factor for period in self.periods for factor in period.holdings.factors}
         factors.update((factor for factor, _ in self.unpriced), self.left_out)
         symbols = {symbol for factor in factors for symbol in self.market.symbols(factor)}
@@ -100,9 +106,11 @@ class History:
         return bool(self.held[0][1][0] == ALWAYS[0])
 
     def panel(self, period: HoldingPeriod) -> Panel:
+        """Give the levels and shocks of a period's factors, on the period's calendar."""
         return self.panels.on(period.calendar, period.holdings.factors)
 
     def book(self, period: HoldingPeriod, row: int) -> Book:
+        """Value a period's holdings at the close of one row of its calendar."""
         book = period.holdings.book(self.market, self.panel(period).levels_at(row), period.calendar[row])
         if isinstance(book, AgeingBook):
             book.follow(period.calendar)
@@ -115,15 +123,16 @@ class History:
         return [self.book(period, row) for row in rows]
 
     def covering(self, days: Ints) -> "History":
-        """A copy with no more than a worker needs for some ascending days."""
+        """Give a light copy for a worker, with only the periods that span some ascending day numbers."""
         first, last = np.searchsorted(self._first_days, days[[0, -1]], side="right") - 1
         periods = self.periods[first : last + 1]
         return replace(self, periods=periods, unpriced=(), ended=(), left_out=(), caveats=(), held=())
 
     def resumed(self, earlier: Dates, since: np.datetime64, symbols: Sequence[str]) -> "History":
-        """Keep the periods from a date on, and number their days after the `earlier` ones, which have none.
+        """Give the history from the date `since` on, for a run that resumes from a checkpoint.
 
-        `symbols` are those that were held on the earlier days.
+        The `earlier` dates keep their day numbers but have no periods. `symbols` are those that were held on
+        them.
         """
         start, periods = int(self.dates.searchsorted(since)), []
         for period in self.periods:
@@ -136,13 +145,13 @@ class History:
         return replace(self, dates=dates, periods=periods, held=held, earlier_symbols=symbols)
 
     def alternative(self, dates: Dates, periods: Sequence[HoldingPeriod]) -> "History":
-        """Other holdings on the same market. It shares this one's panels, which are slow to make."""
+        """Give a history of other holdings on the same market, which shares this one's cached panels."""
         other = History(self.market, self.currency, dates, periods, drivers=self.drivers)
         vars(other)["panels"] = self.panels
         return other
 
     def split(self, days: Ints) -> Iterator[tuple[HoldingPeriod, Ints]]:
-        """Ascending day numbers, as rows of the periods that hold them."""
+        """Split ascending day numbers by period: yield each period that has any, with their rows."""
         edges = np.append(np.searchsorted(days, self._first_days), len(days))
         for number in np.flatnonzero(np.diff(edges)).tolist():
             period = self.periods[number]
@@ -150,7 +159,10 @@ class History:
 
     @cached_property
     def unchanged_since(self) -> dict[int, int]:
-        """By each period's first day, the day since which only negligible positions have come or gone."""
+        """A map from each period's first day to the day on which the book last changed materially.
+
+        Both are day numbers. A change is material from `TOO_SMALL_TO_REFIT` of the gross size.
+        """
         since = {period.first_day: period.first_day for period in self.periods}
         for before, after in pairwise(self.periods):
             if before.first_day + len(before.rows) == after.first_day and self._is_alike(before, after):
@@ -176,7 +188,9 @@ class History:
 def history_of(
     portfolio: Portfolio, snapshots: Sequence[Snapshot], market: Market, currency: str | None = None
 ) -> History:
-    """A portfolio's history, from its snapshots of positions or of weights. A table of weights needs none.
+    """Lay out a portfolio's history from its snapshots of positions or weights, oldest first.
+
+    A portfolio whose config has a table of weights needs no snapshots.
 
     `currency` is the one to report in if the portfolio names none, such as that of its holdings file.
     """
@@ -211,7 +225,10 @@ def _weights(
     market: Market,
     left_out: dict[Factor, None],
 ) -> Iterator[Held]:
-    """Each set of weights until the next. What is in the portfolio's own currency as cash has no risk."""
+    """Yield each snapshot's weights with the dates between which they are held.
+
+    Cash in the portfolio's own currency has no risk, and is left out.
+    """
     bounds = np.array([*(snapshot.start for snapshot in snapshots), dt.date.max], "datetime64[D]")
     for at, snapshot in enumerate(snapshots):
         weights = (line for line in snapshot.positions if isinstance(line, Weight))
@@ -227,7 +244,11 @@ def laid_out(
     market: Market,
     since: np.datetime64 = ALWAYS[0],
 ) -> History:
-    """Gives successive holdings their days. Only a fixed window reaches back before `since`."""
+    """Make a `History` of successive holdings, giving each its calendar and its days on that calendar.
+
+    Dates before `since` are cut from the calendars, and stay only in `long_calendar`, for fixed windows. Days
+    on which a holding has no price yet are in no period.
+    """
     panels, drivers = Panels(market), market.drivers(portfolio.drivers or ())
     calendar = uncut = drivers_days = NO_QUOTES.dates
     if calendars := [market.series(driver).dates for driver in drivers]:
@@ -303,7 +324,7 @@ def as_they_are_priced(
 
 
 def _youngest(holdings: Holdings, market: Market) -> tuple[Factor | None, np.datetime64]:
-    """The last of a book's factors to have a price, and the date of that price."""
+    """Give the factor whose prices begin last, and the date of its first price."""
     begins = {factor: market.series(factor).dates[0] for factor in holdings.factors}
     return max(begins.items(), key=lambda item: item[1], default=(None, np.datetime64(dt.date.min)))
 
@@ -315,7 +336,7 @@ def _holdings(
     market: Market,
     left_out: dict[Factor, None],
 ) -> Iterator[Held]:
-    """What is held from one date until before another. A snapshot, a maturity or an expiry changes it."""
+    """Yield successive holdings with their dates. Each snapshot, maturity and expiry begins new ones."""
     kind = AgeingPositions if portfolio.time_passes else Positions
     bounds = [snapshot.start for snapshot in snapshots] + [dt.date.max]
     for snapshot, (start, stop) in zip(snapshots, pairwise(bounds), strict=True):

@@ -22,7 +22,7 @@ TEXTS = pl.List(pl.String)
 
 
 def labels_of(holdings: Holdings) -> dict[str, Labels]:
-    """Each position's label under each tag, and under `type`, `currency` and `symbol`.
+    """Give a list of the positions' labels for each tag, and for `type`, `currency` and `symbol`.
 
     A position that lacks a tag has the label None.
     """
@@ -104,7 +104,7 @@ def factor_name(factor: Factor, market: Market) -> str:
 
 
 def _sensitivities(book: Book) -> tuple[Ints, Ints, Floats, Floats]:
-    """Each position and factor with a delta or a gamma, and those two in the portfolio's currency."""
+    """Give the arrays position, factor, delta and gamma, in money, for each pair with either figure."""
     first, second = book.deltas(), book.gammas()
     own = second.factors[0] == second.factors[1]  # the cross terms are left out
     width = len(book.levels)

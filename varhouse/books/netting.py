@@ -59,9 +59,9 @@ def netted(entries: Derivatives, holdings: Holdings) -> Derivatives:
 
 @lru_cache(maxsize=4)
 def _first_lines(holdings: Holdings) -> Ints | None:
-    """For each line, the first with the same exposure; None if each is the only one.
+    """Give, for each position, the index of the first with the same exposure; None if all differ.
 
-    Options must be the same contract. Other lines need only the same first factor, such as a price or a
+    Options must be the same contract. Other positions need only the same first factor, such as a price or a
     curve, and must agree in whether they end and whether they are curved.
     """
     first_of: dict[Hashable, int] = {}

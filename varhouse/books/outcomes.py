@@ -98,7 +98,7 @@ def check_log_returns(history: History) -> None:
 
 
 def _rebalanced(history: History, period: HoldingPeriod, rows: Ints, horizons: Ints) -> tuple[Floats, Floats]:
-    """The values, and the P&L as days × horizons, of weights that are rebalanced at each close."""
+    """Give each row's value, and its realised P&L in money as rows × horizons, for rebalanced weights."""
     ahead, days = history.panels.on(history.dates, period.holdings.factors), period.days(rows)
     book, first, longest = history.book(period, rows[0]), days[0] + 1, horizons.max()
     daily = np.append(book.revalue(ahead.shocks(first, days[-1] + longest + 1)), np.zeros(longest))
@@ -110,7 +110,7 @@ def _rebalanced(history: History, period: HoldingPeriod, rows: Ints, horizons: I
 
 
 def _held(history: History, period: HoldingPeriod, rows: Ints, horizons: Ints) -> tuple[Floats, Floats]:
-    """The values, and the P&L as days × horizons, of positions that are held through the horizon."""
+    """Give each row's value, and its realised P&L in money as rows × horizons, for fixed quantities."""
     ahead, days = history.panels.on(history.dates, period.holdings.factors), period.days(rows)
     ends = np.minimum(np.add.outer(days, horizons), len(history.dates) - 1)
     if period.holdings.ages:
@@ -122,7 +122,7 @@ def _held(history: History, period: HoldingPeriod, rows: Ints, horizons: Ints) -
 
 
 def _aged(ahead: Panel, books: list[Book], days: Ints, ends: Ints) -> tuple[Floats, Floats]:
-    """`ends` is days × horizons."""
+    """Give what `_held` does, for books in which time passes. `ends` are day numbers, days × horizons."""
     pnl = [
         book.scale * book.rounded(_aged_gains(book, ahead, day, own).sum(axis=1) / book.scale)
         for book, day, own in zip(books, days, ends.tolist(), strict=True)
@@ -131,7 +131,7 @@ def _aged(ahead: Panel, books: list[Book], days: Ints, ends: Ints) -> tuple[Floa
 
 
 def _aged_gains(book: Book, ahead: Panel, day: int, ends: list[int]) -> Floats:
-    """Ends × positions, in money, over the days that really followed."""
+    """Give the realised P&L in money from the close of `day` to each of `ends`, as ends × positions."""
     assert isinstance(book, AgeingBook)
     book = book.in_hindsight()
     path = ahead.moves(np.full(max(ends) + 1 - day, day), np.arange(day, max(ends) + 1))[:, None]

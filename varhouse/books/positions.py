@@ -134,7 +134,7 @@ class PositionsBook(Book):
         self.sizes = sizes / self.scale
 
     def resized(self, multiples: Floats, value: float) -> Self:
-        """The book that holds a multiple of each position, and whose returns are shares of `value`."""
+        """Give a book that holds `multiples[i]` times position i, and reports `value` as its value."""
         book, sizes = copy(self), self.sizes * self.scale * np.abs(multiples)
         book._multiples, book._rates = multiples, self._rates * multiples
         book.values, book.value, book.scale = self.values * multiples, value, float(sizes.sum()) or 1.0
@@ -154,7 +154,7 @@ class PositionsBook(Book):
     def over(
         self, days: Iterable[Floats], horizons: Collection[int], by_position: bool = False
     ) -> Iterator[tuple[int, Floats]]:
-        """The book is revalued once, after the whole move."""
+        """Follow a path as `Book.over` does, revaluing the book once under each horizon's whole move."""
         for day, moved in enumerate(self._cumulated(days), start=1):
             if day in horizons:
                 yield day, self.vectors(moved) if by_position else self.revalue(moved)
@@ -170,7 +170,7 @@ class PositionsBook(Book):
 
     @cached_property
     def _second_derivatives(self) -> Derivatives:
-        """Those of the instruments, and the cross term of each foreign one with its exchange rate."""
+        """The instruments' gammas, and each foreign position's cross terms with its exchange rate."""
         local = self._converted(2, [leg.gamma(self.levels, self._as_of) for _, leg in self._legs])
         first = self._local_delta(None)
         conversion = self.holdings.conversion[first.position]
@@ -185,7 +185,7 @@ class PositionsBook(Book):
         return self._converted(1, [leg.delta(self.levels, self._as_of, root) for _, leg in self._legs])
 
     def _converted(self, order: int, by_leg: list[Derivatives]) -> Derivatives:
-        """By the book's own numbering of positions, in its currency, and as shares of its scale."""
+        """Join the instruments' derivatives, renumbered and converted to shares of the book's scale."""
         parts = [
             part._replace(position=places[part.position])
             for (places, _), part in zip(self._legs, by_leg, strict=True)
@@ -194,15 +194,15 @@ class PositionsBook(Book):
         return joined._replace(value=joined.value * self._rates[joined.position] / self.scale)
 
     def _cumulated(self, days: Iterable[Floats]) -> Iterator[Floats]:
-        """The whole move by the end of each day. Prices compound, and rates add."""
+        """Turn daily shocks into the whole move by the end of each day. Returns compound, and rates add."""
         return accumulate(days, lambda moved, shocks: moved + shocks * (1 + moved * self.holdings.by_ratio))
 
     def _gains(self, shocks: Floats) -> Floats:
-        """Scenarios × positions, in money."""
+        """Give each position's P&L under `shocks`, as scenarios × positions, in money."""
         return self._gains_by(self._as_of, shocks)
 
     def _total_gains(self, shocks: Floats) -> Floats:
-        """The sum of `_gains` in each scenario. Spot positions net by factor first, however many hold it."""
+        """Give the sum of `_gains` in each scenario, more quickly: linear positions are netted by factor."""
         total, shocked = np.zeros(len(shocks)), self._shocked(shocks)
         for places, leg in self._legs:
             conversions = self.holdings.conversion[places]

@@ -27,7 +27,7 @@ class Shock(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """A book under some shocks. Amounts are in its currency, and NaN if some factor has no move."""
+    """A book's predicted result under some shocks. Amounts are in money, and NaN if a factor has no move."""
 
     moves: Floats  # of each of its factors; NaN for one with too few days and no peer
     is_assumed: Bools  # for each factor: it has too few days, and follows its peers
@@ -37,7 +37,11 @@ class Prediction(NamedTuple):
 
 
 class Predictor:
-    """Predicts for some ascending `rows` of one period's calendar, each from the days up to that close."""
+    """Predicts how a book's factors move when a few series are shocked, by regression on past days.
+
+    It serves the ascending `rows` of one period's calendar. Each prediction reads only the days up to its
+    row.
+    """
 
     def __init__(self, history: History, period: HoldingPeriod, rows: Ints) -> None:
         self._history, self._period, self._rows = history, period, rows
@@ -90,7 +94,10 @@ class Predictor:
         return Prediction(moves, is_assumed, float(pnl[0]), float(pnl.min()), float(pnl.max()))
 
     def covariance(self, row: int, factors: Sequence[Factor]) -> Floats:
-        """Give the covariance of some factors' daily moves, on the scale that adds, weighted by age."""
+        """Give the covariance of the factors' daily moves up to `row`, on the `AdditiveScale`.
+
+        Recent days weigh more, as in the regression.
+        """
         window, series = self._window(row), [(factor,) for factor in factors]
         is_close = self._is_close(series)[window.start : window.stop + 1]
         moves = between_closes(np.column_stack([self._mean_move(own)[window] for own in series]), is_close)
@@ -125,7 +132,7 @@ class Predictor:
 
     @cached_property
     def _moves(self) -> Floats:
-        """Days × the book's factors. A halted price has no moves, or it would seem to follow nothing."""
+        """The moves of the book's factors, days × factors. A halt is NaN, as zeros would flatten betas."""
         panel = self._panel(self._period.holdings.factors)
         moves = self._scale.added(panel.shocks(self._start, self._stop))
         for place, column in enumerate(panel.columns):
@@ -134,7 +141,7 @@ class Predictor:
         return moves
 
     def _mean_move(self, factors: tuple[Factor, ...]) -> Floats:
-        """Each day's mean over those of the factors that have begun; NaN before the first."""
+        """Give each day's mean move of those of the factors that have begun; NaN before any has."""
         if factors not in self._mean_moves:
             shocks = self._panel(factors).shocks(self._start, self._stop)
             is_known = ~np.isnan(shocks)
@@ -186,7 +193,7 @@ class Predictor:
                 moves[young] = np.mean(sizes)
 
     def _deltas_after(self, moves: Floats, book: Book, row: int) -> Floats:
-        """The book's P&L for a further unit of each factor on the scale that adds, up to a constant."""
+        """Give the book's deltas on the `AdditiveScale` after the `moves`, up to a common multiple."""
         growth = np.where(book.holdings.by_ratio, 1 + moves, 1)
         if self._is_convex:
             levels = np.where(book.holdings.by_ratio, book.levels * growth, book.levels + moves)
@@ -212,14 +219,14 @@ class AdditiveScale:
         self.is_volatility = np.array([factor.kind == "volatility" for factor in factors], bool)
 
     def added(self, shocks: Floats) -> Floats:
-        """Convert in place."""
+        """Turn shocks into moves that add over days, overwriting the array."""
         logged = self._logged(shocks)
         return np.log1p(
             np.maximum(shocks, LEAST_LEFT - 1, out=shocks, where=logged), out=shocks, where=logged
         )
 
     def shocks(self, added: Floats) -> Floats:
-        """Convert back, into a new array. Nothing that moves by ratios rises more than tenfold."""
+        """Turn moves that add back into shocks, in a new array. No ratio rises more than tenfold."""
         shocks = np.where(self._logged(added), np.expm1(np.minimum(added, LARGEST_RISE)), added)
         return np.where(self._by_ratio, np.minimum(shocks, LARGEST_RISE), shocks)
 

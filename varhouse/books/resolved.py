@@ -25,7 +25,7 @@ class ResolvedPosition(NamedTuple):
 
     @property
     def factors(self) -> list[Factor]:
-        """All that its value in the reporting currency depends on."""
+        """The risk factors that the position's value in the reporting currency depends on."""
         return [*self.needs.own, *self.needs.carried, *([self.conversion] if self.conversion else [])]
 
     def described(self, **remarks: Any) -> "ResolvedPosition":

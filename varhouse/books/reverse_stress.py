@@ -88,7 +88,7 @@ def _root(covariance: Floats) -> Floats:
 
 
 def _bounds(drivers: Sequence[Factor], deviations: Floats) -> tuple[Floats, Floats]:
-    """The furthest moves of each driver, down and up, on the scale that adds. A config would accept them."""
+    """Give each driver's lowest and highest move on the `AdditiveScale`, within what a config accepts."""
     highest = np.array(
         [
             LARGEST_SHOCK.get("price" if driver.kind == "fx" else driver.kind, LARGEST_DEVIATIONS * deviation)
@@ -102,10 +102,13 @@ def _bounds(drivers: Sequence[Factor], deviations: Floats) -> tuple[Floats, Floa
 def _nearest(
     shares_lost: Callable[[Floats], Floats], root: Floats, lowest: Floats, highest: Floats
 ) -> tuple[Floats | None, float]:
-    """Give the shortest point within bounds that loses a share of 1, if one is found, and the most seen lost.
+    """Find the shortest point u whose move uR is within bounds and for which `shares_lost` is 1.
 
-    It walks out both ways along the book's gradient, each driver's own move and each component, and refines
-    the first losses that it meets. If it meets none, it starts from the worst points that it saw.
+    `shares_lost` turns points × components into each point's loss as a share of the target. The results are
+    that point, or None, and the largest share that was seen lost.
+
+    The search walks out both ways along the book's gradient, each driver's own move and each component, and
+    refines the first losses that it meets. If it meets none, it starts from the worst points that it saw.
     """
     axes = np.eye(len(root))
     gradient = shares_lost(axes) - shares_lost(-axes)

@@ -32,11 +32,12 @@ class Sleeve:
 
     @classmethod
     def of_weights(cls, book: Weights, market: Market) -> "Sleeve":
-        """Gives one unit of an instrument for each weight."""
+        """Make a sleeve of a portfolio of weights. Each line is one unit, and its amount is the weight."""
         units = [_unit(*held, market) for held in zip(book.positions, book.currencies, strict=True)]
         return cls(resolved(units, None, book.currency, market), book.weights, book.value, book.currency)
 
     def times(self, multiplier: float) -> "Sleeve":
+        """Give a sleeve that holds `multiplier` times as much of each line."""
         if self.value is None:
             return replace(self, amounts=multiplier * self.amounts)
         return replace(self, value=multiplier * self.value)
@@ -116,14 +117,14 @@ def unused(label: str, taken: Container[str]) -> str:
 
 
 def _security_and_size(line: ResolvedPosition, market: Market) -> tuple[Hashable | None, float]:
-    """What a line is an amount of, and that amount in the latest shares."""
+    """Give a line's key from `security_of`, and its quantity, face or weight after all splits."""
     position = restated(line.position, market, line.snapshot_date, None)
     term = size_term(position)
     return security_of(position, line.quoted_in), vars(position)[term] if term else 1.0
 
 
 def _unit(weight: Position, quoted_in: str | None, market: Market) -> Position:
-    """One unit of what a weight is a weight of."""
+    """Make a position of one unit of what a weight holds: a share, a future, cash or an exposure."""
     symbol = vars(weight)["symbol"]
     keys = weight.model_dump(include={"id", "tags", "pricing"})
     keys["currency"] = quoted_in

@@ -191,7 +191,11 @@ class StressedDays:
         return found
 
     def _given(self, stress: Stress) -> Floats:
-        """The `recorded` moves as one row, or as one for each day if a class holds an absolute price."""
+        """Give the moves that a scenario states or replays, as 1 × factors, with NaN for the others.
+
+        A class's shock to an absolute price is a share of each day's level, so then the result is days ×
+        factors.
+        """
         moves = stress.recorded(self._factors, self._market)[None]
         for place, factor in enumerate(self._factors if "fx" in stress.classes else ()):
             if stress.class_of(factor, self._market) == "fx" and (power := self._foreign_power(factor)) != 1:
@@ -205,7 +209,10 @@ class StressedDays:
         return moves
 
     def _foreign_power(self, factor: Factor) -> int:
-        """How a rate follows the foreign currencies. For a dollar book: EURUSD 1, USDJPY -1, EURJPY 0."""
+        """Give the power to which an exchange rate takes a move of all foreign currencies.
+
+        For a dollar book it is 1 for EURUSD, -1 for USDJPY and 0 for EURJPY.
+        """
         pair, home = self._market.pair_of(factor), self._history.currency
         return (pair[:3] != home) - (pair[3:] != home) if pair and home else 1
 
@@ -241,11 +248,15 @@ class StressedDays:
 
     @cached_property
     def _deltas(self) -> list[Derivatives]:
-        """Of each day's book; of constant holdings, just one."""
+        """The deltas of each day's book. Constant holdings have just one entry."""
         return [book.deltas() for book in self.books[: 1 if self._period.holdings.constant else None]]
 
     def _predicted(self, stress: Stress, given: Floats) -> tuple[Floats, Bools, Floats]:
-        """Each day's moves, which of them were filled, and 3 × days of the P&L and the ends of its band."""
+        """Predict the moves that are NaN in `given`, on each day on which the scenario applies.
+
+        The results are the moves and a mask of those that were filled, both days × factors, and the P&L with
+        the low and high ends of its band, 3 × days.
+        """
         moves = np.array(np.broadcast_to(given, (len(self._rows), len(self._factors))))
         is_filled, amounts = np.zeros(moves.shape, bool), np.full((3, len(self._rows)), np.nan)
         if not (shocks := self._shocks(stress)):
@@ -263,7 +274,7 @@ class StressedDays:
         return moves, is_filled, amounts
 
     def _shocks(self, stress: Stress) -> list[tuple[Shock, bool]]:
-        """What a prediction goes by, each with whether its size is a share of an absolute price's level.
+        """List the shocks to predict from, each with a flag that its size is a share of a price's level.
 
         A class moves as its drivers have, or with none, as the book's own members have. The book's own
         currencies come before the drivers'.
@@ -287,7 +298,7 @@ class StressedDays:
         return shocks
 
     def _gap(self, stress: Stress) -> "_Gap | None":
-        """What there is to fill of a replay; None if nothing needs or allows it."""
+        """Locate a replayed period for which some factor has no prices; None if there is nothing to fill."""
         period = self._period
         if stress.period is None or not np.isnan(stress.recorded(self._factors, self._market)).any():
             return None

@@ -32,7 +32,7 @@ from varhouse.market.series import Factor
 
 
 class Side(NamedTuple):
-    """A summand, with what its portfolio holds."""
+    """One term of a sum: a portfolio with its multiplier, and the lines that it holds."""
 
     summand: Summand
     sleeves: Sequence[Sleeve]
@@ -244,7 +244,7 @@ def _depending_on(factor: Factor, line: ResolvedPosition) -> ResolvedPosition:
 
 
 def _reporting_currency(keys: SummedPortfolio, histories: Mapping[str, History]) -> str | None:
-    """The sum's own, else its fund's, else the one that its parts report in."""
+    """Give the sum's currency: the one that it states, else its fund's, else the one that its parts share."""
     if stated := keys.currency or (keys.fund and histories[keys.fund].currency):
         return stated
     currencies = sorted(filter(None, {histories[summand.portfolio].currency for summand in keys.summands}))
@@ -271,7 +271,10 @@ def _together(parts: Sequence[Sequence[Held]]) -> Iterator[tuple[list[Holdings |
 
 
 def _check_has_value(benchmark: History) -> None:
-    """Only a book with a positive value can be scaled. One that is all long is checked on one day."""
+    """Raise a ConfigError if a benchmark's value is not positive on some day, as it cannot then be scaled.
+
+    Holdings that are all long are checked on their first day only.
+    """
     for period in benchmark.periods:
         for row in period.rows:
             book = benchmark.book(period, row)

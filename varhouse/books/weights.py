@@ -19,13 +19,13 @@ def weights_of(shares: Mapping[str, float]) -> tuple[Weight, ...]:
 
 
 class Weights:
-    """Shares of a fixed `value`. See `Holdings` for the attributes.
+    """Holdings that are fixed shares of a fixed `value`. See `Holdings` for the attributes.
 
-    The factors are one for each position, in order, and then the exchange rates of the foreign symbols.
-    So a symbol that is held twice is two columns. Foreign cash has its exchange rate for a price.
+    The factors are one for each position, in order, and then the exchange rates of the foreign symbols. So a
+    symbol that is held twice is two columns. Foreign cash has its exchange rate for a price.
 
-    With a return r and a move x of its currency, a foreign holding returns r × (1 + x) + x. A future
-    returns only the first term: nothing is paid for it, so only its gain is in that currency.
+    With a return r and a move x of its currency, a foreign holding returns r × (1 + x) + x. A future returns
+    only the first term: nothing is paid for it, so only its gain is in that currency.
     """
 
     constant, ages = True, False
@@ -90,7 +90,7 @@ class Weights:
 
 
 def _stated_currency(line: Weight, market: Market) -> str | None:
-    """That of the symbol's source. A proxy lends only its returns, so the holding's own comes first."""
+    """Give the currency that a symbol's source states. For a proxy, the holding's own comes first."""
     if line.pricing == "proxy" and line.currency:
         return line.currency
     return market.listing(line.symbol).currency if line.symbol else None
@@ -110,7 +110,7 @@ class WeightsBook(Book):
         return self.holdings.compounding.of_return(self._simple(shocks))
 
     def vectors(self, shocks: Floats) -> Floats:
-        """A log return is shared out in proportion to the positions' parts of the simple one."""
+        """Give each position's P&L. A log return is shared out in proportion to the simple one's parts."""
         parts = self._returns(shocks) * self.holdings.weights
         if self.holdings.compounding is Compounding.LOG:
             simple = self._simple(shocks)
@@ -136,7 +136,7 @@ class WeightsBook(Book):
         return Derivatives(positions, factors[None], held.weights[positions])
 
     def stretched(self, shocks: Floats, scale: Floats, shift: Floats | None = None) -> Floats:
-        """A holding's shock is here its return in the portfolio's currency, so the rates stay still."""
+        """Stretch as `Book.stretched` does, after folding exchange rates into the holdings' returns."""
         converted = np.zeros_like(shocks)
         converted[:, : len(self.sizes)] = self._returns(shocks)
         if self.holdings.compounding is not Compounding.LOG:
