@@ -18,7 +18,10 @@ GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class Draws:
-    """Each method gives `count` new draws. The results must not be written to."""
+    """The random numbers for one day's simulation of `count` paths.
+
+    Each call of a method gives new ones. They may be views of a shared pool, so they must not be written to.
+    """
 
     def __init__(self, seed: int, date: np.datetime64, count: int) -> None:
         day = int(date.astype(np.int64)) % 2**32
@@ -33,22 +36,26 @@ class Draws:
         return spare
 
     def normals(self) -> Floats:
-        """Standard normals whose quantiles are nearly exact."""
+        """Give `count` stratified standard normals, one from each slice of probability 1 / `count`."""
         return self._one_set(_lattices(self._seed, self.count)[:1])[0]
 
     def t(self, nu: float, recurs: bool) -> tuple[Floats, Floats]:
-        """Evenly spread t's of unit variance, and the scale of each. A ν that `recurs` is drawn only once."""
+        """Give `count` stratified draws of Student's t with ν = `nu` and unit variance, and their scales.
+
+        A t is a normal times the scale √((ν − 2) / χ²). In a multivariate t the other factors' normals take
+        the same scale. Set `recurs` if other days have the same ν, so that they share the work.
+        """
         if recurs:
             t, scale = self._one_set(_t_lattices(self._seed, self.count, nu))
             return t, scale
         return _polar_t(nu, self._one_set(_lattices(self._seed, self.count)[1:]), self._chi_squared(nu + 2))
 
     def matrix(self, width: int, df: float | None = None) -> Floats:
-        """Independent draws of unit variance, normal or t."""
+        """Give `count` × `width` independent draws of unit variance: normal, or with `df` Student's t."""
         return self._pooled(self.count * width, df).reshape(self.count, width)
 
     def _chi_squared(self, df: float) -> Floats:
-        """Marsaglia and Tsang's (2000) method. Fed from the pool, it is over twice as quick as numpy's."""
+        """Draw χ² by Marsaglia and Tsang's (2000) method, which from the pool is twice as quick as numpy."""
         trials = self.count + self.count // 20 + 40  # above 4 degrees of freedom, under 2% are rejected
         x, y, z = self._pooled(3 * trials, None).reshape(3, trials)
         d = df / 2 - 1 / 3
@@ -70,6 +77,7 @@ class Draws:
 
 
 def unit_t(generator: np.random.Generator, df: float, size: int | tuple[int, int]) -> Floats:
+    """Draw from Student's t with `df` degrees of freedom, scaled to a variance of 1."""
     return generator.standard_t(df, size) * np.sqrt((df - 2) / df)
 
 
@@ -100,7 +108,10 @@ def _t_lattices(seed: int, count: int, nu: float) -> Floats:
 
 
 def _polar_t(nu: float, polar: Floats, chi_squared: Floats) -> tuple[Floats, Floats]:
-    """Bailey's (1994) polar method. Given its radius, the t's own χ² is one of ν + 2 degrees, shrunk."""
+    """Give t's of unit variance and their scales, from ln u and cos πv, by Bailey's (1994) polar method.
+
+    `chi_squared` has ν + 2 degrees of freedom. Given the t's radius, its own χ² is that one, shrunk.
+    """
     log_uniform, cosine = polar
     excess = np.expm1(log_uniform * (-2 / nu))  # radius² / ν
     return np.sqrt((nu - 2) * excess) * cosine, np.sqrt((nu - 2) * (1 + excess) / chi_squared)

@@ -19,7 +19,7 @@ LEAST_NOISE = 0.05
 
 
 class Filter(Enum):
-    """Whose volatility rescales a shock."""
+    """The choice of the volatility by which a past shock is rescaled. Each value names that volatility."""
 
     NONE = "nobody's"
     BOOK = "that of the book's P&L"
@@ -33,14 +33,21 @@ class Filter(Enum):
 
 
 class FilteredShocks(NamedTuple):
-    """One day's window, filtered. The scaling that is common to all factors is left to `over`."""
+    """One day's window after filtering. `over` gives the shocks to revalue the book under.
+
+    A filter by factor is already applied to `shocks`. A filter by the book's P&L scales all of a day's shocks
+    alike, and is kept apart in `ratios` and `shift`.
+    """
 
     shocks: Floats  # days × factors
     ratios: Floats | None = None  # for each day: σ(tomorrow) / σ(day)
     shift: Floats | None = None  # for each day: what keeps the mean of the book's P&L as it was
 
     def over(self, day: ForecastDay, root: float = 1.0) -> Floats:
-        """Gives the shocks, days × factors, times the `root` of a horizon. No price falls below zero."""
+        """Give the filtered shocks, days × factors, times `root`, which is √h for a horizon of h days.
+
+        No price falls below zero.
+        """
         ratios = np.ones(len(self.shocks)) if self.ratios is None else self.ratios
         scaling = root * ratios, None if self.shift is None else root * self.shift
         return day.conversion.undone(day.book.stretched(day.conversion.applied(self.shocks), *scaling))
@@ -89,7 +96,7 @@ def _around_options(model: Model, sample: DaySample, row: int, day: ForecastDay,
 
 
 def _tied(model: Model, day: ForecastDay) -> Floats:
-    """For each factor, how far it follows the options' factors and not its own filter, from 0 to 1."""
+    """Give the weight, from 0 to 1, with which each factor follows the options' and not its own filter."""
     return 1 - day.mix.independence(least=float(model.filter == "factor"))
 
 
@@ -100,7 +107,7 @@ def _residuals(model: Model, day: ForecastDay) -> Floats:
 
 
 def _explained(day: ForecastDay, shocks: Floats) -> Floats:
-    """Predicts all factors' `shocks` from the anchors', by a ridge regression on the day's window.
+    """Predict all factors' `shocks` from those of the options' factors, the anchors, by ridge regression.
 
     An anchor that counts for a share w has the penalty 1/w − 1, so its pull on the others fades with w.
     """

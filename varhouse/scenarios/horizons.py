@@ -9,9 +9,11 @@ from varhouse.windows import Windows
 
 
 def variance_ratios(model: Model, pnl: Windows, horizons: tuple[int, ...]) -> Floats:
-    """The variance of h days' P&L over that of one day's: windows × horizons, or one row for all.
+    """Give the variance of h days' P&L over that of one day's, as windows × horizons, or one row for all.
 
-    Its root is what a shock is multiplied by.
+    A one-day shock is multiplied by the root of that ratio. It is h under `scaling = "root"`, and h + 2(h −
+    1)ρ under "autocorrelation", where ρ is that at a lag of one day. Under "overlapping" it is measured on
+    the window's overlapping sums of h days.
     """
     days = np.array([horizons], float)
     if model.scaling == "root":
@@ -31,9 +33,10 @@ def autocorrelations(pnl: Windows) -> Floats:
 
 
 def overlapping(model: Model, moves: Floats, horizon: int) -> list[Floats]:
-    """Gives one array for each day of the horizon: that day of every run of days in a row in `moves`.
+    """Cut n days of `moves` into all the runs of `horizon` days in a row, for `Book.over`.
 
-    `moves` has a row for each of n days, and each array has n − horizon + 1 rows.
+    Array k of the result holds day k of every run, so it has n − horizon + 1 rows. The moves a, b, c, d with
+    a horizon of 2 give [a, b, c] and [b, c, d].
     """
     runs = len(moves) - horizon + 1
     if runs < model.shortest_window:

@@ -64,7 +64,7 @@ class Joint:
         return distribution_of(self.model, along)
 
     def growth(self, horizons: tuple[int, ...]) -> Floats:
-        """Gives the variance of h days over h times tomorrow's, days × horizons. It is 1 but for GARCH."""
+        """Give the variance of h days over h times tomorrow's, days × horizons. Without GARCH it is 1."""
         days = np.array(horizons)
         if not self.model.is_garch:
             return np.ones((1, len(days)))
@@ -83,7 +83,10 @@ class Joint:
         )
 
     def _exposures(self) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Each day's exposure to one deviation of each factor, and the shares of their squares."""
+        """Yield each day's rows of `factor_returns`, its P&L for one deviation of each factor, and shares.
+
+        The shares are the squares of that P&L, scaled to a sum of 1.
+        """
         deviations = self.estimator.filter(self.sample.factor_returns).deviation
         for day, rows in zip(self.sample, self.sample.factor_rows, strict=True):
             loads = np.nan_to_num(day.direction * deviations[rows])
@@ -110,7 +113,7 @@ def cholesky(root: Floats) -> Floats:
 
 
 def _triangle(root: Floats) -> Floats:
-    """The factor by QR, which does not square the rounding errors."""
+    """Give the Cholesky factor of root′·root by QR, which does not square the rounding errors."""
     factor = np.asarray(np.linalg.qr(root, mode="r"))
     return factor * np.where(factor.diagonal() < 0, -1, 1)[:, None]
 

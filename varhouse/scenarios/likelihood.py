@@ -16,7 +16,11 @@ SECANT_STEPS = 25  # after which bisection makes sure of an end
 
 
 def falling_root(slope: Callable[[Floats, Ints], Floats], start: Floats, low: float, high: float) -> Floats:
-    """Where `slope(x, rows)` falls through zero in each row, or else the bound that it points to."""
+    """Maximise many likelihoods of one parameter, by finding where each one's slope falls through zero.
+
+    `start` has a first guess for each. `slope(x, rows)` must give the slopes of the likelihoods numbered
+    `rows`, each at its own x. One that rises all the way to `low` or `high` gets that bound.
+    """
     root = np.empty(len(start))
     rows: Ints = np.arange(len(start))
     x, below, above = np.clip(start, low, high), np.full(len(rows), low), np.full(len(rows), high)
@@ -39,7 +43,10 @@ def falling_root(slope: Callable[[Floats, Ints], Floats], start: Floats, low: fl
 
 @kernel(fastmath=ANY_ORDER)
 def log_sums(values: Floats, rows: Ints, factors: Floats) -> Floats:
-    """Σ ln(1 + θy) and Σ y / (1 + θy) over some rows y, each with its own θ: for t and Pareto scores."""
+    """Give Σ ln(1 + θy) and Σ y / (1 + θy), as 2 × rows, for the scores of the t and Pareto likelihoods.
+
+    The sums run over each row y of `values[rows]`, and `factors` has the θ of each.
+    """
     found = np.empty((2, len(rows)))
     for place in range(len(rows)):
         y, theta, logarithms, ratios = values[rows[place]], factors[place], 0.0, 0.0

@@ -131,9 +131,10 @@ class Lookback:
 
     @cached_property
     def _calendar(self) -> Dates:
-        """The long calendar serves a window that the book's own prices cannot fill.
+        """The dates on which the windows lie: the period's calendar, or its long one if they reach back.
 
-        An expanding or searched window takes only what there is, and an undated book waits until it has one.
+        A fixed past window reaches back if the book's own prices do not cover it, and a rolling one does if
+        the portfolio begins on a stated date. An expanding or a stressed window takes only what there is.
         """
         span, period = self.model.span, self.period
         if isinstance(span, Period):
@@ -168,7 +169,7 @@ def with_full_window(history: History, model: Model, days: Ints) -> Ints:
 
 
 def _full_windows(history: History, model: Model, days: Ints) -> Iterator[Ints]:
-    """The same, a period at a time."""
+    """Yield the day numbers of `with_full_window` a period at a time, so that a caller can stop early."""
     for period, rows in history.split(days):
         if len(full := Lookback(history, period, model).rows) and rows[-1] >= full[0]:
             yield period.days(rows[rows.searchsorted(full[0]) :])

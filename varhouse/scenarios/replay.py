@@ -38,7 +38,7 @@ class Scenarios:
         return self._revalued(by_position=True)
 
     def magnified(self, factor: Floats | float, rows: Ints | slice = slice(None)) -> "Scenarios":
-        """Gives some of the scenarios with larger shocks, in which to seek the book's worst loss."""
+        """Give the scenarios in `rows` with their shocks times `factor`, to seek the book's worst loss."""
         by_ratio = self.book.holdings.by_ratio
         steps = [floored(step[rows] * factor, by_ratio) for step in self.steps]
         return Scenarios(self.book, self.horizon, steps)
@@ -88,13 +88,16 @@ class Replay:
 
     @cached_property
     def roots(self) -> Floats:
-        """What one day's shock is multiplied by, days × horizons."""
+        """The multiple that takes a one-day shock to each horizon, days × horizons. By default it is √h."""
         if self.model.scaling == "root":  # needs no replay of the book
             return np.broadcast_to(np.sqrt(self.horizons), (len(self.sample), len(self.horizons)))
         return np.sqrt(variance_ratios(self.model, self.sample.returns.windows, self.horizons))
 
     def may_reach_zero(self) -> Bools:
-        """Days × horizons: whether a shock, scaled as the book's P&L is, might take a price to zero."""
+        """Mark, as days × horizons, where filtering and scaling a shock might take a price to zero.
+
+        There the shortcut of scaling the book's P&L would lose more than the book can, so it is revalued.
+        """
         unscaled = self.filter is Filter.NONE and self.roots.max() == 1
         if unscaled or self.sample.holdings.compounding is Compounding.LOG:
             return np.zeros(self.roots.shape, bool)
@@ -121,7 +124,7 @@ def _largest_falls(book: Book, shocks: Floats) -> Floats:
 
 @kernel()
 def _largest_ratios(falls: Floats, origins: Ints, deviations: Floats, starts: Ints, stops: Ints) -> Floats:
-    """For each window, the largest of its days' falls over that day's deviation."""
+    """Give, for each window, the largest ratio of a day's fall to that day's standard deviation."""
     largest = np.zeros(len(starts))
     for row in range(len(starts)):
         window, past, most = falls[origins[row] :], deviations[starts[row] : stops[row]], 0.0

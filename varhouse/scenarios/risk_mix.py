@@ -53,17 +53,20 @@ class RiskMix:
 
     @cached_property
     def options(self) -> float:
-        """How far the options count, from 0 to 1."""
+        """The weight, from 0 to 1, with which the book is treated as one of options.
+
+        It is 0 while their risk is below `NEGLIGIBLE` of the book's, and 1 from `MATERIAL` on.
+        """
         return self._weight_of(self._options)
 
     @cached_property
     def priced(self) -> float:
-        """How far the positions that are not spot count, from 0 to 1. They include the options."""
+        """A weight like `options`, for all the positions that are not spot, such as bonds and options."""
         return self._weight_of(~is_spot(self._book.holdings))
 
     @cached_property
     def tightness(self) -> float:
-        """How far the book is a hedge between factors that move almost as one, from 0 to 1.
+        """The weight, from 0 to 1, with which the book is a hedge between factors that move almost as one.
 
         The other positions may hedge each other, whatever options are beside them, or may hedge the options.
         """
@@ -74,11 +77,11 @@ class RiskMix:
         return float(_ramp(ratio, LOOSE, TIGHT) * _materiality(legs, self._total))
 
     def anchors(self) -> Floats:
-        """For each factor, how far the options on it count, from 0 to 1."""
+        """Give each factor a weight from 0 to 1, by the share of the book's risk in the options on it."""
         return _materiality(self._option_risks, self._total) * (self._option_risks > 0)
 
     def independence(self, least: float) -> Floats:
-        """For each factor, how far it may be filtered by its own volatility, from 0 to 1.
+        """Give the weight, from 0 to 1, with which each factor may be filtered by its own volatility.
 
         That is the mean over the positions that hold it, weighted by their risks. An option counts as 1.
         Any other position counts as far as it is the underlying of options, or as `least` if that is more,
@@ -133,7 +136,7 @@ class RiskMix:
         return self._book.rounded(self._by_factor(self._deltas.value * positions[self._deltas.position]))
 
     def _gross(self, weights: Floats | Bools) -> Floats:
-        """The sum of the positions' weighted risks to each factor, long or short, by delta alone."""
+        """Sum the positions' absolute delta risks to each factor, each times its entry in `weights`."""
         entries: Floats = np.abs(self._deltas.value) * weights[self._deltas.position].astype(float)
         return self._by_factor(entries) * self._deviations
 
@@ -173,7 +176,7 @@ class RiskMix:
 
 
 def _materiality(part: Floats | np.floating, whole: Floats | float) -> Floats:
-    """How far a risk counts beside another, from 0 to 1. Beside none, it counts in full."""
+    """Weigh a `part` of a risk from 0 to 1, by its share of the `whole`. With no whole, it weighs 1."""
     share = np.divide(part, whole, out=np.ones(np.shape(part)), where=np.greater(whole, part))
     return _ramp(share, NEGLIGIBLE, MATERIAL)
 

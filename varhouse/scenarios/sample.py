@@ -48,7 +48,7 @@ class ForecastDay:
 
     @cached_property
     def mix(self) -> RiskMix:
-        """Where the book's risk comes from."""
+        """The shares of the book's risk that come from options, other derivatives and tight hedges."""
         return RiskMix(self.book, self.shocks)
 
     @cached_property
@@ -63,9 +63,10 @@ class ForecastDay:
         return self.with_gamma(delta) if self.mix.holds_options else delta
 
     def with_gamma(self, delta: Floats, held: Floats | None = None) -> Floats:
-        """A delta, enlarged by the gamma of the `held` positions over a typical move.
+        """Give `delta` with each factor's entry enlarged by the gamma over a typical day's move.
 
-        A hedged option book has next to no delta, and a stray one should not decide anything.
+        A hedged option book has next to no delta, and a stray one should not decide anything. `held` chooses
+        the positions whose gamma counts, as in `Book.gamma`.
         """
         curved, gamma = self.book.gamma(held)
         deviations = np.sqrt(np.mean(self.shocks[:, curved] ** 2, axis=0))
@@ -75,7 +76,7 @@ class ForecastDay:
 
 
 class Refits(NamedTuple):
-    """What parameters are fitted on, where that is not every day's own window."""
+    """The windows to fit parameters on, where `refit_every` carries a fit over to later days."""
 
     windows: Windows
     rows: Ints  # for each window of the returns, its row among those
@@ -121,7 +122,7 @@ class DaySample:
 
     @property
     def holdings(self) -> Holdings:
-        """Those of the first day."""
+        """The holdings of the sample's first day."""
         return self._lookbacks[0][0].period.holdings
 
     @property
@@ -136,17 +137,17 @@ class DaySample:
 
     @cached_property
     def worst_losses(self) -> Floats:
-        """The most that each day's stocks, futures and balances can lose at once."""
+        """The most that each day's stocks, futures and balances can lose at once, as a share of its scale."""
         return self._of_books(lambda book: book.worst_loss())
 
     @cached_property
     def returns(self) -> Returns:
-        """Each day's book, replayed over its window."""
+        """One window for each day: the P&L of that day's book under each past day's shocks."""
         return self.returns_of(lambda sample: sample.replayed(lambda book, shocks: book.revalue(shocks)))
 
     @cached_property
     def factor_returns(self) -> Returns:
-        """Each day's window of each of its factors; `factor_rows` says which are whose."""
+        """One window of shocks for each factor of each day. `factor_rows` tells which belong to a day."""
         return Returns(_of_factors(self), self._factor_refits, of_factors=True)
 
     @cached_property
@@ -174,10 +175,11 @@ class DaySample:
         return Windows.joined(parts)
 
     def returns_of(self, windows: Callable[["DaySample"], Windows], parts: int | None = None) -> Returns:
-        """Gives returns that can be refitted. `windows` makes a window for each day of a sample.
+        """Make `Returns` of any series, such as a desk's P&L, in a way that honours `refit_every`.
 
-        It is called for these days, and for the earlier days on which their parameters were last fitted.
-        With `parts` it makes so many windows a day, and is never given a day of other holdings.
+        `windows(sample)` must give a window for each day of a sample, or with `parts` that many for each day.
+        It is called with these days, and with the earlier days on which their parameters were last fitted.
+        With `parts`, those earlier days always have the same holdings.
         """
 
         def refits() -> Refits | None:
@@ -191,7 +193,7 @@ class DaySample:
         return Returns(windows(self), refits)
 
     def _factor_refits(self) -> Refits | None:
-        """A factor that has joined the book since its last refit is fitted when the holdings changed."""
+        """Give the factors' windows to fit on. One that joined after the last refit is fitted as it joins."""
         last, since_change = self._refit_days(same_holdings=False), self._refit_days(same_holdings=True)
         if np.array_equal(last, self.days):
             return None
@@ -259,13 +261,13 @@ class DaySample:
 
 
 def _only(book: Book, names: frozenset[str], horizon: int) -> Book:
-    """The named positions of a book. That of an earlier refit may have none of them, and then stays whole."""
+    """Keep a book's named positions. The book of an earlier refit may have none, and then stays whole."""
     held = np.array([name in names for name in book.holdings.names])
     return book.only(held, horizon) if book.holdings.ages and held.any() else book
 
 
 def _days_of(lookback: Lookback, rows: Ints, books: list[Book]) -> Iterator[ForecastDay]:
-    """Each row with all the shocks that it may see."""
+    """Yield the `ForecastDay` of each row, with all the shocks that it may see."""
     panel, (origins, ends) = lookback.panel, lookback.bounds(rows)
     first, stop = origins.min(), ends.max() + 1
     indices, dates = lookback.model_factors.shocks(first, stop), panel.dates[first:stop]
@@ -278,7 +280,7 @@ def _days_of(lookback: Lookback, rows: Ints, books: list[Book]) -> Iterator[Fore
 
 
 def _stressed(days: Iterator[ForecastDay], lookback: Lookback) -> Iterator[ForecastDay]:
-    """Each day with only the worst window of its shocks. Constant holdings need one search for all days."""
+    """Narrow each day to the worst window of its shocks. Constant holdings need one search for all days."""
     if lookback.period.holdings.constant and lookback.model_factors.first_row >= lookback.panel.first_row:
         every = list(days)
         starts = worst_so_far(every[-1].book.revalue(every[-1].shocks), lookback.model)

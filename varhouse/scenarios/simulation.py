@@ -29,7 +29,10 @@ MOST_SHOCKS = 30_000_000  # draws × factors: 240 MB a copy
 
 
 class Simulation:
-    """The draws of `day`, which is in that `row` of the sample of `joint`. It can be run once."""
+    """The Monte Carlo paths of one `day`, which is number `row` of `joint.sample`.
+
+    Call `pnl` only once: a second call would take other random numbers.
+    """
 
     def __init__(self, joint: Joint, row: int, day: ForecastDay, seed: int) -> None:
         model, holdings = joint.model, day.book.holdings
@@ -50,7 +53,10 @@ class Simulation:
         self._width = min(self._root.shape)
 
     def pnl(self, horizons: Sequence[int], by_position: bool = False) -> Iterator[tuple[int, Floats]]:
-        """Gives each horizon, with the P&L of each draw, or with `by_position` as draws × positions."""
+        """Yield each horizon with the P&L of each draw, or with `by_position` as draws × positions.
+
+        P&L is a share of the book's scale. A day with no covariance, as after a failed fit, yields nothing.
+        """
         holdings, days = self._book.holdings, max(horizons)
         if not np.isfinite(self._root[0]).all():
             return iter(())
@@ -76,7 +82,7 @@ class Simulation:
             yield self._day.conversion.undone(self._floored(shocks))
 
     def _garch_steps(self, days: int) -> Iterator[Floats]:
-        """Each factor's variance follows its own path, driven by correlated innovations."""
+        """Give each day's shocks, draws × factors, with each factor's GARCH variance on its own path."""
         fitted, first = (
             Conditional(self._model).fitted(self._joint.sample.factor_returns),
             self._joint.sample.factor_rows[self._row].start,
@@ -90,7 +96,7 @@ class Simulation:
         return (floored(paths[:, day].T, self._book.holdings.by_ratio) for day in range(days))
 
     def _linear_day(self) -> Floats:
-        """A linear book's P&L is the stratified component alone, in each draw that needs no floor."""
+        """Draw one day's P&L of a linear book. Factors' shocks are made only where a price may hit zero."""
         along, scale = self._joint.distribution.draw(self._row, self._draws)
         across = self._draws.matrix(self._width)
         drift, deviation, safe = self._linear_terms
@@ -150,7 +156,7 @@ class Simulation:
 
     @cached_property
     def _split_cholesky(self) -> tuple[Floats, Floats]:
-        """The shocks of one deviation in the book's direction, and the factor of all other directions."""
+        """The shocks of one deviation in the book's direction, and the Cholesky factor of the rest."""
         direction = self._cholesky @ self._direction
         direction /= sqrt(direction @ direction) or 1
         exposed = direction @ self._cholesky

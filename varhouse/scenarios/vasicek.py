@@ -35,7 +35,12 @@ def vasicek_zero_price(
 
 
 class Vasicek:
-    """The rates among a book's factors. Each follows its own fit, or that of its curve's shortest tenor."""
+    """A Vasicek fit of the rates among a book's `factors`, whose places are `columns`.
+
+    `shocks` and `levels_before` are days × factors. Each rate's move is regressed on its level, or with
+    `one_factor` each curve follows the fit of its shortest tenor. `residuals`, days × rates, are the moves
+    less their fitted drift.
+    """
 
     def __init__(
         self, factors: Sequence[Factor], shocks: Floats, levels_before: Floats, one_factor: bool

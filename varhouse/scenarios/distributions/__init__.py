@@ -15,14 +15,17 @@ from varhouse.windows import Windows
 
 @dataclass(frozen=True)
 class ShapeSample:
-    """What a shape is estimated from, unless a volatility fit has estimated it already."""
+    """The data from which a distribution's shape is estimated. `windows` makes them only when called.
+
+    If a GARCH fit has estimated the shape already, `nu` and `skew` have it, one entry for each window.
+    """
 
     windows: Callable[[], Windows]
     nu: Floats | None = None
     skew: Floats | None = None
 
     def standardised(self) -> tuple[Floats, Ints]:
-        """Each window less its mean, over its sample deviation, padded with zeros; and their lengths."""
+        """Give the windows at mean 0 and variance 1, as zero-padded windows × days, and their lengths."""
         windows = self.windows()
         lengths, values = windows.lengths, np.nan_to_num(windows.padded(0.0), copy=False)
         values -= (values.sum(axis=1) / lengths)[:, None]
@@ -33,15 +36,19 @@ class ShapeSample:
 
 
 class Distribution(Protocol):
-    """Results are rows × tails, or 1 × tails where all rows are alike."""
+    """A distribution of mean 0 and variance 1, with parameters for each window, or *row*, of a sample.
 
-    def quantile(self, tails: Floats) -> Floats: ...
+    `tails` are probabilities such as 0.01. Results are rows × tails, or 1 × tails where all rows are alike.
+    """
+
+    def quantile(self, tails: Floats) -> Floats:
+        """Give the quantile at each tail probability. For the normal at 0.01 that is −2.326."""
 
     def tail_mean(self, tails: Floats) -> Floats:
-        """The mean below the quantile."""
+        """Give the mean of the values below each quantile. For the normal at 0.01 that is −2.665."""
 
     def draw(self, row: int, draws: Draws) -> tuple[Floats, Floats | float]:
-        """Evenly spread draws, and for each the scale that other factors share with it."""
+        """Give stratified draws of one row's distribution, and the scale of each, as `Draws.t` does."""
 
 
 def distribution_of(model: Model, sample: ShapeSample) -> Distribution:

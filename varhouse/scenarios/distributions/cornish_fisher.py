@@ -12,9 +12,10 @@ LARGEST_SKEWNESS = 6 * (np.sqrt(2) - 1)
 
 
 def monotone(skewness: Floats, kurtosis: Floats) -> tuple[Floats, Floats]:
-    """The moments, moved as little as makes the expansion rise everywhere. Else VaR can fall with confidence.
+    """Clip the skewness and the excess kurtosis to the region in which the expansion rises everywhere.
 
-    Its slope is a quadratic in z, whose discriminant is a quadratic in K / 8.
+    Outside it, VaR can fall as the confidence rises. The expansion's slope is a quadratic in z, whose
+    discriminant is a quadratic in K / 8.
     """
     skewness = skewness.clip(-LARGEST_SKEWNESS, LARGEST_SKEWNESS)
     s2 = skewness**2
@@ -24,10 +25,13 @@ def monotone(skewness: Floats, kurtosis: Floats) -> tuple[Floats, Floats]:
 
 
 def expand(z: Floats, s: Floats | float, k: Floats | float) -> Floats:
+    """Correct normal quantiles `z` for the skewness `s` and the excess kurtosis `k`."""
     return z + (z * z - 1) * s / 6 + z * (z * z - 3) * k / 24 - z * (2 * z * z - 5) * s**2 / 36
 
 
 class CornishFisher:
+    """A `Distribution` with a skewness and an excess kurtosis for each row."""
+
     def __init__(self, skewness: Floats, kurtosis: Floats) -> None:
         self._s, self._k = monotone(skewness[:, None], kurtosis[:, None])
 
@@ -43,6 +47,7 @@ class CornishFisher:
 
 
 def estimate(model: Model, sample: ShapeSample) -> CornishFisher:
+    """Estimate the distribution from each window's sample skewness and excess kurtosis."""
     values, lengths = sample.standardised()
     squares = values * values
     second, third, fourth = (power.sum(axis=1) / lengths for power in (squares, squares * values, squares**2))

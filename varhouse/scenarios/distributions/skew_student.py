@@ -13,6 +13,8 @@ LARGEST_SKEW = 0.95
 
 
 class SkewStudent:
+    """A `Distribution` with degrees of freedom ν > 2 and a skew −1 < λ < 1 for each row."""
+
     def __init__(self, nu: Floats, skew: Floats) -> None:
         self._t, self._skew = Student(nu), skew[:, None]
         self._mean = -4 * self._skew * self._t.partial_mean(0.0)  # Hansen's a
@@ -34,7 +36,10 @@ class SkewStudent:
         return (stretch * np.abs(t) - of_row(self._mean, row)) / of_row(self._deviation, row), scale
 
     def scores(self, values: Floats, lengths: Ints, rows: Ints) -> tuple[Floats, Floats]:
-        """The slopes by ν and by λ of the mean log density of some rows of standardised values."""
+        """Give the slopes by ν and by λ of the mean log density of each of `values[rows]`.
+
+        `values` and `lengths` are as `ShapeSample.standardised` gives them.
+        """
         a, b, skew, nu = shapes = np.hstack([self._mean, self._deviation, self._skew, self._t.nu]).T.copy()
         means = np.empty((5, len(rows)))
         skewed_sums(values, lengths, rows, shapes, means)
@@ -52,6 +57,7 @@ class SkewStudent:
 
 
 def estimate(model: Model, sample: ShapeSample) -> SkewStudent:
+    """Take ν and λ from the GARCH fit if there is one, and otherwise by maximum likelihood."""
     if sample.nu is not None and sample.skew is not None:
         return SkewStudent(sample.nu, sample.skew)
     nu, skew = likeliest(*sample.standardised(), model.df)
@@ -59,7 +65,9 @@ def estimate(model: Model, sample: ShapeSample) -> SkewStudent:
 
 
 def likeliest(standardised: Floats, lengths: Ints, df: float | None) -> tuple[Floats, Floats]:
-    """ν and λ, by a search for ν with the best λ at each step.
+    """Estimate each window's ν and λ by maximum likelihood. With `df`, ν is fixed at it.
+
+    The search is for ν, with the best λ at each step.
 
     scipy's `minimize` takes 2 ms a window, and stops short, at a point that the last bit of a return moves.
     """
@@ -82,10 +90,10 @@ def likeliest(standardised: Floats, lengths: Ints, df: float | None) -> tuple[Fl
 
 @kernel(fastmath=ANY_ORDER)
 def skewed_sums(values: Floats, lengths: Ints, rows: Ints, shapes: Floats, found: Floats) -> None:
-    """The means in the scores of Hansen's t, over the last values x of rows with their own a, b, λ and ν.
+    """Fill `found`, 5 × rows, with the means that `SkewStudent.scores` needs of each of `values[rows]`.
 
-    With t = (bx + a) / (1 ± λ), r = t² / (ν - 2) and w = t / (1 + r) / (1 ± λ), they are those of
-    ln(1 + r), t² / (1 + r), w, wx and w|t|.
+    `shapes` is 4 × rows: a, b, λ and ν. With t = (bx + a) / (1 ± λ), r = t² / (ν - 2) and w = t / (1 + r) /
+    (1 ± λ), the means are those of ln(1 + r), t² / (1 + r), w, wx and w|t|.
     """
     for place in range(len(rows)):
         x = values[rows[place], values.shape[1] - lengths[rows[place]] :]

@@ -17,6 +17,8 @@ COLLAPSED_NU = 2.5
 
 
 class Student:
+    """A `Distribution` with degrees of freedom ν > 2 for each row. `given` says that the config fixes ν."""
+
     def __init__(self, nu: Floats, given: bool = False) -> None:
         self.nu, self._given = nu[:, None], given
         self.peak = np.exp(gammaln((self.nu + 1) / 2) - gammaln(self.nu / 2)) / np.sqrt(np.pi * (self.nu - 2))
@@ -28,7 +30,7 @@ class Student:
         return self.partial_mean(self.quantile(tails)) / tails
 
     def partial_mean(self, bound: Floats | float) -> Floats:
-        """E[x; x < bound]."""
+        """Give the integral of x times the density, from −∞ to `bound`."""
         nu = self.nu
         return -self.peak * (nu - 2) / (nu - 1) * (1 + bound**2 / (nu - 2)) ** ((1 - nu) / 2)
 
@@ -37,6 +39,7 @@ class Student:
 
 
 def estimate(model: Model, sample: ShapeSample) -> Student:
+    """Take ν from the model's `df`, else from the GARCH fit, else by maximum likelihood."""
     if model.df:
         return Student(np.array([model.df]), given=True)
     if sample.nu is not None:
@@ -45,7 +48,7 @@ def estimate(model: Model, sample: ShapeSample) -> Student:
 
 
 def uncollapsed(nu: Floats, sample: ShapeSample) -> Floats:
-    """The likeliest ν; but the one with the window's kurtosis, where that has collapsed on thin trading.
+    """Replace each ν that has collapsed on a thinly traded window by the ν with that window's kurtosis.
 
     Days with no move draw the likelihood towards ν = 2, where a t of unit variance is a spike at zero.
     """
@@ -59,6 +62,7 @@ def uncollapsed(nu: Floats, sample: ShapeSample) -> Floats:
 
 
 def likeliest_nu(standardised: Floats, lengths: Ints) -> Floats:
+    """Estimate each window's ν by maximum likelihood, from what `ShapeSample.standardised` gives."""
     squares = standardised**2
 
     def score(nu: Floats, rows: Ints) -> Floats:
@@ -68,7 +72,10 @@ def likeliest_nu(standardised: Floats, lengths: Ints) -> Floats:
 
 
 def search_nu(score: Callable[[Floats, Ints], Floats], count: int) -> Floats:
-    """The maxima of likelihoods with these slopes by ν. In 1/ν they are nearly parabolas."""
+    """Find the ν that maximises each of `count` likelihoods, whose slopes by ν are `score(nu, rows)`.
+
+    The search is in 1/ν, in which they are nearly parabolas.
+    """
 
     def by_inverse(inverse: Floats, rows: Ints) -> Floats:
         return -score(1 / inverse, rows) / inverse**2

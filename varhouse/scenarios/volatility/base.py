@@ -1,4 +1,4 @@
-"""What every volatility estimator gives, from one rule for each day's variance."""
+"""The interface of a volatility estimator. Filters and covariances all follow from its daily variances."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -18,14 +18,18 @@ LARGEST_RESIDUAL = 30.0  # standard deviations. The crash of October 1987 was ab
 
 
 class Covariance(NamedTuple):
-    """Tomorrow's shocks have this mean, and the covariance `root.T @ root`."""
+    """The mean of tomorrow's shocks, and a matrix `root` such that their covariance is `root.T @ root`."""
 
     mean: Floats
     root: Floats
 
 
 class Filtered(NamedTuple):
-    """For each window: a past move was mean + `deviations` × `residuals`, and tomorrow's has `deviation`."""
+    """Windows of moves, each split as move = mean + deviation × residual.
+
+    `mean` and `deviation`, which is tomorrow's standard deviation, have one entry for each window.
+    `deviations` and `residuals` have one for each of its days.
+    """
 
     mean: Floats
     deviation: Floats
@@ -53,14 +57,14 @@ class Estimator(ABC):
 
     @abstractmethod
     def daily_variances(self, moves: Windows, mean_square: Floats) -> Floats:
-        """Each day's variance as forecast from the days before it, and then tomorrow's.
+        """Forecast the variance of each day of each window from the days before it, and then tomorrow's.
 
         The result is windows × (days + 1), laid out as `moves.padded(0.0)` with one more column. Each
         window's `mean_square` may stand in for the days before it.
         """
 
     def filter(self, returns: Returns) -> Filtered:
-        """Each past move over the volatility forecast for it, and tomorrow's volatility."""
+        """Divide each past move by the volatility that was forecast for it, and forecast tomorrow's."""
 
         def compute() -> Filtered:
             moves = returns.windows
@@ -73,7 +77,7 @@ class Estimator(ABC):
         return returns.once((self.model.estimator, repr(settings)), compute)
 
     def moments(self, returns: Returns, days: int) -> tuple[Floats, Floats]:
-        """Each window's daily mean, and the variance of each of the next days, windows × days."""
+        """Give each window's daily mean, and the variance of each of the next `days`, windows × days."""
         filtered = self.filter(returns)
         return filtered.mean, np.repeat(filtered.deviation[:, None] ** 2, days, axis=1)
 
@@ -85,7 +89,7 @@ class Estimator(ABC):
         return self.filter(factors).covariance(slice(0, shocks.shape[1]))
 
     def shape_sample(self, returns: Returns) -> ShapeSample:
-        """What the shape of a distribution is to be estimated from."""
+        """Give the data from which to estimate a distribution's shape: by default, the moves themselves."""
         return ShapeSample(lambda: returns.windows)
 
 
@@ -114,7 +118,7 @@ def mean_squares(moves: Windows) -> Floats:
 
 @kernel(fastmath=ANY_ORDER)
 def weighted_squares(values: Floats, starts: Ints, stops: Ints, weights: Floats, centred: bool) -> Floats:
-    """For each window, its plain mean (or zero), and the weighted mean square about that.
+    """Give 2 × windows: the plain mean if `centred`, else zero, and the weighted mean square about that.
 
     The last of the weights is the newest day's.
     """

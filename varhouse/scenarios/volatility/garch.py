@@ -33,7 +33,10 @@ def specification(model: Model) -> garch.Garch:
 
 
 class Fitted:
-    """The parameters in force on each window of some returns, and the variances that they give."""
+    """The GARCH parameters in force on each window of some returns, and the variances that they give.
+
+    `carried` marks the windows whose parameters are an earlier day's, and `riskless` those that never move.
+    """
 
     def __init__(self, spec: garch.Garch, returns: Returns) -> None:
         moves, self._returns = returns.windows, returns
@@ -57,13 +60,14 @@ class Fitted:
         return np.where(self.riskless[:, None], 0, self._recursion.variances(days))
 
     def paths(self, row: int, innovations: Floats) -> Floats:
-        """The moves that follow a window, for innovations of unit variance: days × draws."""
+        """Simulate the moves after window `row` from innovations of unit variance, both days × draws."""
         return (
             np.zeros_like(innovations) if self.riskless[row] else self._recursion.simulate(row, innovations)
         )
 
     @cached_property
     def filtered(self) -> Filtered:
+        """Each window's moves, split into GARCH deviations and residuals."""
         variances = self._recursion.fitted_variances()
         for row in np.flatnonzero(self.riskless):
             variances.values[variances.starts[row] : variances.stops[row]] = 0
@@ -128,7 +132,7 @@ def _summary(statuses: Any, unfitted: Bools, complete: bool) -> str:
 
 
 def _astray(fits: garch.Fits, windows: Windows) -> Bools:
-    """Where tomorrow's volatility is far from that of the whole window, and from that of its last days.
+    """Mark the fits whose volatility for tomorrow is far from both the window's and its last days'.
 
     On returns that it was not fitted to, an EGARCH can feed on its own errors and give a VaR of 7,000%.
     """
@@ -147,7 +151,7 @@ def _fit_books(spec: garch.Garch, windows: Windows) -> garch.Fits:
 
 
 def _fit_factors(spec: garch.Garch, windows: Windows) -> garch.Fits:
-    """A fit depends on its window alone, so each is made once, whichever portfolios hold the factor."""
+    """Fit each factor's window, remembering the fits, since other portfolios may hold the same factor."""
     keys = [(spec, hash(window.tobytes())) for window in windows]
     known = {key: _factor_fits.get(key) for key in keys}
     if new := {key: row for row, key in enumerate(keys) if known[key] is None}:
@@ -165,7 +169,7 @@ def _fit_factors(spec: garch.Garch, windows: Windows) -> garch.Fits:
 
 
 def _fit(spec: garch.Garch, windows: Windows) -> garch.Fits:
-    """Fails a t that has collapsed onto the unchanged prices of a thinly traded window.
+    """Fit each window, and mark as failed a t that has collapsed onto the unchanged prices of thin trading.
 
     Such a fit has the highest likelihood, yet its own 1% tails hold far more than 1% of the window's days.
     """

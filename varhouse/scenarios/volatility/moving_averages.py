@@ -24,7 +24,7 @@ class MovingAverage(Estimator):
 
     @abstractmethod
     def by_age(self, days: int) -> Floats:
-        """Relative weights, newest first."""
+        """Give the weights of the last `days` days, newest first. They need not sum to 1."""
 
     def moments(self, returns: Returns, days: int) -> tuple[Floats, Floats]:
         moves = returns.windows
@@ -46,7 +46,11 @@ class MovingAverage(Estimator):
 
 
 def running_excess(moves: Windows, mean_square: Floats) -> Floats:
-    """Before each day, the sum of squares in excess of the mean square, which stands in for earlier days."""
+    """Give the sum of (move² − `mean_square`) over the days before each, as windows × (days + 1).
+
+    A moving average is then `mean_square` plus a weighted difference of two such sums, in which the days
+    before the window count as average ones.
+    """
     excess = (moves.padded(0.0) ** 2 - mean_square[:, None]) * ~moves.padding
     return np.pad(excess.cumsum(axis=1), ((0, 0), (1, 0)))
 
