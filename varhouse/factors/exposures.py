@@ -99,7 +99,7 @@ def explained(pnl: Floats, moves: Floats) -> tuple[Floats, Floats]:
 
 
 def _fit(book: Book, seldom: SeldomPriced, drivers: Panel, window: slice, is_quoted: Bools) -> Floats:
-    """Exposure and variance share of each driver and then of the rest, as two columns.
+    """Give the exposure and the variance share of each driver and then of the rest, (drivers + 1) × 2.
 
     `is_quoted` is closes × drivers on the rows of the `window`, between which the book's shocks run.
     Returns are taken between the closes on which all the drivers have a price, so that a holiday or a file

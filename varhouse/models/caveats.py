@@ -101,7 +101,7 @@ def _halts(history: History, models: Mapping[str, Model]) -> Iterator[Finding]:
 
 
 def _unseen_gamma(history: History, models: Mapping[str, Model], request: Request) -> Iterator[Finding]:
-    """Compares each delta-only model with the same model that also reads gamma."""
+    """Report each delta-only model whose VaR would change materially if it also read the options' gamma."""
     held = [
         period.days(np.array(period.rows)) for period in history.periods if is_option(period.holdings).any()
     ]
@@ -130,7 +130,10 @@ def _unseen_gamma(history: History, models: Mapping[str, Model], request: Reques
 
 
 def _autocorrelated(history: History, models: Mapping[str, Model], request: Request) -> Iterator[Finding]:
-    """Judges the latest book, with a standard error that allows for changing volatility."""
+    """Report that √h misstates longer horizons, if the latest book's daily P&L is plainly autocorrelated.
+
+    The standard error of the test allows for changing volatility.
+    """
     names = [
         name
         for name, model in models.items()

@@ -1,4 +1,4 @@
-"""Why VaR has changed: yesterday's book on today's market tells the market's part from the trades'."""
+"""Splits a day's change in VaR between the market and the trades, by yesterday's book on today's market."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -43,7 +43,7 @@ def without_trades(
 
 
 def eve_digests(history: History, days: Ints, model: Model, settings: Digests) -> Digests:
-    """Gives each day's digest of all that `without_trades` depends on, beyond the day's own forecast."""
+    """Give each day a digest of what `without_trades` reads beyond that day's own forecast."""
     found = digests.of_dates(history.dates[np.maximum(days - 1, 0)])
     for place, untraded in _untraded(history, days):
         [period] = untraded.periods
@@ -53,7 +53,7 @@ def eve_digests(history: History, days: Ints, model: Model, settings: Digests) -
 
 
 def _untraded(history: History, days: Ints) -> Iterator[tuple[int, History]]:
-    """The place of each day with trades, and a history that ends on it with the day before's book still held.
+    """Yield the index in `days` of each day with trades, and a history that ends on it without them.
 
     What has matured or expired overnight is gone from that book too, since that is no trade.
     """

@@ -29,11 +29,11 @@ class Attribution:
 
     @cached_property
     def whole(self) -> Risk:
-        """The forecast itself, as one row."""
+        """The whole book's VaR and ES, as a `Risk` of one row."""
         return self._measured(lambda forecast: forecast.whole())
 
     def components(self) -> Risk:
-        """Gives one row for each position. They sum to the whole."""
+        """Give the component VaR and ES, with one row for each position. They sum to `whole`."""
         return self.whole if len(self.sample.holdings.names) == 1 else self._components
 
     def standalone(self, parts: Parts, refit: bool) -> Risk:
@@ -66,7 +66,7 @@ class Attribution:
 
     @cached_property
     def _endings(self) -> dict[int, EndingsForecast]:
-        """The forecast at each other horizon, by its place."""
+        """The forecast at each horizon within which a position ends, by its index among the horizons."""
         return {place: forecast for _, place, forecast in endings_of(self.model, self.sample, self.request)}
 
     @cached_property

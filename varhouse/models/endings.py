@@ -24,7 +24,10 @@ TINY = 1e-3  # positions with less than this share of a book's gross size cannot
 
 
 class EndingsForecast:
-    """One model's figures for a sample of one day and a request of one horizon, as in `RoutedForecast`."""
+    """A model's VaR and ES over one horizon within which positions end, for a sample of one day.
+
+    It has the methods of `RoutedForecast`, whose figures it replaces at that horizon.
+    """
 
     def __init__(self, model: Model, sample: DaySample, request: Request) -> None:
         [day], [horizon] = sample, request.horizons
@@ -47,11 +50,11 @@ class EndingsForecast:
         self._request = request
 
     def whole(self) -> Risk:
-        """Gives one row."""
+        """Give the whole book's VaR and ES, as one row."""
         return self._joined(self._whole_before_carry, 1).less(self._carry.total[None]).cleaned()
 
     def components(self) -> Risk:
-        """Gives one row for each position: the slope of the whole by its size."""
+        """Give Euler's components, one row for each position: the slope of the whole by its size."""
         wholes = {forecast: self._whole_before_carry(forecast) for forecast in self._forecasts}
         parts = {forecast: forecast.components().less(-forecast.carry.by_position) for forecast in wholes}
 
@@ -85,7 +88,10 @@ class EndingsForecast:
         return Risk(**{name: self._sum([risk.figures[name] for risk in risks]) for name in risks[0].figures})
 
     def _sum(self, figures: list[Floats]) -> Floats:
-        """Adds up one figure, from that of each of `_forecasts`, rows × confidence × its horizons."""
+        """Combine one figure, such as VaR, over the stretches, into rows × confidence × 1.
+
+        `figures` has it for each of `_forecasts`, as rows × confidence × that forecast's horizons.
+        """
         by_forecast = dict(zip(self._forecasts, figures, strict=True))
 
         def over(forecast: RoutedForecast, days: int) -> Floats:
@@ -103,7 +109,10 @@ class EndingsForecast:
 
 
 def _extended(so_far: Floats, until_start: Floats, until_end: Floats, stretch_alone: Floats) -> Floats:
-    """Gives the risk after one more stretch, from the risk so far and three risks of what is still held.
+    """Add one more stretch to the risk `so_far`.
+
+    The other arguments are risks of the positions that are still held in that stretch: from the close to its
+    start, from the close to its end, and over its own length.
 
     As far as those positions were at risk before, their risk goes on growing as it would have. As far as they
     were hedged, it starts afresh. The two are the same for a risk that grows as √h.

@@ -173,7 +173,7 @@ def _cells(
 
 
 def _reads_in_place(model: Model, request: Request) -> bool:
-    """Whether its windows of one series are never copied."""
+    """Tell whether a model reads overlapping windows of one P&L series without ever copying them."""
     return (
         model.span != "stressed"
         and model.scaling == "root"

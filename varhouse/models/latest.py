@@ -16,7 +16,7 @@ from varhouse.scenarios.lookback import too_short, with_full_window
 
 
 class StressResult(NamedTuple):
-    """The columns of `stress_results` that have these names."""
+    """One scenario's result, with the meanings that these columns have in the view `stress_results`."""
 
     pnl: float
     unmoved: float
@@ -24,7 +24,11 @@ class StressResult(NamedTuple):
 
 
 class LatestClose:
-    """A history on the `date` that is its last, or that was before some trades. Messages call it `name`."""
+    """A portfolio at the close of `date`, of which to ask VaR, ES and stress results.
+
+    `date` is the last day of the history, or was before some trades were added. Messages call the portfolio
+    `name`.
+    """
 
     def __init__(self, history: History, date: np.datetime64, name: str) -> None:
         self.history, self.date = history, date

@@ -1,4 +1,4 @@
-"""What every method provides."""
+"""The interface of a method, such as historical simulation or Monte Carlo."""
 
 from abc import ABC, abstractmethod
 from typing import Protocol
@@ -12,10 +12,13 @@ from varhouse.scenarios.sample import DaySample
 
 
 class Breakdown(Protocol):
-    """Where one day's forecast comes from."""
+    """One day's forecast, ready to be split among the book's positions."""
 
     def components(self, whole: Risk) -> Risk:
-        """Gives each position's part of the `whole` forecast. What they leave over is shared out later."""
+        """Give each position's component of the `whole` forecast, one row each.
+
+        They need only nearly sum to it, since the caller shares out the difference.
+        """
 
     def standalone(self, parts: Parts, refit: bool) -> Risk:
         """Gives the risk of each part held alone. With `refit`, a filter is fitted to the part's own P&L."""
@@ -33,11 +36,11 @@ class Method(ABC):
 
     @abstractmethod
     def forecast(self, sample: DaySample, route: Route) -> Risk:
-        """Gives one row for each of the sample's days."""
+        """Give VaR and ES as days × confidence × horizon, as shares of each day's scale; NaN for none."""
 
     @abstractmethod
     def breakdown(self, sample: DaySample, route: Route) -> Breakdown:
-        """Takes apart the forecast of a sample of one day, which must have one."""
+        """Prepare to split the forecast of a sample of one day by position. That day must have a forecast."""
 
     @property
     def reads_in_place(self) -> bool:
@@ -45,7 +48,10 @@ class Method(ABC):
         return False
 
     def seconds(self, windows: Floats, positions: int) -> tuple[Floats | float, Floats | float]:
-        """Gives a rough cost of each day, compiled and in Python, beyond that of replaying the book."""
+        """Estimate each day's seconds in compiled code and in Python, beyond those of replaying the book.
+
+        `windows` has the length of each day's window. The estimate only decides how work is cut into jobs.
+        """
         return 2e-8 * windows, 0.0
 
 

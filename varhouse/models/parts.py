@@ -31,13 +31,13 @@ class Parts:
 
     @staticmethod
     def each(positions: int, rest: bool = False) -> "Parts":
-        """Makes a part of each of so many positions."""
+        """Make one part for each position of a book. With `rest`, each is the book without that position."""
         return replace(Parts.listed(tuple(zip(range(positions))), positions), rest=rest)
 
     @staticmethod
     @lru_cache(maxsize=8)  # for a small book, making the matrix takes longer than using it
     def listed(places: tuple[tuple[int, ...], ...], positions: int) -> "Parts":
-        """Makes parts from the places of each one's positions, in a book of so many `positions`."""
+        """Make parts from the indices of each one's positions, in a book with `positions` of them."""
         edges = np.cumsum([0, *map(len, places)])
         members = np.fromiter(chain.from_iterable(places), np.int64, edges[-1])
         return Parts(csr_array((np.ones(len(members)), members, edges), (len(places), positions)))
@@ -91,10 +91,13 @@ class Measure(Protocol):
     """Reads VaR and ES off scenarios of P&L."""
 
     def tail(self, pnl: Windows, limits: Floats | None = None) -> tuple[Floats, Floats]:
-        """Gives each window's quantiles and tail means, windows × confidence. No loss exceeds its limit."""
+        """Give each window's quantiles and tail means, both windows × confidence, negative for a loss.
+
+        `limits` may give the most that each window's book can lose.
+        """
 
     def weights(self, pnl: Floats) -> tuple[Floats, Floats]:
-        """Gives what each scenario of one window counts for in those figures, confidence × scenarios."""
+        """Give the scenarios' weights in one window's quantiles and tail means, confidence × scenarios."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,7 @@ class ByVectors:
 
 
 class Replayed:
-    """The positions of a sample's one day, replayed over its window."""
+    """Replays the positions of a sample of one day over its window, to give the past returns of any parts."""
 
     def __init__(self, sample: DaySample) -> None:
         self._sample, self._by_day = sample, dict[int, Vectors]()

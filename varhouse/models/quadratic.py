@@ -38,7 +38,7 @@ class Quadratic(NamedTuple):
         return cls(np.append(slopes, length), np.append(curvatures, 0), axes)
 
     def worst_moves(self, radii: Floats) -> Floats:
-        """The move of each length or less that loses most, with one more axis than `radii`.
+        """Find the move u that loses most within each length in `radii`. The result is `radii` × axes.
 
         It solves (curvature + s) u = -slope for the least s that keeps the move within its length.
         Newton's method on 1/‖u‖ rises to that s without overshooting (Moré and Sorensen, 1983).

@@ -46,7 +46,11 @@ def position(count: Floats, tails: Floats, convention: str) -> Floats:
 
 
 class Tail:
-    """The quantiles and tail means of windows of given lengths, as windows × tails."""
+    """Reads quantiles and tail means, as windows × tails, off windows of P&L that have these `lengths`.
+
+    `tails` are probabilities such as 0.01, and `convention` is a `method` of `numpy.quantile`. Only the least
+    `depth` values of a window are needed.
+    """
 
     def __init__(self, lengths: Ints, tails: Floats, convention: str) -> None:
         count = (lengths[:1] if (lengths == lengths[0]).all() else lengths).astype(float)
@@ -65,7 +69,7 @@ class Tail:
         return below + place % 1 * (above - below), (total - last + share % 1 * last) / share
 
     def weights(self, count: int) -> Floats:
-        """Gives what each of one window's sorted values counts for in each quantile, tails × values."""
+        """Give the weight of each of one window's `count` sorted values in each quantile, tails × values."""
         return np.maximum(1 - np.abs(self._wanted[0] - np.arange(count)), 0)
 
     def of_sliding(self, windows: Windows) -> tuple[Floats, Floats]:
@@ -86,13 +90,19 @@ def empirical(windows: Windows, tails: Floats, convention: str) -> tuple[Floats,
 
 
 def share_of_tail(weights: Floats, tails: Floats) -> Floats:
-    """What each sorted value counts for in each tail's mean, given its weight: tails × values."""
+    """Give each scenario's weight in the mean of each tail, tails × scenarios. A row sums to 1.
+
+    `weights` are the scenarios' relative probabilities, from the worst scenario to the best.
+    """
     reached = np.minimum(weights.cumsum() / weights.sum(), tails[:, None])
     return np.diff(reached, prepend=0) / tails[:, None]
 
 
 def least_of(windows: Windows, depth: int) -> Floats:
-    """Each window's least values, ascending, with infinity beyond its length. NaN if it is undefined."""
+    """Give each window's least values in ascending order, as windows × `depth`.
+
+    A window with fewer is padded with infinity, and one that holds a NaN gives NaN.
+    """
     least = np.full((len(windows), depth), np.inf)
     select_least(windows.values, windows.starts, windows.stops, np.empty(windows.lengths.max()), least)
     least.sort()
@@ -121,9 +131,11 @@ def age_weighted(windows: Windows, tails: Floats, decay: float) -> tuple[Floats,
 def sliding_tails(
     values: Floats, starts: Ints, stops: Ints, wanted: Floats, least: Floats, sums: Floats, found: Floats
 ) -> None:
-    """Quantiles and tail means of overlapping windows. `wanted` and `found` are as in `Tail`.
+    """Fill `found`, 2 × tails × windows, with the quantiles and the tail means of overlapping windows.
 
-    Only the lower tail is kept sorted, in `least`, so moving a window by a day mostly costs two comparisons.
+    `wanted` is laid out alike, with each quantile's place among the sorted values and the count of values in
+    each mean. `least` and `sums` are working space. Only the lower tail is kept sorted, so moving a window by
+    a day mostly costs two comparisons.
     """
     size = start = stop = summed = 0  # least[:size] are the smallest of values[start:stop], ascending
     for row in range(len(starts)):
@@ -201,7 +213,10 @@ def select_least(values: Floats, starts: Ints, stops: Ints, work: Floats, least:
 
 @kernel()
 def _move_least_first(work: Floats, depth: int) -> None:
-    """Quickselect with no branch on the data, which is three times quicker than `numpy.partition`."""
+    """Move the least `depth` values to the front of `work`, in any order.
+
+    This quickselect has no branch on the data, and is three times quicker than `numpy.partition`.
+    """
     low, high, pivot, tied = 0, len(work), 0.0, False
     while low < depth < high:
         part, below = work[low:high], 0

@@ -38,7 +38,7 @@ class Replaying(Method):
         """
 
     def weights(self, pnl: Floats) -> tuple[Floats, Floats]:
-        """Gives what each scenario counts for in those two figures, tails × scenarios.
+        """Give each scenario's weight in the quantiles and in the means of `tail`, both tails × scenarios.
 
         By default that is in proportion to its loss beyond the worst tenth's threshold. A scenario then
         enters and leaves the tail with no weight, so components move smoothly with the book.
@@ -142,7 +142,7 @@ class Replaying(Method):
 
 
 def _by_roots(replay: Replay) -> dict[int, Vectors]:
-    """One day's vectors, scaled to each horizon as their tail is."""
+    """Give the positions' one-day P&L vectors, times the root that scales their tail to each horizon."""
     [(_, daily)] = replay.instantaneous()
     vectors = daily.vectors()
     return {

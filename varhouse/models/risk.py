@@ -1,4 +1,4 @@
-"""What a method is asked, and what it answers."""
+"""The `Request` that a method is given, and the `Risk` that it gives back."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -33,9 +33,10 @@ class Request:
 
 @dataclass(frozen=True)
 class Risk:
-    """Losses as shares of the book's scale, rows × confidence × horizon. NaN is no forecast.
+    """VaR and ES, each rows × confidence × horizon. A loss is positive, and NaN is no forecast.
 
-    The rows are days, positions or parts of a book.
+    The rows are days, positions or parts of a book. A method gives shares of the book's scale, which its
+    callers turn into money. Only `delta_gamma_delta` has `delta_var` and `gamma_var`.
     """
 
     var: Floats
@@ -45,12 +46,12 @@ class Risk:
 
     @classmethod
     def unknown(cls, rows: int, request: Request) -> "Risk":
-        """Gives so many rows with no forecast."""
+        """Make a `Risk` of `rows` rows that is all NaN, for a method to fill."""
         return cls(*np.full((2, rows, len(request.confidence), len(request.horizons)), np.nan))
 
     @classmethod
     def combined(cls, risks: Sequence["Risk"], combine: Callable[[list[Floats]], Floats]) -> "Risk":
-        """Makes each figure from that figure of all the risks, as by `np.concatenate`. One risk is kept."""
+        """Combine risks figure by figure, as with `np.concatenate`. A single one is returned as it is."""
         if len(risks) == 1:
             return risks[0]
         return cls(**{name: combine([risk.figures[name] for risk in risks]) for name in risks[0].figures})
@@ -73,7 +74,10 @@ class Risk:
         return Risk(summing_to(whole.var, self.var), summing_to(whole.es, self.es))
 
     def cleaned(self) -> "Risk":
-        """Raises ES to VaR, which a quantile convention can pass, and zeroes mere rounding, in place."""
+        """Tidy the figures in place: ES is at least VaR, and the rounding of a perfect hedge is zero.
+
+        Under some conventions a quantile can lie beyond the mean of the tail.
+        """
         np.maximum(self.es, self.var, out=self.es)
         for figure in self.figures.values():
             np.copyto(figure, 0, where=(figure < NO_RISK) & (figure > -NO_RISK))

@@ -31,7 +31,7 @@ class Valuation(Enum):
 
 @dataclass(frozen=True)
 class Route:
-    """One way for a model to meet a book."""
+    """One way to work out a model's figures for a book: a filter of the shocks, and a valuation."""
 
     model: Model  # with one `filter`, never "both"
     valuation: Valuation
@@ -71,7 +71,7 @@ def follows_paths(model: Model) -> bool:
 
 
 def _filters(model: Model, sample: DaySample) -> Iterator[tuple[Filter, Floats]]:
-    """Each filter, with its share.
+    """Yield each filter that the model uses on the sample's books, with its share on each day.
 
     The P&L of options says little about their P&L after a move, so their factors need filters of their own,
     as does any priced position whose factors are simulated. But such filters pull a tight hedge apart.
@@ -87,7 +87,7 @@ def _filters(model: Model, sample: DaySample) -> Iterator[tuple[Filter, Floats]]
 
 
 def _valuations(model: Model, kind: Filter, sample: DaySample) -> Iterator[tuple[Valuation, bool, Floats]]:
-    """Each valuation under a filter, with `Route.refits` and its share."""
+    """Yield each valuation under the filter `kind`, with its `Route.refits` and its share on each day."""
     holdings, whole = sample.holdings, np.ones(1)
     if model.simulates:
         yield Valuation.SCALED_PNL if kind is Filter.BOOK else Valuation.FULL, False, whole
@@ -120,5 +120,5 @@ def _scales_with_shocks(holdings: Holdings) -> bool:
 
 
 def _share(sample: DaySample, source: str) -> Floats:
-    """One share of each day's `RiskMix`. A window with gaps has no forecast, and any share will do."""
+    """Give each day's weight `source` of its `RiskMix`. A day with gaps has no forecast, so any will do."""
     return np.array([getattr(day.mix, source) if day.is_complete else 1.0 for day in sample])

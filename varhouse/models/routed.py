@@ -32,13 +32,13 @@ class RoutedForecast:
         return routes(self.model, self.sample)
 
     def whole(self) -> Risk:
-        """Gives one row for each day."""
+        """Give the whole book's VaR and ES, with one row for each day."""
         days = self.sample if any(self._lacks_carry(route) for route, _ in self.routes) else ()
         carry = [day.book.carries(self.request.horizons).sum(axis=1) for day in days]
         return self._mean(self._wholes, np.array(carry)).cleaned()
 
     def components(self) -> Risk:
-        """Gives one row for each position. They sum to the whole."""
+        """Give the component VaR and ES, with one row for each position. They sum to `whole`."""
         pairs = zip(self._breakdowns, self._wholes, strict=True)
         risks = [breakdown.components(whole).summing_to(whole) for breakdown, whole in pairs]
         return self._mean(risks, self.carry.by_position)
@@ -50,7 +50,7 @@ class RoutedForecast:
 
     @cached_property
     def carry(self) -> Vectors:
-        """Each position's P&L if nothing moves. Its scenarios are the horizons."""
+        """Each position's P&L over each horizon if nothing moves, with the horizons in place of scenarios."""
         [day] = self.sample
         return Vectors(day.book.carries(self.request.horizons))
 

@@ -26,7 +26,7 @@ SAME_PNL = 1e-14  # as a share of a position's exposure: the rounding of a reval
 
 
 def scenario_rows(model: str, attribution: Attribution) -> Iterator[tuple[str, Block]]:
-    """Gives rows of the tables `scenarios`, `shocks`, `linear_vectors` and `vectors`, after their names."""
+    """Yield a table's name and rows, for the tables `scenarios`, `shocks`, `linear_vectors` and `vectors`."""
     sample, (route, _) = attribution.sample, attribution.routed.routes[0]
     [day], names = sample, np.array(sample.holdings.names, object)
     shocks, ratios, shifts = filtered(route.model, route.filter, sample, 0, day)
@@ -66,7 +66,7 @@ def scenario_rows(model: str, attribution: Attribution) -> Iterator[tuple[str, B
 
 
 def _one_day_vectors(attribution: Attribution) -> Floats:
-    """Positions × scenarios of P&L in the portfolio's currency.
+    """Give the P&L in the one-day scenarios, as positions × scenarios, in money.
 
     Under several routes, a scenario is the weighted mean of theirs for that day. But VaR is the mean of their
     quantiles, so the book's total is then moved to the mean of their totals of the same rank.

@@ -57,7 +57,7 @@ class Slices:
         self._tags, self._labels = np.array(list(members), object).T
 
     def rows(self, model: str, attribution: Attribution) -> Block:
-        """The rows that `risk_by` chooses from. A slice alone is under the scenarios of the whole book."""
+        """Give the rows that `risk_by` reads. Standalone figures are under the whole book's scenarios."""
         whole, components, [day] = attribution.whole, attribution.components(), attribution.sample
         alone = whole
         if len(self._parts) > 1:

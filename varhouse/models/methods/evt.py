@@ -54,7 +54,9 @@ def _mean_beyond(excess: Floats, shape: Floats, scale: Floats) -> Floats:
 
 
 def generalised_pareto(excesses: Floats, counts: Ints) -> tuple[Floats, Floats]:
-    """The likeliest shape ξ and scale β for each row's first `counts` values; the rest are zero.
+    """Fit a generalised Pareto to each row of `excesses` by maximum likelihood, and give each ξ and β.
+
+    A row's first `counts` values are its excesses, and the rest must be zero.
 
     The likelihood is searched along θ = ξ / β (Grimshaw, 1993), for all rows at once. `scipy.stats`,
     window by window, takes over a thousand times as long.

@@ -56,7 +56,10 @@ class MonteCarlo(Method):
         return self._tail.of_sorted(least_of(pnl, self._tail.depth))
 
     def weights(self, pnl: Floats) -> tuple[Floats, Floats]:
-        """One draw at the quantile is mostly noise, so VaR takes those from half to 1.5 times the tail."""
+        """Give each draw's weight in VaR and in ES, both confidence × draws.
+
+        The one draw at the quantile is mostly noise. So at 99%, VaR weighs the draws from 0.5% to 1.5% alike.
+        """
         ranks, tails = np.argsort(np.argsort(pnl, kind="stable")), self.request.tails
         narrow, tail, wide = (
             share_of_tail(np.ones(len(pnl)), tails * size)[:, ranks] for size in (0.5, 1, 1.5)

@@ -95,7 +95,7 @@ class Parametric(Method):
         return Covariance(mean, root)
 
     def mapping_root(self, root: Floats) -> Floats | None:
-        """The root of Σ if cash flows are mapped by their variance, and None for their key-rate deltas."""
+        """Give the `root` for `Book.delta`: that of Σ under `mapping = "variance"`, else None."""
         return root if self.model.mapping == "variance" else None
 
     def ratios(self, joint: Joint) -> Floats:
@@ -137,9 +137,9 @@ class Parametric(Method):
         return self._by_moments(distribution, drift, variance * ratios, trace_of_square * ratios**2 / 2)
 
     def radii(self, distribution: Distribution) -> Floats:
-        """Gives the deviations that the factors move at each quantile, and then at `SHARES` of its tail.
+        """Give how many standard deviations the factors move in each tail, as rows × tails × (1 + `SHARES`).
 
-        The result is rows × tails × (1 + shares).
+        The first is the move at the quantile, for VaR. The others lie deeper in the tail, to integrate ES.
         """
         tails = self.request.tails
         return -distribution.quantile(np.outer(tails, np.append(1, SHARES)).ravel()).reshape(
@@ -147,7 +147,7 @@ class Parametric(Method):
         )
 
     def _approximation(self, route: Route) -> str:
-        """GARCH has no key for it, and must not lose sight of an option's gamma."""
+        """Give the model's approximation. GARCH has no such key, so on options it takes `delta_gamma`."""
         return "delta_gamma" if route.filter is Filter.OPTIONS else self.model.approximation
 
     def _exposure(self, joint: Joint, row: int, day: ForecastDay, approximation: str) -> DayApproximation:
@@ -287,7 +287,7 @@ class BySensitivities:
         return Vectors.linear(self._deltas, len(self._book.sizes), shocks)
 
     def _expected(self, pnl: Quadratic, mean: Floats, squares: Floats) -> Floats:
-        """Each position's mean P&L, under moves along the axes with that mean and those mean products."""
+        """Give each position's mean P&L under moves u with E[u] = `mean` and E[uu′] = `squares`."""
         first = self._loadings.by_position @ (pnl.axes @ mean)
         return (
             first
@@ -325,7 +325,7 @@ def _gammas(joint: Joint, day: ForecastDay) -> Derivatives:
 
 
 def _moments(exposure: DayApproximation) -> Floats:
-    """δ′μ, δ′Σδ, tr(ΓΣ) and tr((ΓΣ)²)."""
+    """Give a day's δ′μ, δ′Σδ, tr(ΓΣ) and tr((ΓΣ)²), or NaN if it has no forecast."""
     if exposure is None:
         return np.full(4, np.nan)
     drift, (slopes, curvatures, _) = exposure
