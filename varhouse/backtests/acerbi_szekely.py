@@ -31,9 +31,10 @@ class Progress:
 
 
 def z1_and_z2(outcomes: Outcomes, seed: int, progress: Progress | None = None) -> tuple[Evidence, Evidence]:
-    """With S the sum of loss / ES over breaches: Z1 = 1 − S / x, and Z2 = 1 − S / np.
+    """Run Acerbi and Szekely's two tests of ES: Z1 = 1 − S / x, and Z2 = 1 − S / np.
 
-    Both are negative where risk is understated, and the p-values are one-sided.
+    S is the sum of loss / ES over the x breaches in n days. Both statistics are negative where risk is
+    understated, and the p-values are one-sided. `seed` and `progress` are passed to `simulate`.
     """
     breaches = outcomes.take(outcomes.breach_days)
     total = float(-(breaches.pnl / breaches.es).sum())
@@ -54,7 +55,9 @@ def _share_reaching(seen: float, simulated: Floats) -> float:
 
 
 def simulate(outcomes: Outcomes, seed: int, progress: Progress | None = None) -> tuple[Floats, Floats]:
-    """Each scenario's sum of loss / ES over its breaches, and their count, if the forecasts are right.
+    """Simulate histories in which the forecasts are right, and give each one's S and count of breaches.
+
+    S is the sum of loss / ES over the breaches. Both results have `SCENARIOS` entries.
 
     `progress` is moved on to the last whole stride. It saves time, and changes no bit of the result.
     """

@@ -73,7 +73,10 @@ def _losses(pnl: Floats, var: Floats, es: Floats, p: float, by_var: bool) -> Flo
 
 
 def p_values(losses: Floats, seed: int) -> Floats:
-    """For each model (a row), the largest test size at which it stays in the set, by the range statistic."""
+    """Give each model's p-value in the model confidence set, from `losses` that are models × days.
+
+    It is the largest test size at which the model stays in the set, by the range statistic.
+    """
     means = losses.mean(axis=1)
     errors = _resampled_errors(losses, means, seed)
     gaps, resampled_gaps = means[:, None] - means, errors[:, None] - errors

@@ -48,7 +48,11 @@ def coverage_tests(outcomes: Outcomes) -> dict[str, Evidence]:
 
 
 def traffic_light(outcomes: Outcomes) -> Evidence:
-    """For x breaches, the statistic is P(X ≤ x), the p-value is P(X ≥ x), and the note is the zone."""
+    """Apply Basel's traffic light to the count of breaches, x. The note is the zone.
+
+    The statistic is P(X ≤ x) under a correct model, and the p-value is P(X ≥ x). At 99% over 250 days, up to
+    4 breaches are green, 5 to 9 are yellow, and more are red.
+    """
     if not len(outcomes):
         return undefined("There is no outcome yet.")
     x, counts = outcomes.breaches, stats.binom(len(outcomes), outcomes.p)
@@ -105,10 +109,11 @@ def dynamic_quantile(outcomes: Outcomes) -> Evidence:
 
 @kernel(fastmath=ANY_ORDER)
 def breach_products(breach: Bools, breach_days: Ints, var: Floats, unit: float, out: Floats) -> int:
-    """Adds the products, about their means, of lags 0, 1, ... of `breach` and then of `var` / `unit`.
+    """Fill a zeroed `out` with the centred cross-products for `dynamic_quantile`, and count the breaches.
 
-    They are summed over the days that have every lag, and `var` has only those. Gives their breaches.
-    It is compiled since a nightly run makes this pass over the history of every portfolio and model.
+    The variables are `breach` at lags 0, 1, ... and then `var` / `unit`. The sums and the count run over the
+    days that have every lag, and `var` has only those. It is compiled since a nightly run makes this pass
+    over the history of every portfolio and model.
     """
     days, lags = len(var), len(breach) - len(var)
     mean = rest = squares = 0.0

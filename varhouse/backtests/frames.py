@@ -116,7 +116,7 @@ def _as_polars(frame: Any) -> pl.DataFrame:
 
 
 def _from_pandas(frame: Any) -> pl.DataFrame:
-    """The index may be the dates, and a column of remarks may mix types, which polars refuses."""
+    """Convert a pandas frame, keeping an index of dates as a column and turning mixed columns into text."""
     frame = frame.to_timestamp() if hasattr(frame.index, "to_timestamp") else frame
     is_dated = frame.index.inferred_type in ("datetime64", "datetime", "date")
     if is_dated and not any(str(name).casefold() == "date" for name in frame.columns):
@@ -157,7 +157,7 @@ def _standard(frame: pl.DataFrame, names: Mapping[str, str | None], confidence: 
 
 
 def _days(frame: pl.DataFrame, name: str | None) -> pl.Series:
-    """What puts the rows in order: the column `name`, else one with a date for each, else their places."""
+    """Give the key to sort the rows by: the column `name`, else one of distinct dates, else their order."""
     others = frame.select(cs.date() | cs.datetime() | cs.string())
     for column in [frame[name]] if name else (column for column in others if column.is_unique().all()):
         if column.dtype == pl.String:

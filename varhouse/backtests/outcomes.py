@@ -96,7 +96,7 @@ def joined(*notes: str | None) -> str | None:
 
 
 def few_breaches_warning(outcomes: Outcomes, test: str) -> str | None:
-    """A note for one of `BREACHES_NEEDED`, if the sample is too short for it."""
+    """Give a warning for the note of `test`, if the sample expects fewer than its `BREACHES_NEEDED`."""
     enough = BREACHES_NEEDED[test]
     if len(outcomes) * outcomes.p >= enough:
         return None

@@ -47,7 +47,11 @@ def unit_root(values: Floats) -> tuple[float | None, float | None]:
 
 
 def _regression(levels: Floats, lags: int) -> Floats:
-    """Variables × days: a constant, the last level, the lagged changes (0 before the start), the change."""
+    """Lay out the ADF regression as variables × days.
+
+    The rows are a constant, the level of the day before, the lagged changes (0 before the start), and last
+    the day's change, which is regressed on the others.
+    """
     changes = np.diff(levels)
     columns = np.empty((lags + 3, len(changes)))
     columns[0], columns[1], columns[-1] = 1, levels[:-1], changes

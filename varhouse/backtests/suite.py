@@ -78,7 +78,7 @@ def all_tests(outcomes: Outcomes, seed: int, progress: Progress | None = None) -
 
 
 def _test_es(outcomes: Outcomes, seed: int, progress: Progress | None) -> list[Evidence]:
-    """The tests of `ES_TESTS`. They measure losses in units of ES, so take the days when it is positive."""
+    """Run the `ES_TESTS`. They measure losses in units of ES, so they take the days when it is positive."""
     if np.isnan(outcomes.es).all():
         return [undefined("There is no ES.")] * len(ES_TESTS)
     positive = is_positive(outcomes.es, outcomes.pnl, outcomes.var)

@@ -29,7 +29,10 @@ class ParetoTail(NamedTuple):
 
 
 def implied_tail(outcomes: Outcomes) -> ParetoTail:
-    """Each day's tail. A ratio outside those of the normal and of t(2.1) takes the nearer one's shape."""
+    """Give the distribution of each day's loss beyond VaR, in units of its ES, from its VaR / ES.
+
+    A ratio outside those of the normal and of a t with 2.1 degrees of freedom takes the nearer one's shape.
+    """
     ratio = outcomes.var / outcomes.es
     shape = np.interp(ratio, *_student_shapes(outcomes.p))
     shape[np.abs(shape) < 1e-3] = 1e-3  # all but the exponential, and safe to divide by

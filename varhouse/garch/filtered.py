@@ -14,7 +14,11 @@ RUNAWAY = 1e6  # a ratio of tomorrow's variance to the window's, either way
 
 
 class FilteredWindows:
-    """Row i of `parameters` applied to window i, starting from `arch`'s backcast."""
+    """GARCH models run over windows of returns, to give their variances, residuals and forecasts.
+
+    Row i of `parameters`, whose columns are those of `spec.layout`, is applied to window i. Each recursion
+    starts from the backcast that `arch` uses.
+    """
 
     def __init__(self, spec: Garch, parameters: Floats, windows: Windows) -> None:
         at = spec.layout
@@ -40,11 +44,11 @@ class FilteredWindows:
         return self._daily(standardise=False)
 
     def residuals(self) -> Windows:
-        """(r − μ)/σ, with the windows laid end to end."""
+        """Give each day's standardised residual, (r − μ)/σ, with the windows laid end to end."""
         return self._daily(standardise=True)
 
     def simulate(self, row: int, innovations: Floats) -> Floats:
-        """The returns that follow a window, for innovations of unit variance: days × draws."""
+        """Simulate the returns after window `row` from innovations of unit variance, both days × draws."""
         paths = np.array(innovations, np.float64, order="C")
         draws = paths.shape[1]
         ahead = np.repeat(self._ahead[row, :, None], draws, axis=1)
@@ -73,7 +77,7 @@ class FilteredWindows:
         return ahead
 
     def _logarithmic_variances(self, horizon: int) -> Floats:
-        """ln σ² is its path without news, plus independent terms: one for each day in between."""
+        """Forecast EGARCH variances. ln σ² is its path without news, plus an independent term a day."""
         alpha, gamma, beta = self._lags.transpose(1, 0, 2)
         levels = _project(self._omega, beta, self._ahead, horizon)
         if horizon > 1:

@@ -17,7 +17,10 @@ from varhouse.windows import Windows
 
 @dataclass(frozen=True)
 class Fits:
-    """Estimates in the unit of the returns. A failed row is all NaN, and so is what comes from it."""
+    """GARCH estimates, one row for each window, in the unit of the returns.
+
+    A row whose fit failed is all NaN, and so is everything that is forecast from it.
+    """
 
     spec: Garch
     parameters: Floats  # columns as in `spec.layout`
@@ -35,7 +38,7 @@ class Fits:
 
     @property
     def skew(self) -> Floats:
-        """Hansen's λ."""
+        """Each fit's skewness parameter, Hansen's λ; NaN unless the distribution is the skewed t."""
         return self.parameters[:, self.spec.layout.skew]
 
     def __len__(self) -> int:
@@ -46,13 +49,16 @@ class Fits:
         return Fits(self.spec, *estimates, self.observations[rows], self.status[rows])
 
     def replaced(self, where: Bools, others: "Fits") -> "Fits":
-        """These fits, with the rows of `others` in turn wherever `where` is true."""
+        """Give a copy in which the rows that `where` marks are replaced by those of `others`, in order."""
         names = "parameters", "log_likelihood", "observations", "status"
         both = Fits(self.spec, *(np.concatenate([getattr(self, one), getattr(others, one)]) for one in names))
         return both.take(np.where(where, len(self) + where.cumsum() - 1, np.arange(len(self))))
 
     def scaled(self, factors: Floats) -> "Fits":
-        """The same models for returns multiplied by a factor a row. A factor of 0 fails its row."""
+        """Give the fits that each window would have if its returns were multiplied by its entry in `factors`.
+
+        A factor that is zero or not finite marks its row as failed.
+        """
         at = self.spec.layout
         usable = np.isfinite(factors) & (factors != 0)
         factors = np.where(usable, factors, np.nan)
@@ -74,13 +80,13 @@ class Fits:
         )
 
     def filter(self, windows: Windows) -> FilteredWindows:
-        """Row i applied to window i."""
+        """Run fit i over window i, which need not be the window that it was fitted to."""
         if len(windows) != len(self):
             raise ValueError(f"{len(self)} fits cannot filter {len(windows)} windows")
         return FilteredWindows(self.spec, self.parameters, windows)
 
     def columns(self) -> dict[str, Any]:
-        """The estimates summed over lags, NaN where the model has no such term."""
+        """Give the estimates as columns of `model_fits`, summed over lags; NaN for a term that is absent."""
         at, absent = self.spec.layout, np.full(len(self), np.nan)
         sums = {name: lags.sum(axis=1) for name, lags in self._lags().items()}
         return {
@@ -102,7 +108,7 @@ class Fits:
         return {name: self.parameters[:, columns] for name, columns in terms.items()}
 
     def _other_parameters(self) -> list[str | None]:
-        """JSON of what the sums leave out."""
+        """Give each fit's JSON of what `columns` leaves out: the single lags, and the skewness."""
         others = {
             f"{name}_{lag}": values
             for name, lags in self._lags().items()
@@ -120,7 +126,13 @@ class Fits:
 
 
 def fit(spec: Garch, windows: Windows) -> Fits:
-    """One fit a window, each of which depends on that window alone."""
+    """Fit a model to each window of returns by maximum likelihood. No fit depends on another window.
+
+    The status is "fallback" where the compiled optimiser found nothing and scipy's took over.
+
+        fits = fit(Garch("gjr", distribution="t"), windows)
+        variances = fits.filter(windows).variances(10)  # windows × the next 10 days
+    """
     measured = measure(windows, spec.constant_mean)
     if spec.compiled:
         parameters, log_likelihood = maximise(spec, measured)

@@ -1,4 +1,4 @@
-"""Any model, one window at a time: `arch`'s likelihood, starts and bounds under scipy's SLSQP.
+"""Fits any GARCH model, a window at a time, with `arch`'s likelihood, starts and bounds and scipy's SLSQP.
 
 That is what `arch`'s own `fit` runs. It is put together here because `fit` has no way to fix
 the degrees of freedom or to hold Σα + Σβ at 1, and shares state between threads.
@@ -28,7 +28,10 @@ _TURN = threading.Lock()
 
 
 def fit_window(spec: Garch, returns: Floats) -> tuple[Floats, float] | None:
-    """The parameters and log-likelihood for returns of unit variance, if SLSQP converges."""
+    """Fit one window of returns of unit variance; None if SLSQP does not converge.
+
+    The results are the parameters, in the columns of `spec.layout`, and the log-likelihood.
+    """
     # A standing filter, since `catch_warnings` is not safe in threads. SLSQP clips such values itself.
     warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
     with _TURN, _BLAS.limit(limits=1), np.errstate(all="ignore"):
@@ -74,7 +77,7 @@ class _Problem:
         return -float(self.density.loglikelihood(shape, shocks, self._variances(parameters)))
 
     def starts(self) -> list[Floats]:
-        """`arch`'s own, and for when that fails a persistent model, with the first lags alone."""
+        """Give two starting points: `arch`'s own, and a persistent model with only the first lags."""
         at, own, plain = self.at, np.zeros(self.at.width), np.zeros(self.at.width)
         own[self.process_columns] = self.process.starting_values(self.residuals)
         plain[at.omega], plain[at.alpha.start] = 0.0 if self.spec.logarithmic else 0.05, 0.05
@@ -122,7 +125,7 @@ class _Problem:
         return Bounds(*limits[self.estimated].T)
 
     def _constraints(self) -> list[LinearConstraint]:
-        """`arch`'s rows, the last of which keeps the persistence from exceeding 1."""
+        """Give `arch`'s linear constraints, the last of which keeps the persistence from exceeding 1."""
         loadings, floors = self.process.constraints()
         rows = np.zeros((len(floors), self.at.width))
         rows[:, self.process_columns] = loadings

@@ -1,4 +1,4 @@
-"""What forecasts and tests need to know of z, the innovation of unit variance."""
+"""Densities and moments of a GARCH model's innovation z, which has mean 0 and variance 1."""
 
 import math
 
@@ -11,7 +11,10 @@ MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 
 
 def log_density(z: Floats, nu: float, skew: float) -> Floats:
-    """Hansen's skewed t; Student's t where `skew` is NaN; the normal where `nu` is too."""
+    """Give the log density at each z: Hansen's skewed t, Student's t if `skew` is NaN, or the normal.
+
+    The normal is taken if `nu` is NaN.
+    """
     if math.isnan(nu):
         return -(math.log(2 * math.pi) + z**2) / 2
     if not math.isnan(skew):

@@ -1,4 +1,4 @@
-"""Whether falls raise volatility more than rises do."""
+"""A test of the leverage effect: whether falls raise volatility more than rises do."""
 
 import math
 from collections.abc import Callable
@@ -48,7 +48,7 @@ def leverage_statistic(spec: Garch, returns: Floats) -> tuple[float, float]:
 
 
 def _log_likelihoods(spec: Garch, parameters: Floats, returns: Floats) -> Floats:
-    """One for each day."""
+    """Give each day's log-likelihood under one row of `parameters`."""
     at = spec.layout
     variances = FilteredWindows(spec, parameters[None], Windows.of([returns])).fitted_variances().values
     z = (returns - parameters[at.mu]) / np.sqrt(variances)

@@ -25,12 +25,14 @@ class ParameterColumns(NamedTuple):
 
 @dataclass(frozen=True)
 class Garch:
-    """r = μ + ε, ε = σz, and one of these, with a term for each lag:
+    """The specification of a GARCH model: its family, order, distribution and mean.
 
-    garch   σ² = ω + αε² + βσ²
-    igarch  the same, with Σα + Σβ = 1
-    gjr     σ² = ω + (α + γ[ε < 0])ε² + βσ²
-    egarch  ln σ² = ω + α(|z| − √(2/π)) + γz + β ln σ²
+    A return is r = μ + ε, with ε = σz. The variance follows one of these, with a term for each lag:
+
+        garch   σ² = ω + αε² + βσ²
+        igarch  the same, with Σα + Σβ = 1
+        gjr     σ² = ω + (α + γ[ε < 0])ε² + βσ²
+        egarch  ln σ² = ω + α(|z| − √(2/π)) + γz + β ln σ²
     """
 
     family: Family
@@ -50,6 +52,7 @@ class Garch:
 
     @property
     def asymmetric(self) -> bool:
+        """Whether falls and rises move the variance differently, through γ."""
         return self.family in ("gjr", "egarch")
 
     @property
@@ -63,6 +66,7 @@ class Garch:
 
     @property
     def layout(self) -> ParameterColumns:
+        """The column of each parameter in a row of estimates."""
         shocks, variances = self.order
         gamma, beta, nu = 2 + shocks, 2 + 2 * shocks, 2 + 2 * shocks + variances
         return ParameterColumns(

@@ -47,7 +47,7 @@ BY_LABEL = ["value", "standalone_var", "standalone_es", "component_var", "compon
 
 @dataclass(frozen=True)
 class Setting:
-    """What no trade changes."""
+    """The arguments of `varhouse.risk` once they are read, which a book shares with its `what_if` books."""
 
     config: Config
     portfolio: Portfolio

@@ -28,7 +28,7 @@ Row = dict[str, Any]
 
 
 def as_key(positions: Any) -> tuple[str | list[Row], Delivery | None]:
-    """Give the portfolio's key `positions`, and the table that it stands for if no file has that.
+    """Turn the argument `positions` into that key of a portfolio, and for a frame also a file in memory.
 
     A list of dicts with only the keys of a position is taken as the config would take it.
     """
@@ -92,7 +92,7 @@ def _rows(given: Any, what: str) -> list[Row]:
 
 
 def _table(rows: list[Row]) -> bytes:
-    """A row's `tags` become columns. A column of several types, as `volatility` may be, becomes text."""
+    """Write rows as a Parquet file. Their `tags` become columns, and a column of mixed types becomes text."""
     rows = [row.pop("tags") | row if isinstance(row.get("tags"), dict) else row for row in rows]
     columns = []
     for name in dict.fromkeys(name for row in rows for name in row):

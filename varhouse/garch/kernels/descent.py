@@ -1,4 +1,4 @@
-"""From one start down to the optimum below it.
+"""Minimises a window's negative log-likelihood, the *loss*, from one starting point to a local optimum.
 
 Fisher scoring goes first, being cheap and sure far from the optimum. Newton's method then converges
 quadratically. All but its last step or two can be taken in single precision, at twice the speed.
@@ -45,7 +45,7 @@ def _clipped(point: Lanes, region: Region) -> Lanes:
 
 @part
 def _times(matrix: Floats, vector: Lanes) -> Lanes:
-    """For a symmetric matrix."""
+    """Multiply a symmetric matrix by a vector."""
     product = spread(0.0)
     for slot in range(SLOTS):
         product = product + vector[slot] * load(matrix, slot)
@@ -54,7 +54,7 @@ def _times(matrix: Floats, vector: Lanes) -> Lanes:
 
 @routine
 def newton_target(point: Lanes, gradient: Lanes, hessian: Floats, region: Region, room: Floats) -> Lanes:
-    """Where the quadratic model leads. Overwrites `hessian`.
+    """Give the point to which a Newton step leads, within the bounds of `region`. It overwrites `hessian`.
 
     The share farthest from its bounds, the *buffer*, takes up what the others gain or lose, which
     leaves only bounds. A slot that meets one stays there, and the rest go on.
@@ -91,7 +91,11 @@ def newton_target(point: Lanes, gradient: Lanes, hessian: Floats, region: Region
 def _eliminate_buffer(
     point: Lanes, gradient: Lanes, hessian: Floats, region: Region
 ) -> tuple[int, Lanes, Lanes]:
-    """The buffer's slot, 1 in each share's, and the derivatives when a share moves at its expense."""
+    """Choose the buffer, and restate the derivatives for shares that move at its expense.
+
+    `hessian` is changed in place. The results are the buffer's slot, lanes with 1 in the slot of each of the
+    `SHARES`, and the new gradient.
+    """
     buffer, margin = SHARES[0], -1.0
     for share in SHARES:
         distance = min(point[share] - region.lower[share], region.upper[share] - point[share])
@@ -184,6 +188,6 @@ def _first_length(point: Lanes, target: Lanes, gain: float) -> float:
 
 @part
 def _shrinkage(promised_fall: float, rise: float) -> float:
-    """To the least of the parabola through what is known along the step, within reason."""
+    """Give the factor, from 0.2 to 0.5, that cuts a failed step back to the least of its parabola."""
     least = promised_fall / (2 * (promised_fall + rise))
     return 0.5 if least > 0.5 else least if least > 0.2 else 0.2

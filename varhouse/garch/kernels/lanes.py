@@ -140,7 +140,7 @@ def count(_: Code, lanes: Code) -> Code:
 
 @_instruction()
 def numbers(_: Code, like: Code) -> Code:
-    """0, 1, 2, ..."""
+    """Give each lane its own number: 0, 1, 2, and so on."""
     return like.type([float(lane) for lane in range(like.type.count)])
 
 

@@ -58,7 +58,7 @@ def evaluate(sample: Sample, point: Lanes, hessian: Floats, exact: bool) -> tupl
 
 @pasted
 def _by_kind(sample: Sample, point: Lanes, hessian: Floats, exact: bool) -> tuple[float, Lanes]:
-    """Constant switches in each call, so that no loop tests them."""
+    """Call `_loss` with constant switches, so that the compiler makes a copy whose loops test none."""
     if sample.asymmetric and sample.student:
         return _loss(sample, point, hessian, True, True, exact)
     if sample.asymmetric:
@@ -107,7 +107,10 @@ def _loss(
 
 @part
 def _with_day(sums: Sums, day: Day, variance: Variance, exact: bool) -> Sums:
-    """The chain rule. The information leaves out what ties μ to the rest, which is small or zero."""
+    """Add one day's derivatives to the sums, by the chain rule through σ².
+
+    Fisher's information leaves out the terms that tie μ to the other parameters, which are small or zero.
+    """
     by = variance.gradient
     mu_row, mu_mu = sums.mu_row, sums.mu_mu + day.mu_mu
     beta_row = added(sums.beta_row, day.h_h * by[BETA], by)
@@ -151,7 +154,10 @@ def _complete(hessian: Floats, tail_row: Lanes) -> None:
 
 @part
 def _times(product: tuple[Lanes, Lanes], factor: Lanes, step: int) -> tuple[Lanes, Lanes]:
-    """A product stands in for a sum of logarithms. Powers of 2 are set aside before it can overflow."""
+    """Multiply a running product, which stands in for a sum of logarithms, by one more factor.
+
+    The product is a number and a power of 2, which is set aside before the number can overflow.
+    """
     number, twos = product[0] * factor, product[1]
     if step % 4 == 0:
         number, more = frexp(number)

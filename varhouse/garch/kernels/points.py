@@ -1,4 +1,4 @@
-"""The space that the search moves in: its slots, bounds and starts, for returns of unit variance.
+"""The parameters as the optimiser sees them, one in each *slot* of a point, for returns of unit variance.
 
     GARCH, IGARCH   σ² = OMEGA + RISE·ε² + BETA·σ²
     GJR             σ² = OMEGA + 2·RISE·max(ε, 0)² + 2·FALL·min(ε, 0)² + BETA·σ²
@@ -38,7 +38,7 @@ INTEGRATED_STARTS = (
 
 
 def starts_of(spec: Garch) -> Floats:
-    """A row for each start."""
+    """Give the starting points of a model's search, as starts × slots."""
     if spec.family == "igarch":
         alpha, omega = np.transpose(INTEGRATED_STARTS)
         beta, slack = 1 - alpha, np.zeros_like(alpha)
@@ -53,7 +53,7 @@ def starts_of(spec: Garch) -> Floats:
 
 
 def bounds_of(spec: Garch) -> Floats:
-    """A row of lower bounds and a row of upper ones. The sum of the shares implies no bound here."""
+    """Give the lower and the upper bound of each slot, 2 × slots. The shares' sum of 1 is kept elsewhere."""
     bounds = np.zeros((WIDTH, 2))
     bounds[MU] = (-np.inf, np.inf) if spec.constant_mean else 0
     bounds[OMEGA] = OMEGA_BOUNDS
@@ -66,7 +66,7 @@ def bounds_of(spec: Garch) -> Floats:
 
 
 def parameters_at(spec: Garch, points: Floats) -> Floats:
-    """Points in the columns of `spec.layout`."""
+    """Convert points, windows × slots, into parameters in the columns of `spec.layout`."""
     at, parameters = spec.layout, np.full((len(points), spec.layout.width), np.nan)
     rise, fall = points[:, [RISE]], points[:, [FALL]]
     parameters[:, [at.mu, at.omega, at.beta.start]] = points[:, [MU, OMEGA, BETA]]

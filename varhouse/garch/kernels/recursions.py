@@ -27,7 +27,7 @@ LEAST_VARIANCE, MOST_VARIANCE = 1e-280, 1e280  # leaves ω and every σ² room i
 
 
 class Measured(NamedTuple):
-    """Windows as kernels take them."""
+    """`Windows` as a tuple that compiled code can take, with each window's centre, scale and backcast."""
 
     values: Floats
     starts: Ints
@@ -88,7 +88,7 @@ def _backcast(returns: Floats, centre: float) -> float:
 
 @part
 def _news(shock: float, level: float, logarithmic: bool) -> tuple[float, float]:
-    """What α and γ multiply."""
+    """Give the two terms of a day's shock that α and γ multiply in the recursion."""
     if logarithmic:
         z = shock * math.exp(-level / 2)
         return abs(z) - MEAN_ABSOLUTE_NORMAL, z
@@ -108,7 +108,7 @@ def filter_windows(
     daily: Floats,
     _: int = SOURCES,
 ) -> None:
-    """Fill a zeroed `ahead` for each window's end.
+    """Run each window's variance recursion, and leave its final state in a row of the zeroed `ahead`.
 
     Unless `daily` is empty, it gets every window's variances, or standardised residuals, end to end.
     """

@@ -32,7 +32,10 @@ FAINT_NEWS, SHORT_MEMORY = 0.01, 0.5  # an optimum with a lower α or β is not 
 
 
 def maximise(spec: Garch, windows: Measured) -> tuple[Floats, Floats]:
-    """Parameters and log-likelihoods for the returns divided by their scales. NaN where none is found."""
+    """Fit each window, divided by its scale, and give the parameters and the log-likelihoods.
+
+    The parameters are windows × the columns of `spec.layout`. Both results are NaN where no optimum is found.
+    """
     points = np.full((len(windows.starts), WIDTH), np.nan)
     longest = (windows.stops - windows.starts).max(initial=0)
     stretches = aligned(longest, np.float64), aligned(longest, np.float32)
@@ -44,7 +47,7 @@ def maximise(spec: Garch, windows: Measured) -> tuple[Floats, Floats]:
 
 
 def aligned(size: int, dtype: type) -> Floats:
-    """Rows of lanes with room for more than `size` numbers. No row straddles two cache lines."""
+    """Allocate zeros for more than `size` numbers, in rows of one vector that each fill one cache line."""
     width = VECTOR_BYTES // np.dtype(dtype).itemsize
     rows = size // width + 1
     room = np.zeros((rows + 1) * VECTOR_BYTES, np.uint8)

@@ -36,7 +36,7 @@ def added(sums: Five, weight: Lanes, terms: Five) -> Five:
 
 @part
 def following(today: Variance, shock: Lanes, point: Lanes, asymmetric: bool) -> Variance:
-    """The next day's variance."""
+    """Give the next day's variance and its derivatives, from `today`'s and today's shock."""
     zero, one, beta = spread(0.0, shock), spread(1.0, shock), spread(point[BETA], shock)
     if asymmetric:
         up, down = where(shock < 0.0, 0.0, shock + shock), where(shock < 0.0, shock + shock, 0.0)
