@@ -116,6 +116,10 @@ class History:
             book.follow(period.calendar)
         return book
 
+    def latest_book(self) -> Book:
+        """Value the last holdings at the last close on which they are held."""
+        return self.book(self.periods[-1], self.periods[-1].rows[-1])
+
     def books(self, period: HoldingPeriod, rows: Ints) -> list[Book]:
         """Gives the book at the close of each row. Constant holdings give one book, repeated."""
         if period.holdings.constant:
@@ -311,7 +315,7 @@ def as_they_are_priced(
         yield whole, bounds
         return
     priced = np.array([max([bounds[0], *map(begins.__getitem__, own)]) for own in whole.factors_of])
-    levels = np.array([market.level(factor, complete) for factor in begins])
+    levels = market.levels(begins, complete)
     sizes = whole.book(market, levels, min(complete, bounds[1] - 1)).sizes
     # The book begins with the youngest holding that, with all those younger, is more than negligible.
     youngest_first = np.argsort(priced)[::-1]

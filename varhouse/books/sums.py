@@ -107,8 +107,7 @@ class SumOfBooks(AgeingPositions):
 
     def quantities(self, market: Market, date: dt.date) -> Floats:
         day = np.datetime64(date)
-        levels = np.array([market.level(factor, day) for factor in self.factors])
-        multiples, _ = self._multiples(super().book(market, levels, day))
+        multiples, _ = self._multiples(super().book(market, market.levels(self.factors, day), day))
         return multiples * super().quantities(market, date)
 
     def only(self, kept: Bools, market: Market) -> "SumOfBooks":

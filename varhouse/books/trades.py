@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from varhouse.books.history import History, history_of
 from varhouse.books.holdings.running_book import RunningBook
 from varhouse.books.positions import Positions
@@ -74,7 +72,7 @@ def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, Histor
     It goes to the part that holds the security, so that it can take that holding's terms, and among those to
     the one that its labels name. Its weight or value, which is given as the parent's, becomes that part's.
     """
-    books = {name: part.book(part.periods[-1], part.periods[-1].rows[-1]) for name, part in parts.items()}
+    books = {name: part.latest_book() for name, part in parts.items()}
     held = {
         name: {
             text
@@ -83,7 +81,7 @@ def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, Histor
         }
         for name, book in books.items()
     }
-    value, dealt = parent.book(parent.periods[-1], parent.periods[-1].rows[-1]).value, []
+    value, dealt = parent.latest_book().value, []
     for line in lines:
         security = line.security
         names = set(filter(None, (security.id, security.label, security.symbol, *security.aliases)))
@@ -127,7 +125,7 @@ class _Proposal:
     def __init__(self, portfolio: Portfolio, last: Snapshot, history: History) -> None:
         period, self._market, self._currency = history.periods[-1], history.market, history.currency
         self._portfolio, self._day = portfolio, period.dates[-1]
-        self._value, self._of_weights = history.book(period, period.rows[-1]).value, period.holdings.constant
+        self._value, self._of_weights = history.latest_book().value, period.holdings.constant
         self._book = RunningBook(last, portfolio, self._market, self._currency)
         self._book.move_to(self._day.item() if last.date else None)
         self._held = self._book.positions
@@ -172,7 +170,7 @@ class _Proposal:
             )
         market, day = self._market, self._day
         holdings = Positions(resolved([trade], day.item(), self._currency, market), self._currency, market)
-        levels = np.array([market.level(factor, day) for factor in holdings.factors])
+        levels = market.levels(holdings.factors, day)
         share = float(holdings.book(market, levels, day).values[0] / self._value)
         return Weight(
             weight=share, **trade.model_dump(include={"id", "type", "symbol", "currency", "pricing"})

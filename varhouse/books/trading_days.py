@@ -25,8 +25,7 @@ def calendar_of(holdings: Holdings, bounds: Dates, rule: str | None, panels: Pan
         return panels.calendar(list(calendars.values()), rule)
 
     day = max(bounds[0], *(market.series(factor).dates[0] for factor in holdings.factors))
-    levels = np.array([market.level(factor, day) for factor in holdings.factors])
-    sizes = holdings.book(market, levels, min(day, bounds[1] - 1)).sizes
+    sizes = holdings.book(market, market.levels(holdings.factors, day), min(day, bounds[1] - 1)).sizes
     size_on: dict[int, float] = defaultdict(float)  # by the id of a calendar
     total = 0.0
     for size, factors in zip(sizes.tolist(), holdings.factors_of, strict=True):
@@ -70,6 +69,5 @@ def _share_on(symbols: set[str], holdings: Holdings, day: np.datetime64, market:
     ]
     if not any(needs):
         return 0.0
-    levels = np.array([market.level(factor, day) for factor in holdings.factors])
-    sizes = holdings.book(market, levels, day).sizes
+    sizes = holdings.book(market, market.levels(holdings.factors, day), day).sizes
     return float(sizes[needs].sum() / sizes.sum()) if sizes.sum() > 0 else 0.0

@@ -89,7 +89,7 @@ def _implied_spreads(
     """
     bond, dates, amounts, accrued = _unit_flows(bonds, date)
     times, tenors = years_between(date, dates), np.array([point.tenor for point in discounting.curve])
-    rates = np.interp(times, tenors, [market.level(point, date) for point in discounting.curve])
+    rates = np.interp(times, tenors, market.levels(discounting.curve, date))
     riskless = amounts * np.exp(-rates * times)
     clean = np.array([one.price for one in bonds]) / 100
     dirty, spreads = clean + accrued, np.zeros(len(bonds))

@@ -215,6 +215,10 @@ class Market:
         row = series.rows(np.array([date]))[0]
         return float(series.level[row]) if row >= 0 else np.nan
 
+    def levels(self, factors: Iterable[Factor], date: np.datetime64) -> Floats:
+        """Give the `level` of each factor on a date, as the row of levels that a book is valued at."""
+        return np.array([self.level(factor, date) for factor in factors])
+
     def moves_over(self, factors: Sequence[Factor], period: Dates) -> Floats:
         """Give each factor's move between the closes of two dates; NaN if it lacks the prices."""
         known = self._moves.setdefault(period.tobytes(), {})

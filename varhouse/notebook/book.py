@@ -85,7 +85,7 @@ class BookRisk:
         with threadpool_limits(1, "blas"):  # as in a run, so that it rounds alike
             [(self.var, self.es)] = self._close.figures(model, self._request).values()
             self.findings = pl.concat([setting.findings, *self._found()]).drop("remedy", "place")
-        levels = np.array([history.market.level(factor, date) for factor in self._close.holdings.factors])
+        levels = history.market.levels(self._close.holdings.factors, date)
         self._book = self._close.holdings.book(history.market, levels, date)
         self.as_of, self.value = date.astype(dt.date), float(self._book.value)
 
