@@ -28,7 +28,7 @@ from varhouse.config.model import Model
 from varhouse.config.root import Config
 from varhouse.digests import Digests
 from varhouse.factors.drivers import drivers_by_name
-from varhouse.models.changes import eve_digests
+from varhouse.models.changes import day_before_digests
 from varhouse.models.risk import Request
 from varhouse.scenarios.lookback import Lookback
 from warehouse import chunks, definitions, results
@@ -165,8 +165,8 @@ def _plan_portfolio(run: Run, valued: Valued, plan: Plan, name: str, ledger: Led
         forecasts = _joined(found, first_day)
         held = compare(Key(name, "forecast", model_name), forecasts, in_scope[indexer(forecasts.numbers)])
         days = described(held if every_day else held[-1:])
-        eves = eve_digests(history, days.numbers, model, settings)
-        compare(Key(name, "contribution", model_name), days.also_depending_on(eves), True)
+        before = day_before_digests(history, days.numbers, model, settings)
+        compare(Key(name, "contribution", model_name), days.also_depending_on(before), True)
         by_position[days.numbers] = True
         last_days.append(history.dates[held.numbers[-1]].item() if len(held.numbers) else dt.date.min)
     plan.complete_through[name] = min(last_days)

@@ -59,7 +59,7 @@ def battery(pnl: Floats, var: Floats, es: Floats, confidence: float, seed: int) 
         )
     outcomes = Outcomes(pnl, var, es, tail_probability(checked(confidence)))
     found = all_tests(outcomes.take(~is_empty_day(pnl, var, es)), seed)
-    return [Result(name, one.statistic, one.p_value, one.note) for name, one in found.items()]
+    return [Result(name, test.statistic, test.p_value, test.note) for name, test in found.items()]
 
 
 def all_tests(outcomes: Outcomes, seed: int, progress: Progress | None = None) -> dict[str, Evidence]:

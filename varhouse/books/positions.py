@@ -177,7 +177,8 @@ class PositionsBook(Book):
         foreign = conversion >= 0
         pairs = np.array([first.factors[0], conversion])[:, foreign]
         crossed = [
-            Derivatives(first.position[foreign], one, first.value[foreign]) for one in (pairs, pairs[::-1])
+            Derivatives(first.position[foreign], order, first.value[foreign])
+            for order in (pairs, pairs[::-1])
         ]
         return Derivatives.join(2, [local, *crossed])
 

@@ -73,7 +73,7 @@ def as_weight(line: ResolvedPosition, weight: float) -> Weight:
     )
 
 
-def netted(
+def netted_against(
     held: Sequence[Sleeve], against: Sequence[Sleeve], market: Market
 ) -> tuple[list[Sleeve], list[Sleeve]]:
     """Gives both sets of sleeves with one line for each security that both hold.

@@ -22,7 +22,7 @@ from varhouse.books.book import ROUNDING, Compounding, Holdings
 from varhouse.books.history import ALWAYS, Held, History, as_they_are_priced, laid_out
 from varhouse.books.positions import Positions, PositionsBook
 from varhouse.books.resolved import ResolvedPosition
-from varhouse.books.sleeves import Sleeve, as_weight, netted, unused
+from varhouse.books.sleeves import Sleeve, as_weight, netted_against, unused
 from varhouse.books.weights import Weights
 from varhouse.config.portfolio import Summand, SummedPortfolio
 from varhouse.errors import ConfigError
@@ -234,7 +234,7 @@ def _tagged(sleeves: Sequence[Sleeve], part: str, is_sum: bool) -> list[Sleeve]:
 def _netted(sides: Sequence[Side], market: Market) -> list[Side]:
     """Nets the last side against the one before it, if there is one."""
     *held, against = sides
-    own, other = netted([sleeve for side in held for sleeve in side.sleeves], against.sleeves, market)
+    own, other = netted_against([sleeve for side in held for sleeve in side.sleeves], against.sleeves, market)
     return [*(Side(side.summand, own) for side in held), Side(against.summand, other)]
 
 

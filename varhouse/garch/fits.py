@@ -51,7 +51,8 @@ class Fits:
     def replaced(self, where: Bools, others: "Fits") -> "Fits":
         """Give a copy in which the rows that `where` marks are replaced by those of `others`, in order."""
         names = "parameters", "log_likelihood", "observations", "status"
-        both = Fits(self.spec, *(np.concatenate([getattr(self, one), getattr(others, one)]) for one in names))
+        stacked = (np.concatenate([getattr(self, name), getattr(others, name)]) for name in names)
+        both = Fits(self.spec, *stacked)
         return both.take(np.where(where, len(self) + where.cumsum() - 1, np.arange(len(self))))
 
     def scaled(self, factors: Floats) -> "Fits":

@@ -36,7 +36,7 @@ class Bonds(CashFlowInstrument[Bond]):
         for discounting, places in grouped(_discounting(bond, context.market) for bond in positions):
             bonds = [positions[place] for place in places]
             bond, dates, amounts, _ = _unit_flows(bonds, context.first_day)
-            faces, spreads = np.array([(one.face, one.fixed_spread) for one in bonds])[bond].T
+            faces, spreads = np.array([(terms.face, terms.fixed_spread) for terms in bonds])[bond].T
             self._flows.append(CashFlows(discounting, places[bond], dates, faces * amounts, spreads))
 
     @staticmethod
@@ -72,7 +72,7 @@ def _unit_flows(bonds: Sequence[Bond], since: np.datetime64) -> tuple[Ints, Date
     maturities = np.array([bond.maturity for bond in bonds], "datetime64[D]")
     frequencies = np.array([bond.frequency or 1 for bond in bonds])
     bond, start, end = coupon_periods(maturities, frequencies, since)
-    coupons = (np.array([one.coupon for one in bonds]) / frequencies)[bond]
+    coupons = (np.array([terms.coupon for terms in bonds]) / frequencies)[bond]
     accrued = np.zeros(len(bonds))
     np.add.at(accrued, bond, coupons * np.maximum((since - start) / (end - start), 0))
     amounts = coupons + (end == maturities[bond])
@@ -91,7 +91,7 @@ def _implied_spreads(
     times, tenors = years_between(date, dates), np.array([point.tenor for point in discounting.curve])
     rates = np.interp(times, tenors, market.levels(discounting.curve, date))
     riskless = amounts * np.exp(-rates * times)
-    clean = np.array([one.price for one in bonds]) / 100
+    clean = np.array([terms.price for terms in bonds]) / 100
     dirty, spreads = clean + accrued, np.zeros(len(bonds))
     with np.errstate(all="ignore"):  # an absurd price overflows, and is refused below
         for _ in range(NEWTON_STEPS):

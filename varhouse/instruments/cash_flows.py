@@ -115,12 +115,12 @@ class PresentValues:
 
     def gamma(self, levels: Floats) -> Derivatives:
         columns, slopes = self._slopes(None)
-        one, other = np.nonzero(np.abs(slopes) @ np.abs(slopes).T)
-        curved = np.minimum(one, other) < len(self._rates)  # the value is linear in the exchange rate
-        one, other = one[curved], other[curved]
-        gamma = self._amounts @ (slopes[one] * slopes[other] * self._discount_factors(levels)).T
+        first, second = np.nonzero(np.abs(slopes) @ np.abs(slopes).T)
+        curved = np.minimum(first, second) < len(self._rates)  # the value is linear in the exchange rate
+        first, second = first[curved], second[curved]
+        gamma = self._amounts @ (slopes[first] * slopes[second] * self._discount_factors(levels)).T
         position, pair = np.nonzero(gamma)
-        factors = columns[np.array([one[pair], other[pair]])]
+        factors = columns[np.array([first[pair], second[pair]])]
         return Derivatives(self.positions[position], factors, gamma[position, pair])
 
     def _discount_factors(self, levels: Floats) -> Floats:

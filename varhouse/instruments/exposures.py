@@ -12,12 +12,14 @@ from varhouse.market.market import Market
 
 class Exposures(Instrument[Exposure]):
     def __init__(self, positions: Sequence[Exposure], context: PricingContext) -> None:
-        self._columns = np.array([context.columns[context.market.factor(one.factor)] for one in positions])
-        self._deltas, self._gammas = np.array([(one.delta, one.gamma) for one in positions]).T
+        symbols = [exposure.factor for exposure in positions]
+        factors = [context.market.factor(symbol) for symbol in symbols]
+        self._columns = np.array([context.columns[factor] for factor in factors])
+        self._deltas, self._gammas = np.array([(exposure.delta, exposure.gamma) for exposure in positions]).T
         self._context = context
         # A delta to a price that moves by differences counts units, and any other is money already.
-        absolute = [context.market.factor(one.factor).kind == "absolute_price" for one in positions]
-        self._units = np.where(absolute, context.fixed_sizes([one.factor for one in positions]), 1.0)
+        absolute = [factor.kind == "absolute_price" for factor in factors]
+        self._units = np.where(absolute, context.fixed_sizes(symbols), 1.0)
 
     @staticmethod
     def risk_factors(position: Exposure, market: Market, currency: str | None) -> RiskFactors:

@@ -25,9 +25,9 @@ class _Leg(NamedTuple):
 class Forwards(CashFlowInstrument[Forward]):
     def __init__(self, positions: Sequence[Forward], context: PricingContext) -> None:
         super().__init__(positions, context)
-        legs = [leg for one in positions for leg in _legs(one, context.market, context.currency)]
+        legs = [leg for forward in positions for leg in _legs(forward, context.market, context.currency)]
         amounts, rates = np.array([(leg.amount, leg.flat_rate) for leg in legs]).T
-        maturities = np.array([one.maturity for one in positions], "datetime64[D]")
+        maturities = np.array([forward.maturity for forward in positions], "datetime64[D]")
         self._flows = [
             CashFlows(discounting, places // 2, maturities[places // 2], amounts[places], rates[places])
             for discounting, places in grouped(leg.discounting for leg in legs)

@@ -145,14 +145,16 @@ def _contracts(options: Sequence[Option], per_share: Floats | float) -> "Contrac
         Contracts,  # late: a book with no option need not load numba
     )
 
-    strikes, rates, yields = np.array([(one.strike, one.rate, one.dividend_yield) for one in options]).T
+    strikes, rates, yields = np.array(
+        [(option.strike, option.rate, option.dividend_yield) for option in options]
+    ).T
     return Contracts(
-        np.array([1.0 if one.right == "call" else -1.0 for one in options]),
+        np.array([1.0 if option.right == "call" else -1.0 for option in options]),
         strikes / per_share,
-        np.array([one.expiry for one in options], "datetime64[D]"),
+        np.array([option.expiry for option in options], "datetime64[D]"),
         rates,
         yields,
-        np.array([one.style == "american" for one in options]),
+        np.array([option.style == "american" for option in options]),
     )
 
 

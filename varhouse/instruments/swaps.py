@@ -28,22 +28,24 @@ class _OnOneCurve:
         self._columns = [context.columns[point] for point in curve]
         self._tenors = np.array([point.tenor for point in curve])
 
-        starts, maturities = np.array([(one.start, one.maturity) for one in swaps], "datetime64[D]").T
-        frequencies = np.array([one.frequency for one in swaps])
+        starts, maturities = np.array([(terms.start, terms.maturity) for terms in swaps], "datetime64[D]").T
+        frequencies = np.array([terms.frequency for terms in swaps])
         swap, regular_start, self._end = coupon_periods(maturities, frequencies, starts)
         self._position, self._start = places[swap], np.maximum(regular_start, starts[swap])
         self._first = self._start == starts[swap]
-        self._notional = np.array([one.notional * (1 if one.pay == "fixed" else -1) for one in swaps])[swap]
+        notionals = [terms.notional * (1 if terms.pay == "fixed" else -1) for terms in swaps]
+        self._notional = np.array(notionals)[swap]
         accrual = (self._end - self._start) / (self._end - regular_start) / frequencies[swap]
-        fixed_coupon = np.array([one.fixed_rate for one in swaps])[swap] * accrual
+        fixed_coupon = np.array([terms.fixed_rate for terms in swaps])[swap] * accrual
         self._fixed_leg = -self._notional * (fixed_coupon + (self._end == maturities[swap]))
 
         # A period that began before the curve did is fixed on the curve's first day.
         history = [context.market.series(point) for point in curve]
         rows = np.maximum(history[0].rows(self._start), 0)
-        rates, years = np.array([one.level[rows] for one in history]), years_between(self._start, self._end)
+        rates = np.array([tenor.level[rows] for tenor in history])
+        years = years_between(self._start, self._end)
         floating = np.expm1((rates * interpolation(self._tenors, years)).sum(axis=0) * years)
-        stated = np.array([one.fixing for one in swaps], dtype=float)[swap] * accrual
+        stated = np.array([terms.fixing for terms in swaps], dtype=float)[swap] * accrual
         at_snapshot = self._running(np.datetime64(context.snapshot_date or history[0].dates[-1]))
         self._floating_coupon = np.where(at_snapshot & ~np.isnan(stated), stated, floating)
 

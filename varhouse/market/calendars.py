@@ -9,9 +9,8 @@ from varhouse.arrays import Bools, Dates, Ints
 from varhouse.market.series import union
 
 SATURDAY, SUNDAY = 5, 6
-NEGLIGIBLE = (
-    0.01  # holdings that together are this share of a book's gross size neither add nor cost it a day
-)
+# Holdings that together are this share of a book's gross size neither add nor cost it a day.
+NEGLIGIBLE = 0.01
 
 
 def trading_days(

@@ -53,15 +53,15 @@ def route(pair: str, quoted: Iterable[str]) -> Route | None:
 
         route("EURGBP", ["EURUSD", "GBPUSD"]) == [("EURUSD", 1), ("GBPUSD", -1)]
     """
-    steps = [(one[:3], one[3:], one, 1) for one in sorted(quoted)]
-    steps += [(target, origin, one, -1) for origin, target, one, _ in steps]
+    steps = [(leg[:3], leg[3:], leg, 1) for leg in sorted(quoted)]
+    steps += [(target, origin, leg, -1) for origin, target, leg, _ in steps]
     routes: dict[str, Route] = {pair[:3]: []}
     queue = deque([pair[:3]])
     while queue:
         here = queue.popleft()
-        for origin, target, one, power in steps:
+        for origin, target, leg, power in steps:
             if origin == here and target not in routes:
-                routes[target] = [*routes[here], (one, power)]
+                routes[target] = [*routes[here], (leg, power)]
                 queue.append(target)
     return routes.get(pair[3:])
 

@@ -74,7 +74,8 @@ class Market:
     @cached_property
     def last_day(self) -> dt.date:
         """The last day on which anything has a price. With no prices at all, no day lies beyond it."""
-        return max((one.series.dates[-1].item() for one in self.listings.values()), default=dt.date.max)
+        last_days = (listing.series.dates[-1].item() for listing in self.listings.values())
+        return max(last_days, default=dt.date.max)
 
     @cached_property
     def renamed(self) -> dict[str, str]:
@@ -138,7 +139,7 @@ class Market:
 
     def quoted_in(self, symbol: str) -> str | None:
         """Give the currency of a symbol's price: its source's, else the second of its `[fx]` pair."""
-        seconds = (pair[3:] for pair, one in self.pairs.items() if one == symbol)
+        seconds = (pair[3:] for pair, quoted_by in self.pairs.items() if quoted_by == symbol)
         return self.listing(symbol).currency or next(seconds, None)
 
     def pair_of(self, factor: Factor) -> str | None:
@@ -205,8 +206,8 @@ class Market:
         if factor.kind != "fx" and not factor.tenor:
             return self.listing(factor.name).series
         if factor not in self._derived:
-            for one, series in self._derive(factor).items():
-                self._derived.setdefault(one, series)
+            for derived, series in self._derive(factor).items():
+                self._derived.setdefault(derived, series)
         return self._derived[factor]
 
     def level(self, factor: Factor, date: np.datetime64) -> float:

@@ -34,15 +34,15 @@ def without_trades(
             sample = DaySample(untraded, windows, today)
             for name, model in models.items():
                 var[name][place] = risk_of(model, sample, request).var[0] * sample.scales[0]
-    eves = np.tile(history.dates[days - 1], len(request.confidence) * len(request.horizons))
+    days_before = np.tile(history.dates[days - 1], len(request.confidence) * len(request.horizons))
     return [
         by_key(name, history.dates[days], request, {"var_without_trades": var[name]})
-        | {"as_of_before": eves, "traded": traded.transpose(1, 2, 0).ravel()}
+        | {"as_of_before": days_before, "traded": traded.transpose(1, 2, 0).ravel()}
         for name in models
     ]
 
 
-def eve_digests(history: History, days: Ints, model: Model, settings: Digests) -> Digests:
+def day_before_digests(history: History, days: Ints, model: Model, settings: Digests) -> Digests:
     """Give each day a digest of what `without_trades` reads beyond that day's own forecast."""
     found = digests.of_dates(history.dates[np.maximum(days - 1, 0)])
     for place, untraded in _untraded(history, days):

@@ -69,7 +69,8 @@ def market_of(
             repairs[symbol, date] = Repair(*factors)
     if unknown := min(kinds.keys() - listings.keys(), default=None):
         raise ConfigError(f"kind: the prices have no '{unknown}'. {did_you_mean(unknown, listings)}")
-    adjusted = AdjustedListings(listings, repairs, [one for group in groups for one in group.source.overrule])
+    rulings = [ruling for group in groups for ruling in group.source.overrule]
+    adjusted = AdjustedListings(listings, repairs, rulings)
     _, of_actions = settle_actions(adjusted, _stated_actions(project), repairs, config)
     market = Market(adjusted.listings, config.fx, config.curves)
     return market, pl.concat([*findings, findings_frame(of_actions)])

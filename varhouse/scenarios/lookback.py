@@ -67,9 +67,8 @@ class Lookback:
             origin, end = self._fixed_bounds(span)
             return np.full(len(rows), origin), np.full(len(rows), end)
         ends = rows + self._days_back
-        return ends - span if isinstance(span, int) else np.full(
-            len(rows), self.model_factors.first_row
-        ), ends
+        origins = ends - span if isinstance(span, int) else np.full(len(rows), self.model_factors.first_row)
+        return origins, ends
 
     def shocks(self, rows: Ints, books: Sequence[Book]) -> Iterator[Floats]:
         """Give the window of each of some ascending rows, days × factors, with short histories filled.

@@ -29,9 +29,8 @@ _depths = np.exp(_steps - np.exp(-_steps))
 SHARES = np.exp(-_depths)
 WEIGHTS = SHARES * _depths * (1 + np.exp(-_steps)) * 0.04
 
-DayApproximation = (
-    tuple[float, Quadratic] | None
-)  # a day's drift δ′μ and P&L; None where there is no forecast
+# A day's drift δ′μ and its P&L, or None where there is no forecast.
+DayApproximation = tuple[float, Quadratic] | None
 
 
 class Parametric(Method):
