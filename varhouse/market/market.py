@@ -252,7 +252,9 @@ class Market:
     def only(self, symbols: Iterable[str]) -> "Market":
         """Give the market of just these symbols, which is light enough to send to a worker."""
         listings = {symbol: self.listings[symbol] for symbol in symbols if symbol in self.listings}
-        return Market(listings, self.pairs, self.curves, self.later, self._derived, self._columns, self._moves)
+        return Market(
+            listings, self.pairs, self.curves, self.later, self._derived, self._columns, self._moves
+        )
 
     def with_listings(self, changed: Mapping[str, Listing]) -> "Market":
         """Give a market in which some symbols have other listings; with none, this one."""
