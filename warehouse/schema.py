@@ -9,12 +9,13 @@ import re
 import secrets
 import tomllib
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-from duckdb import DuckDBPyConnection
+from duckdb import DuckDBPyConnection, Error
 
 from varhouse.errors import VarhouseError
 
@@ -143,6 +144,7 @@ def upgrade(connection: DuckDBPyConnection) -> bool:
     placed = _placed(catalog, _taken(catalog, manifest))
     if manifest.fingerprint != _fingerprint(catalog, placed):
         _define(connection, placed)
+        _rebind_analysts_views(connection, placed)
     else:
         _create(connection, [sql for sql in placed.values() if _STAMP in sql])
     return version < FORMAT_VERSION
@@ -259,6 +261,32 @@ def _define(connection: DuckDBPyConnection, placed: dict[str, str]) -> None:
         "CREATE OR REPLACE VIEW _store.manifest AS "
         f"SELECT {list(placed)} AS names, '{_fingerprint(_catalog(connection), placed)}' AS fingerprint"
     )
+
+
+def _rebind_analysts_views(connection: DuckDBPyConnection, ours: Collection[str]) -> None:
+    """Bring up to date the columns that the file records for the analysts' views that read ours.
+
+    A `SELECT *` gains the columns that our view gains, and DuckDB 1.4 refuses a view whose columns are not
+    those on record. DuckDB 2 records them anew when it binds the view. One that cannot be bound, as when it
+    also reads another database, stays as it is.
+    """
+    views = connection.execute(
+        "SELECT schema_name, view_name, lower(sql) FROM duckdb_views() "
+        "WHERE database_name = current_database() AND NOT internal AND schema_name != '_store'"
+    ).fetchall()
+    waiting = {
+        (schema, view): sql
+        for schema, view, sql in views
+        if f"{schema}.{view}".lower().removeprefix("main.") not in ours
+    }
+    changed = {name.rpartition(".")[2] for name in ours}
+    while readers := [key for key, sql in waiting.items() if any(name in sql for name in changed)]:
+        for key in readers:
+            del waiting[key]
+            quoted = ".".join('"' + part.replace('"', '""') + '"' for part in key)
+            with suppress(Error):
+                connection.execute(f"DESCRIBE FROM {quoted}")
+        changed = {view.lower().replace('"', '""') for _, view in readers}
 
 
 def _comment_columns(connection: DuckDBPyConnection, views: Collection[str]) -> None:

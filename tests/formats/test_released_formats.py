@@ -2,6 +2,8 @@
 
 import json
 import lzma
+import os
+import subprocess
 from shutil import copytree, ignore_patterns
 from types import SimpleNamespace
 
@@ -60,6 +62,31 @@ def test_its_views_keep_their_rows_through_an_upgrade(folder, version):
                 view,
                 key,
             )
+
+
+def test_an_analysts_views_of_all_our_columns_still_open_in_duckdb_1_4(folder):
+    with duckdb.connect(folder.warehouse) as connection:
+        connection.execute("""
+            CREATE VIEW "Mine" AS SELECT *, 'a' AS note FROM latest_var;
+            COMMENT ON COLUMN "Mine".note IS 'kept';
+            CREATE SCHEMA analyst;
+            CREATE VIEW analyst."on top" AS FROM mine;
+            CREATE TABLE gone AS SELECT 1;
+            CREATE VIEW broken AS FROM latest_var, gone;
+            DROP TABLE gone;
+        """)
+    workspace = Workspace(folder.warehouse)
+    with workspace.locked(), drafting(workspace) as draft:
+        draft.publish()
+    on_record = "SELECT column_name, comment FROM duckdb_columns() WHERE table_name = ? ORDER BY column_index"
+    with duckdb.connect(folder.warehouse, read_only=True) as connection:
+        mine, on_top = (connection.execute(on_record, [view]).fetchall() for view in ("Mine", "on top"))
+        expected = [*connection.sql("FROM latest_var").columns, "note"]
+    assert list(dict(mine)) == list(dict(on_top)) == expected
+    assert dict(mine)["note"] == "kept"
+    if python := os.environ.get("VARHOUSE_OLD_DUCKDB_PYTHON"):
+        read = "import duckdb, sys; duckdb.connect(sys.argv[1], read_only=True).execute(sys.argv[2])"
+        subprocess.run([python, "-c", read, folder.warehouse, 'FROM analyst."on top"'], check=True)
 
 
 def test_its_latest_figures_stay_on_record(folder):
