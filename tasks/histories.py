@@ -79,7 +79,9 @@ def value_book(
     first_listed = {
         line.security: date or dt.date.min for date, lines in reversed(listed.lines.items()) for line in lines
     }
-    securities = {records("holdings").security_digest(security): security for security in first_listed}
+    # Lines that are alike may have been read into several objects. The first to be listed stands for all.
+    latest_first = sorted(first_listed, key=first_listed.__getitem__, reverse=True)
+    securities = {records("holdings").security_digest(security): security for security in latest_first}
     gone = received.archive.securities(set(earlier) - securities.keys())
     listed.earlier_securities = list(gone.values())
     holdings = holdings_of(keys, received.run.project, market, records=records, listed=listed)

@@ -3,25 +3,18 @@
 Set VARHOUSE_NIGHTS to a number of seeds, to try that many sequences of nights, each with every kind of event.
 """
 
-import json
-import os
 import random
-import shutil
 
 import polars as pl
 import pytest
-from polars.testing import assert_frame_equal
 
 from flows import pipeline
-from tasks import check_limits
 from tasks.forget import scope_of
 from tests.deliveries.custodian import put
+from tests.pipeline.nights import SEEDS, assert_equals_fresh_backfill
 from tests.projects import Folder, random_prices, weekdays
 from varhouse.config.loading import load
-from warehouse.incidents import record_incidents
-from warehouse.store import published
 
-SEEDS = int(os.environ.get("VARHOUSE_NIGHTS", "0"))
 DAYS = weekdays(140)
 FIRST, TODAY = 70, 84  # the days of the first snapshot and of the first run
 SYMBOLS = list("ABCDEFGH")
@@ -48,13 +41,6 @@ sources = [{{ file = "prices.csv" }}]
 models.hs = {{ method = "historical", window = 25 }}
 portfolios = {{ x.positions = "x/*.csv", y.positions = "y/*.csv" }}
 """
-# These tables and rules tell how the data came. Every view of results reads only the rest.
-OF_ARRIVAL = {
-    *("runs", "receipts", "statements", "statement_lines", "securities", "part_securities", "sources"),
-    *("price_revisions", "forecast_revisions", "pnl_revisions", "published", "published_positions"),
-    *("incidents", "input_marks", "simulations"),
-}
-RULES_OF_ARRIVAL = ["restated"]
 
 
 class Desk:
@@ -250,56 +236,6 @@ EVENTS = [
     *("sale", "empty_line", "wrong_value", "jump", "resent_snapshot", "forgotten_snapshot", "late_file"),
     *("trade", "edited_config", "nothing_new", "failed_source", "bounded_run"),
 ]
-
-
-def tables_of(folder):
-    with published(folder.warehouse) as store:
-        names = store.frame("SELECT table_name FROM duckdb_tables() WHERE schema_name = '_store'").to_series()
-        tables = {name: store.frame(f"FROM _store.{name} ORDER BY ALL") for name in set(names) - OF_ARRIVAL}
-        tables["message"] = store.frame("SELECT message FROM runs ORDER BY run_id DESC LIMIT 1")
-    findings = tables["findings"].drop("run_id").remove(pl.col("rule").is_in(RULES_OF_ARRIVAL))
-    states = [json.dumps(json.loads(state), sort_keys=True) for state in tables["checkpoints"]["state"]]
-    return tables | {
-        "findings": findings.sort(findings.columns),
-        "checkpoints": tables["checkpoints"].with_columns(state=pl.Series(states)),
-    }
-
-
-def assert_equals_fresh_backfill(folder, scratch):
-    shutil.copytree(folder.path, scratch, ignore=shutil.ignore_patterns("*risk.duckdb*"))
-    fresh = Folder(scratch)
-    fresh.backfill()
-    ours = tables_of(folder)
-    for name, expected in tables_of(fresh).items():
-        try:
-            assert_frame_equal(ours[name], expected, rel_tol=1e-9, abs_tol=1e-9)
-        except AssertionError as error:
-            both = pl.concat([ours[name].with_columns(nightly=True), expected.with_columns(nightly=False)])
-            differing = both.filter(both.drop("nightly").is_unique()).rows()[:6]
-            raise AssertionError(f"{name} differs: {differing}") from error
-
-
-@pytest.fixture
-def resumed(monkeypatch):
-    """The portfolios that each run took up from a checkpoint, with the first day that it valued."""
-    runs, plan_work = [], pipeline.plan_work
-
-    def watched(valued, *others):
-        runs.append({name: resumption.valued_from for name, resumption in valued.resumed.items()})
-        return plan_work(valued, *others)
-
-    def recorded_both_ways(store, since):
-        """A backfill's incidents differ by design, so the peer is this run's own check of every day."""
-        store.execute("BEGIN")
-        record_incidents(store)
-        expected = store.frame("FROM _store.incidents ORDER BY incident")
-        store.execute("ROLLBACK")
-        record_incidents(store, since)
-        assert_frame_equal(store.frame("FROM _store.incidents ORDER BY incident"), expected)
-
-    monkeypatch.setattr(pipeline, "plan_work", watched)
-    monkeypatch.setattr(check_limits, "record_incidents", recorded_both_ways)
-    return runs
 
 
 @pytest.mark.parametrize("seed", range(SEEDS) or [4])
