@@ -96,6 +96,42 @@ def test_a_twin_of_our_model_has_its_figures_and_a_broken_one_fails_alone(tmp_pa
         assert_frame_equal(users, ours, rel_tol=1e-6, abs_tol=1e-6)
 
 
+def ewma(returns):
+    variances = [np.mean(returns**2)]
+    for move in returns.tolist():
+        variances.append(0.94 * variances[-1] + 0.06 * move**2)
+    return variances
+
+
+def abroad(quantities, **keys):
+    """The risk of some of A, B in euros, and B's ADR."""
+    wide = random_prices(["A", "B", "EURUSD"], 251).pivot(on="symbol", values="close")
+    sources = [
+        {"file": wide.select("date", "A", "EURUSD", ADR=pl.col("B") * pl.col("EURUSD")), "currency": "USD"},
+        {"file": wide.select("date", "B"), "currency": "EUR"},
+    ]
+    positions = [{"symbol": symbol, "quantity": quantity} for symbol, quantity in quantities.items()]
+    return varhouse.risk(sources, positions, currency="USD", fx={"EURUSD": "EURUSD"}, **keys)
+
+
+@pytest.mark.parametrize(
+    "held", [{"A": 90, "ADR": -1}, {"A": 90, "B": 1}, {"A": 1, "ADR": 9, "B": -9}], ids=str
+)
+def test_a_twin_of_ewma_has_its_parametric_figures_and_their_parts(held):
+    ours, users = (abroad(held, method="parametric", volatility=v, horizon=10) for v in ("ewma", ewma))
+    assert (users.var, users.es) == pytest.approx((ours.var, ours.es), rel=1e-6)
+    assert_frame_equal(users.contributions.drop("model"), ours.contributions.drop("model"), rel_tol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["parametric", "monte_carlo"])
+@pytest.mark.parametrize("volatility", [ewma, lambda returns: np.append(0.01, np.abs(returns) + 0.01) ** 2])
+def test_a_volatility_keeps_a_hedge_together(method, volatility):
+    hedge, keys = {"ADR": 9, "B": -9}, {"method": method, "volatility": volatility}
+    assert abroad(hedge, **keys).var < 1e-9 * abroad({"ADR": 9}, **keys).var
+    if volatility is ewma:
+        assert abroad(hedge | {"A": 1}, **keys).var == pytest.approx(abroad({"A": 1}, **keys).var, rel=2e-3)
+
+
 def test_an_edit_recomputes_that_model_alone_and_folders_do_not_mix(tmp_path):
     def folder_with(name, size):
         folder = Folder(tmp_path / name, SMALL, PRICES)

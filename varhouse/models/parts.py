@@ -183,7 +183,7 @@ def by_variance(
     [day], estimator = sample, estimator_of(model)
     vectors = day.book.vectors(day.shocks)
     if not model.is_garch:
-        return ByVariance(request, *estimator.covariance(vectors), alone)
+        return ByVariance(request, *estimator.covariance_along(vectors, np.ones(vectors.shape[1])), alone)
     [deviations] = estimator.filter(sample.returns).deviations
     return ByVariance(request, np.zeros(vectors.shape[1]), vectors / deviations[:, None], alone)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
@@ -48,7 +49,24 @@ class Joint:
         """
         if self.model.is_garch:
             return self.estimator.filter(self.sample.factor_returns).covariance(self.sample.factor_rows[row])
-        return self.estimator.covariance(day.conversion.applied(shocks))
+        shocks, apart = day.conversion.applied(shocks), self._share_apart(day)
+        if apart == 1:
+            return self.estimator.covariance(shocks)
+        mean, root = self.estimator.covariance_along(shocks, day.book.delta())
+        if apart:
+            root = np.vstack([sqrt(1 - apart) * root, sqrt(apart) * self.estimator.covariance(shocks).root])
+        return Covariance(mean, root)
+
+    def _share_apart(self, day: ForecastDay) -> float:
+        """Gives the weight of the factors' own volatilities, as against that of the book's P&L.
+
+        As with filters, options whose curvature counts need their own, unless the book is a tight hedge.
+        """
+        model = self.model
+        if self.estimator.keeps_sums or model.factors or not day.is_complete:
+            return 1.0
+        is_curved = model.simulates or model.approximation != "delta"
+        return day.mix.options * (1 - day.mix.tightness) if is_curved else 0.0
 
     @cached_property
     def distribution(self) -> Distribution:

@@ -253,6 +253,8 @@ class BySensitivities:
             parts.sums(self._drifts)[:, 0],
             parts.sums(self._loadings),
         )
+        if not (model.is_garch or model.factors or self.joint.estimator.keeps_sums):
+            loadings = self._with_own_variances(parts, loadings)
         held = parts.held() if self.approximation != "delta" else [None] * len(parts)
         exposures = (
             (drift, _quadratic(self.joint, self._day, self._root, own, self.approximation, members))
@@ -261,6 +263,13 @@ class BySensitivities:
         own = ShapeSample(lambda: self._along_directions(parts))
         distribution = self.joint.distribution if model.is_garch else distribution_of(model, own)
         return self.method.of_exposures(exposures, distribution, self._ratios, self.approximation)
+
+    def _with_own_variances(self, parts: Parts, loadings: Floats) -> Floats:
+        """Scales each part's `loadings` to the deviation that its own P&L is given as one series."""
+        pnl = parts.sums(self._linear(self._day.conversion.applied(self._day.shocks)))
+        deviations = self.joint.estimator.filter(Returns(Windows.of_rows(pnl))).deviation
+        lengths = np.linalg.norm(loadings, axis=1)
+        return loadings * (deviations / np.where(lengths > 0, lengths, 1))[:, None]
 
     def _along_directions(self, parts: Parts) -> Windows:
         """The factors' moves in each part's own direction, which give it its shape."""

@@ -1,7 +1,7 @@
 """The interface of a volatility estimator. Filters and covariances all follow from its daily variances."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from varhouse.windows import Windows
 # square. That of a book's P&L is lower, since a bank's has fallen to a tenth within four years of a crisis.
 FACTOR_FLOOR, BOOK_FLOOR = 1 / 4, 1 / 20
 LARGEST_RESIDUAL = 30.0  # standard deviations. The crash of October 1987 was about 11
+ROUNDING = 1e-12  # a sum below this share of its terms is taken as zero
+STEP = 0.1  # of a P&L, for slopes. It is long, since an estimator may round or run an optimiser
 
 
 class Covariance(NamedTuple):
@@ -52,6 +54,9 @@ class Filtered(NamedTuple):
 class Estimator(ABC):
     """Forecasts variances from windows of daily moves. A subclass needs only `daily_variances`."""
 
+    # Whether `covariance` gives every sum of series the variance that it would be given as one series.
+    keeps_sums: ClassVar[bool] = False
+
     def __init__(self, model: Model) -> None:
         self.model = model
 
@@ -88,6 +93,41 @@ class Estimator(ABC):
         factors = Returns(Windows.of_rows(shocks.T), of_factors=True)
         return self.filter(factors).covariance(slice(0, shocks.shape[1]))
 
+    def covariance_along(self, shocks: Floats, sizes: Floats) -> Covariance:
+        """Gives a `covariance` in which the P&L `shocks @ sizes` has the variance that it has as one series.
+
+        Dividing each leg of a hedge by its own volatility pulls the legs apart. So each column is split into
+        its beta × the P&L, which takes the P&L's volatility, and a rest. The rests take their own
+        volatilities, and are then made to cancel in the P&L again.
+        """
+        if self.keeps_sums or not (sizes.any() and np.isfinite(shocks).all()):
+            return self.covariance(shocks)
+        pnl, betas, deviation = _net(shocks, sizes), np.zeros(len(sizes)), 0.0
+        if pnl.any():
+            deviation, betas = self._betas(shocks, sizes, pnl)
+        rests = shocks - np.outer(pnl, betas)
+        rests[:, np.linalg.norm(rests, axis=0) <= ROUNDING * np.linalg.norm(shocks, axis=0)] = 0
+        mean, root = self.covariance(rests)
+        if (left := _net(root, sizes)).any():
+            root = root - np.outer(left, left @ root / (left @ left))
+        return Covariance(mean, np.vstack([root, deviation * betas]))
+
+    def _betas(self, shocks: Floats, sizes: Floats, pnl: Floats) -> tuple[float, Floats]:
+        """Gives tomorrow's deviation of the `pnl`, and each column's beta to it. `sizes @ betas` is 1.
+
+        A beta is the slope of that deviation by the column's size, over the deviation. Where the slopes leave
+        some of it unexplained, as under a floor, a regression shares that out.
+        """
+        lengths = np.linalg.norm(shocks, axis=0)
+        steps = STEP * np.linalg.norm(pnl) / np.where(lengths > 0, lengths, 1)
+        moves = (shocks * steps).T
+        deviations = self.filter(
+            Returns(Windows.of_rows(np.vstack([pnl, pnl + moves, pnl - moves])))
+        ).deviation
+        more, less = (deviations[1:].reshape(2, -1) / deviations[0]) ** 2
+        betas = (more - less) / (4 * steps)
+        return deviations[0], betas + (1 - sizes @ betas) * (pnl @ shocks) / (pnl @ pnl)
+
     def shape_sample(self, returns: Returns) -> ShapeSample:
         """Give the data from which to estimate a distribution's shape: by default, the moves themselves."""
         return ShapeSample(lambda: returns.windows)
@@ -109,6 +149,12 @@ def standardised(returns: Returns, mean: Floats, variances: Windows, tomorrow: F
         residuals.values,
     )
     return Filtered(mean, np.maximum(np.sqrt(np.abs(tomorrow)), floor), variances, residuals)
+
+
+def _net(moves: Floats, sizes: Floats) -> Floats:
+    """Gives `moves @ sizes`, or zeros if that is only the rounding of offsetting terms."""
+    total = moves @ sizes
+    return total * (np.linalg.norm(total) > ROUNDING * np.linalg.norm(moves, axis=0) @ np.abs(sizes))
 
 
 def mean_squares(moves: Windows) -> Floats:

@@ -15,6 +15,7 @@ from varhouse.windows import Windows
 class MovingAverage(Estimator):
     """A weighted mean of squared shocks. The same weights on their products give the covariances."""
 
+    keeps_sums = True
     sample_variance: ClassVar[bool] = False  # always about the mean, with divisor n - 1
 
     def __init__(self, model: Model) -> None:
