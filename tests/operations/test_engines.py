@@ -45,6 +45,30 @@ engines.WORTH_PROCESSES = 0
 progress.listeners.append(halt)
 sys.exit(main())
 """
+OWN_FUNCTIONS = """\
+import distributed
+import numpy as np
+
+def quantile(pnl, confidence):
+    distributed.get_worker()  # raises anywhere else
+    var = -np.quantile(pnl, 1 - confidence)
+    return var, var
+
+def ewma(returns):
+    variances = [np.mean(returns**2)]
+    for move in returns:
+        variances.append(0.94 * variances[-1] + 0.06 * move**2)
+    return variances
+
+def broken(pnl, confidence):
+    raise ValueError("no data")
+"""
+OWN_MODELS = """
+[models]
+fhs = { method = "historical", volatility = "ewma", window = 50 }
+twin = { method = "mine:quantile", volatility = "mine:ewma", window = 50 }
+broken = { method = "mine:broken", window = 50 }
+"""
 
 
 @pytest.fixture(scope="module")
@@ -147,6 +171,16 @@ def test_a_scheduler_gives_the_same_answer_although_a_worker_is_killed(
     own = {"flow_runs": {"id": {"any_": [flow_runs(server, slow)[0]["id"]]}}}
     tasks = [task for task in ask(server, "task_runs/filter", own) if task["task_key"] == "forecast"]
     assert 1 <= killed_after < len(tasks)
+
+
+def test_a_users_functions_run_on_dask_and_a_broken_one_fails_alone(up_to_date, server, watch):
+    (up_to_date.path / "mine.py").write_text(OWN_FUNCTIONS)
+    up_to_date.configure(f'compute = {{ engine = "dask" }}\n{CONFIG}{OWN_MODELS}')
+    done = up_to_date.command("nightly", **server, **watch)
+    assert done.returncode == 3, done.stderr
+    assert "mine.py, line 16: 'mine:broken' raised ValueError: no data" in done.stdout + done.stderr
+    found = up_to_date.forecasts()
+    assert_same(*(found.filter(model=name).select("as_of", "confidence", "var") for name in ("twin", "fhs")))
 
 
 def test_a_dead_scheduler_is_named(slow, monkeypatch):
