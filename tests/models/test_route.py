@@ -161,6 +161,16 @@ def test_an_exact_hedge_stays_near_zero(name):
     assert (hedged <= 1e-9 * open_leg).all()
 
 
+@pytest.mark.parametrize("name", [*RECOMMENDED, *BY_COVARIANCE])
+def test_an_exact_hedge_of_weights_stays_near_zero(name):
+    models = {name: (RECOMMENDED | BY_COVARIANCE)[name]}
+    open_leg, hedged = (
+        tables(history(CLOSES, weights=held), [DAY], models)[0]["var", "es"].to_numpy()
+        for held in ({"ADR": 1}, {"ADR": 1, "ABROAD": -1})
+    )
+    assert len(hedged) and (hedged <= 1e-9 * open_leg).all()
+
+
 @pytest.mark.parametrize("name", ["riskmetrics", "delta_gamma", "delta_gamma_delta"])
 def test_a_nearly_exact_hedge_has_the_risk_of_what_is_left_open(name):
     models = {name: (RECOMMENDED | BY_COVARIANCE)[name]}

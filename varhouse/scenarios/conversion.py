@@ -12,6 +12,7 @@ import numpy as np
 
 from varhouse.arrays import Floats, Ints
 from varhouse.books.book import Holdings
+from varhouse.books.weights import Weights
 from varhouse.instruments.base import Derivatives
 from varhouse.scenarios.risk_mix import RiskMix
 
@@ -28,7 +29,7 @@ class Conversion(NamedTuple):
 
     @staticmethod
     def of(holdings: Holdings, mix: RiskMix) -> "Conversion":
-        """Gives the conversion of a book. Weights need none, since they convert each holding's return."""
+        """Gives the conversion of a book. Weights need none, since they convert each past day's returns."""
         if holdings.constant or holdings.linear:
             return UNCONVERTED
         rate_of = {own[0]: own[-1] for own in holdings.factors_of if own and own[-1].kind == "fx"}
@@ -38,6 +39,13 @@ class Conversion(NamedTuple):
             return UNCONVERTED
         prices, rates = np.array(sorted(pairs)).T
         return Conversion(prices, rates, mix.tightness)
+
+    @staticmethod
+    def of_simulated(holdings: Weights, mix: RiskMix) -> "Conversion":
+        """Gives the conversion of weights whose prices and exchange rates are drawn apart."""
+        if not len(holdings.foreign):
+            return UNCONVERTED
+        return Conversion(holdings.foreign, holdings.conversions, mix.tightness)
 
     def applied(self, shocks: Floats) -> Floats:
         """Gives the converted shocks."""

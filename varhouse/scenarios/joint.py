@@ -12,6 +12,7 @@ from math import sqrt
 import numpy as np
 
 from varhouse.arrays import Floats
+from varhouse.books.weights import Weights
 from varhouse.config.model import Model
 from varhouse.market.regression import regress
 from varhouse.market.series import Factor
@@ -40,7 +41,11 @@ class Joint:
 
     def conversion(self, day: ForecastDay) -> Conversion:
         """Gives the conversion of the shocks that `covariance` is of. GARCH is fitted to them as they are."""
-        return UNCONVERTED if self.model.is_garch else day.conversion
+        if self.model.is_garch:
+            return UNCONVERTED
+        if self.model.simulates and isinstance(holdings := day.book.holdings, Weights):
+            return Conversion.of_simulated(holdings, day.mix)
+        return day.conversion
 
     def covariance(self, row: int, day: ForecastDay, shocks: Floats) -> Covariance:
         """Gives tomorrow's mean and covariance for `day`, which is in that `row`.
@@ -49,7 +54,7 @@ class Joint:
         """
         if self.model.is_garch:
             return self.estimator.filter(self.sample.factor_returns).covariance(self.sample.factor_rows[row])
-        shocks, apart = day.conversion.applied(shocks), self._share_apart(day)
+        shocks, apart = self.conversion(day).applied(shocks), self._share_apart(day)
         if apart == 1:
             return self.estimator.covariance(shocks)
         mean, root = self.estimator.covariance_along(shocks, day.book.delta())

@@ -74,12 +74,13 @@ class Simulation:
 
     def _steps(self, days: int) -> Iterator[Floats]:
         levels = self._book.levels  # only those of the rates are kept up
+        conversion = self._joint.conversion(self._day)
         for _ in range(days):
             shocks = self._centred_shocks()
             if self._rates:
                 shocks[:, self._rates.columns] += self._rates.drift(levels)
                 levels = levels + shocks
-            yield self._day.conversion.undone(self._floored(shocks))
+            yield conversion.undone(self._floored(shocks))
 
     def _garch_steps(self, days: int) -> Iterator[Floats]:
         """Give each day's shocks, draws × factors, with each factor's GARCH variance on its own path."""
