@@ -36,7 +36,7 @@ def answer(connection: Connection, sql: str, start: dt.date | None, run: Run, na
     cache = Workspace(run.project.warehouse).folder / "answers" / f"{key}.parquet"
     known = pl.DataFrame() if run.scope.flow == "backfill" or run.config_is_new else _load(cache)
     rows = None
-    if since := _overlap_start(known, run.today):
+    if since := _overlap_start(known, min(run.scope.end or run.today, run.today, _saved_on(cache))):
         log(f"Asking for the rows since {since}.")
         rows = _joined(known, rows_since(since), since)
     if rows is None:
@@ -58,12 +58,15 @@ def _date_columns(rows: pl.DataFrame) -> list[str]:
     return [name for name in texts if rows.select(_day(name).is_not_null().all()).item()]
 
 
-def _overlap_start(known: pl.DataFrame, today: dt.date) -> dt.date | None:
-    """Give the date from which to ask, or None if the known rows have no dates to go by."""
+def _overlap_start(known: pl.DataFrame, last: dt.date) -> dt.date | None:
+    """Give the date from which to ask, or None if the known rows have no dates to go by.
+
+    A row after `last` was dated ahead, and does not show that the days before it have come.
+    """
     if not (dates := _date_columns(known)):
         return None
     day = _day(dates[0])
-    newest = known.select(day.filter(day.is_between(dt.date.min + OVERLAP, today)).max()).item()
+    newest = known.select(day.filter(day.is_between(dt.date.min + OVERLAP, last)).max()).item()
     return newest and newest - OVERLAP
 
 
@@ -106,6 +109,13 @@ def _load(cache: Path) -> pl.DataFrame:
         return pl.read_parquet(cache.read_bytes())
     except (OSError, pl.exceptions.PolarsError):
         return pl.DataFrame()
+
+
+def _saved_on(cache: Path) -> dt.date:
+    try:
+        return dt.date.fromtimestamp(cache.stat().st_mtime)
+    except OSError:
+        return dt.date.min
 
 
 def _save(rows: pl.DataFrame, cache: Path) -> None:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import os
 import socket
 import sqlite3
 import traceback
@@ -14,6 +15,7 @@ from polars.testing import assert_frame_equal
 
 from tasks import answers, database
 from tasks.download import Unavailable
+from tasks.run import Scope
 from tests.postgres import PASSWORD, execute, new_database
 from tests.projects import Folder, random_prices, weekdays
 from varhouse.config.address import Connection
@@ -175,7 +177,7 @@ def test_recent_rows_are_enough_unless_earlier_ones_may_have_changed(tmp_path, a
 
     def answer(flow):
         project = Namespace(folder=tmp_path, warehouse=tmp_path / "risk.duckdb")
-        run = Namespace(project=project, scope=Namespace(flow=flow), config_is_new=False, today=DAYS[-1])
+        run = Namespace(project=project, scope=Scope(flow), config_is_new=False, today=DAYS[-1])
         sql = "SELECT * FROM prices WHERE date >= :since"
         return pl.read_parquet(io.BytesIO(answers.answer(Connection(firm.url), sql, None, run, "firm")))
 
@@ -183,6 +185,26 @@ def test_recent_rows_are_enough_unless_earlier_ones_may_have_changed(tmp_path, a
     firm.execute(change)
     assert_frame_equal(answer("nightly"), answer("backfill"))
     assert asked[1:-1] == [DAYS[-1] - dt.timedelta(30), *([] if is_enough else [None])]
+
+
+@pytest.mark.parametrize("is_catching_up", [True, False])
+def test_a_row_that_was_dated_ahead_hides_no_new_ones(tmp_path, is_catching_up):
+    firm, sql = Firm(tmp_path), "SELECT * FROM trades WHERE date >= :since"
+    firm.execute("CREATE TABLE trades (date date, symbol text, quantity numeric)")
+
+    def quantities(end):
+        project = Namespace(folder=tmp_path, warehouse=tmp_path / "risk.duckdb")
+        run = Namespace(project=project, scope=Scope("nightly", end=end), config_is_new=False, today=DAYS[-1])
+        rows = pl.read_parquet(io.BytesIO(answers.answer(Connection(firm.url), sql, None, run, "firm")))
+        return rows["quantity"].to_list()
+
+    firm.insert("trades", [(DAYS[10], "B", 1), (DAYS[-1], "B", 3)])
+    assert quantities(DAYS[10]) == [1, 3]
+    if not is_catching_up:  # that night was long ago
+        [cache] = tmp_path.glob("*.work/answers/*")
+        os.utime(cache, (dt.datetime.combine(DAYS[10], dt.time(12)).timestamp(),) * 2)
+    firm.insert("trades", [(DAYS[11], "B", 2)])
+    assert quantities(DAYS[11] if is_catching_up else None) == [1, 2, 3]
 
 
 def test_a_database_that_has_gone_leaves_the_rest_published(tmp_path, monkeypatch):
