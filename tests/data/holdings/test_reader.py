@@ -355,3 +355,21 @@ def test_real_files_are_read_to_their_true_totals(reference_data):
         largest = max(lines, key=lambda line: line.market_value or line.weight or 0)
         assert largest.security.symbol == truth["largest"]["symbol"], name
         assert largest.quantity == truth["largest"]["quantity"], name
+
+
+@pytest.mark.parametrize("header", ["Fund", "Fund Name"])
+@pytest.mark.parametrize("fund", ["Cash", "Money Market Fund"])
+def test_the_name_of_the_fund_that_holds_a_stock_does_not_make_it_cash(read, header, fund):
+    lines = f"{fund},CHIP,10\n{fund},GRID,20\nGrowth,CHIP,30\nGrowth,MEDI,40\n"
+    file = read(f"{header},Ticker,Quantity\n{lines}")
+    assert [(line.security.type, line.quantity) for line in file.lines] == [
+        ("stock", quantity) for quantity in (10, 20, 30, 40)
+    ]
+
+
+def test_a_column_of_funds_that_are_held_still_names_them(read):
+    file = read(
+        "Fund,Ticker,Quantity\nIndex Fund,VFIAX,10\nIndex Fund,VOO,20\nBond Fund,BND,30\n"
+        "World Fund,VT,40\nMoney Market Fund,CASHX,50\n"
+    )
+    assert [line.security.type for line in file.lines] == ["stock"] * 4 + ["fx"]

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -168,6 +169,9 @@ def find_columns(header: Headers, rows: Sequence[Sequence[str]], keys: HoldingsK
     owners = {at for at in labels if _NUMBERED.fullmatch(normalised(headers[at]))}  # "Fund" names no holding
     free = {at: texts for at, texts in cells.items() if at not in (*given.values(), *owners)}
     roles = _listed_roles(headers, free, given, place)
+    if "name" not in given and _name_is_an_owner(headers, rows, roles):
+        del free[roles["name"]]
+        roles = _listed_roles(headers, free, given, place)
     beside_amounts = (
         {} if roles.keys() & {"currency", "local_currency"} else _codes_beside(headers, rows, roles)
     )
@@ -212,6 +216,19 @@ def _codes_beside(
             is_converted = "market_value" in roles and currency_in(headers[roles["market_value"]])
             return {"local_currency" if is_converted else "currency": at}
     return {}
+
+
+def _name_is_an_owner(headers: Sequence[str], rows: Sequence[Sequence[str]], roles: dict[str, int]) -> bool:
+    """Tell whether the column taken for names, such as "Fund", says whose a line is and not what it holds.
+
+    It does if most lines with a code share their label with another code.
+    """
+    code = next((roles[role] for role in ("symbol", "isin", "cusip", "sedol") if role in roles), None)
+    if code is None or "name" not in roles or not _NUMBERED.fullmatch(normalised(headers[roles["name"]])):
+        return False
+    pairs = {(row[roles["name"]], row[code]) for row in rows if not is_missing(row[code])}
+    codes_by_label = Counter(label for label, _ in pairs)
+    return sum(count for count in codes_by_label.values() if count > 1) > len(pairs) / 2
 
 
 def _is_worldwide(roles: dict[str, int], rows: Sequence[Sequence[str]]) -> bool:
