@@ -105,7 +105,10 @@ class TargetSchema:
             self._execute(f"SET LOCAL {setting} = {literal(value)}")
         [(self._name,)] = self._rows("SELECT current_schema()::text")
         if self._name is None:
-            raise VarhouseError("No schema of its search_path exists. Create one, and grant CREATE on it.")
+            raise VarhouseError(
+                "No schema of its search_path exists that its role may use. "
+                "Create one, and grant USAGE and CREATE on it."
+            )
         self._rows(f"SELECT pg_advisory_xact_lock({zlib.crc32(f'varhouse {self._name}'.encode())})::text")
         self._execute(f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'")
         self.table, register = REGISTER, self._qualified(REGISTER)
