@@ -11,6 +11,7 @@ from flows.cli.holdings_config import config_for
 from tests.books.held import DAY, DAYS, Held, through
 from tests.projects import Folder
 from varhouse.books.calibration import calibrated
+from varhouse.data.holdings.keys import HoldingsKeys
 from varhouse.data.holdings.reader import read_holdings
 from varhouse.errors import ConfigError, DataError
 
@@ -435,10 +436,37 @@ def test_a_run_is_partial_while_the_latest_lines_miss_their_total(tmp_path):
         ("Ticker,Asset Class,Value\nA,Equity,600\nESM4,Futures,400\nTotal,,600", ["file_reading"]),
         ("Date,Ticker,Value\n2024-03-27,A,6\n,Total,6\n2024-03-28,A,7\n,Total,7\nTotal,,13", []),
         ("Date,A,cash\n2024-03-27,6,1\n2024-03-28,7,1\nTotal,13,2", []),
+        ("Ticker,Value\nA,600\nB,400\nCash,200\nTotal Investments,1000\nTotal,1200", []),
+        ("Ticker,Weight\nCash,10%\nA,60%\nB,30%\nTotal Investments,90%", []),
+        ("Ticker,Value\nA,600\nCash,200\nTotal Investments,1000", ["total_mismatch"]),
+        ("Fund,Ticker,Value\nEQ,A,600\nFI,B,400\nEQ,Total,600\nFI,Total,400\n,Total,1000", []),
+        ("Fund,Ticker,Value\nEQ,A,600\nFI,B,300\nEQ,Total,600\nFI,Total,400", ["total_mismatch"] * 2),
     ],
 )
 def test_a_total_is_a_mismatch_only_where_an_ordinary_file_cannot_explain_it(table, rules):
     assert [doubt.rule for doubt in read_holdings(f"{table}\n".encode()).doubts] == rules
+
+
+@pytest.mark.parametrize("foot", ["Total Securities,1000", "Total Long,1300\nTotal Short,-100"])
+def test_a_total_without_cash_or_beside_another_is_no_holding(foot):
+    file = read_holdings(f"Ticker,Value\nCash,200\nA,1100\nB,-100\n{foot}\n".encode())
+    assert [line.market_value for line in file.lines] == [200, 1100, -100]
+
+
+@pytest.mark.parametrize(
+    ("foot", "rules"),
+    [
+        ("Total,400\nTotal,1000", []),
+        ("Grand Total,1000", []),
+        ("Total,500\nGrand Total,1100", ["total_mismatch"]),
+        ("Total,500", ["total_mismatch"]),
+    ],
+)
+def test_one_account_is_not_held_to_the_total_of_all(foot, rules):
+    text = f"Pension\nTicker,Value\nA,600\n\nSavings\nTicker,Value\nB,400\n{foot}\n"
+    file = read_holdings(text.encode(), HoldingsKeys(where={"account": ["Savings"]}))
+    assert [line.market_value for line in file.lines] == [400]
+    assert [doubt.rule for doubt in file.doubts] == rules
 
 
 def test_trades_and_snapshots_follow_a_change_of_ticker(tmp_path):

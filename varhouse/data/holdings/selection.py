@@ -1,5 +1,6 @@
 """Applies `where` to a file of holdings or trades, which may have several tables, headings and notes."""
 
+import re
 from collections.abc import Iterator
 
 from varhouse.data.files.matching import Headers
@@ -11,6 +12,7 @@ from varhouse.data.holdings.sections import HeadedRows, Outline, Row
 from varhouse.findings import Finding
 
 _TITLE_TAGS = Headers(["account", "section"])  # what the title above one of several tables is called
+_OF_ALL_TABLES = re.compile(r"\b(grand|gesamt|all\b|accounts|portfolio)", re.I)  # in the name of a total
 
 
 def take_rows(outline: Outline, keys: HoldingsKeys, name: str) -> None:
@@ -67,7 +69,9 @@ def _taken(section: HeadedRows, title: str, labels: set[str], outline: Outline, 
     headers = section.headers(name)
     if not headers.called(title):
         if _TITLE_TAGS.called(title):
-            return section.rows if as_label(section.title) in labels else []
+            if as_label(section.title) not in labels:
+                return []
+            return _without_grand_total(section.rows) if section is outline.sections[-1] else section.rows
         outline.doubts.append(
             doubt_about(section.header.line, f"this table has no '{title}', and is not read")
         )
@@ -89,6 +93,14 @@ def _taken(section: HeadedRows, title: str, labels: set[str], outline: Outline, 
         for row in section.rows
         if row.cells[column] in texts or _stands_alone(row) or any(row.cells[width:])
     ]
+
+
+def _without_grand_total(rows: list[Row]) -> list[Row]:
+    """Leave out of a file's last table the total of all its tables, which says so or follows another total."""
+    *_, before, last = None, None, *(row for row in rows if not _stands_alone(row))
+    if last and last.is_total and (_OF_ALL_TABLES.search(last.text) or (before and before.is_total)):
+        return [row for row in rows if row is not last]
+    return rows
 
 
 def _stands_alone(row: Row) -> bool:

@@ -39,12 +39,24 @@ class _Sums(NamedTuple):
     market_value: float = 0
     weight: float = 0
     quantity: float = 0
+    cash_value: float = 0  # the part of `market_value` that is cash
+    cash_weight: float = 0
 
     def plus(self, line: Line) -> "_Sums":
         value, weight, quantity = line.market_value or 0, line.weight or 0, line.quantity or 0
+        is_cash = line.security.type == "fx"
         return _Sums(
-            self.lines + 1, self.market_value + value, self.weight + weight, self.quantity + quantity
+            self.lines + 1,
+            self.market_value + value,
+            self.weight + weight,
+            self.quantity + quantity,
+            self.cash_value + value * is_cash,
+            self.cash_weight + weight * is_cash,
         )
+
+    def without_cash(self) -> "_Sums":
+        value, weight = self.market_value - self.cash_value, self.weight - self.cash_weight
+        return _Sums(self.lines, value, weight, self.quantity)
 
 
 class _MissedTotal(NamedTuple):
@@ -60,7 +72,8 @@ def drop_totals(file: HoldingsFile) -> None:
     """Move the lines that only sum others to `passed_over`, and doubt a total that its lines do not reach.
 
     A total sums the holdings since the top of its date or since an earlier total; or, as a heading, those
-    down to the next line like itself; or, on the first line, all of them.
+    down to the next line like itself; or, on the first line, all of them. It may leave out cash. Subtotals
+    that stand together below the holdings sum them jointly.
     """
     lines = file.lines
     suspects = [at for at, line in enumerate(lines) if _may_be_total(line)]
@@ -73,13 +86,18 @@ def drop_totals(file: HoldingsFile) -> None:
     sure = reduce(_Sums.plus, (line for at, line in enumerate(lines) if at not in next_suspect), _Sums())
     kept, missed = list[Line](), list[_MissedTotal]()
     sums, starts, date = _Sums(), [_Sums()], lines[0].date
+    subtotals_end = 0
     for at, line in enumerate(lines):
         if line.date and line.date != date:  # a total often has no date
             starts, date = [sums], line.date
         if at in next_suspect:
             runs = list(_runs(line, starts, sums, lines[at + 1 : next_suspect[at]]))
             runs += [(_Sums(), sure, 2)] if at == 0 or line.security.type == "total" else []
-            is_sum = any(_is_sum(line, *run) for run in runs)
+            if is_called_total(line.security):
+                runs += [(start.without_cash(), stop.without_cash(), fewest) for start, stop, fewest in runs]
+                together = takewhile(next_suspect.__contains__, range(at, at + _NESTED))
+                subtotals_end = max(subtotals_end, at + _joint_subtotals([lines[i] for i in together], runs))
+            is_sum = at < subtotals_end or any(_is_sum(line, *run) for run in runs)
             if is_sum or line.security.type == "total":
                 missed += [] if is_sum else _missed(line, date, runs)
                 file.passed_over.append(Remark(line.number, "total", line.security.label))
@@ -157,6 +175,18 @@ def _runs(line: Line, starts: list[_Sums], sums: _Sums, below: Sequence[Line]) -
     yield from ((_Sums(), reduce(_Sums.plus, run, _Sums()), 1) for run in (below, alike))
 
 
+def _joint_subtotals(lines: Sequence[Line], runs: Sequence[_Run]) -> int:
+    """Count the first of some adjacent lines that are called totals and together sum a run, or give 0."""
+    joint = _Sums()
+    for line in lines:
+        if not is_called_total(line.security) or (line.market_value is None and line.weight is None):
+            break
+        joint = joint.plus(line)
+        if any(_is_sum(joint, *run) for run in runs):
+            return joint.lines
+    return 0
+
+
 def _missed(line: Line, date: dt.date | None, runs: Sequence[_Run]) -> list[_MissedTotal]:
     size = "market_value" if line.market_value else "weight"
     if not (stated := getattr(line, size)):
@@ -165,7 +195,7 @@ def _missed(line: Line, date: dt.date | None, runs: Sequence[_Run]) -> list[_Mis
     return [_MissedTotal(line, date, size, min(sums, key=lambda held: abs(held - stated), default=0))]
 
 
-def _is_sum(line: Line, start: _Sums, stop: _Sums, fewest: int) -> bool:
+def _is_sum(line: Line | _Sums, start: _Sums, stop: _Sums, fewest: int) -> bool:
     """Tell whether a line's size is the sum of the lines from `start` to `stop`, at least `fewest` of them.
 
     Each line may be rounded: a value to whole units, and a percentage to one place.
