@@ -253,6 +253,13 @@ def test_a_key_of_a_portfolio(tmp_path, files, keys, remedy, blanks, truth):
     assert not re.search(remedy, after) or "is read with" in after  # how a file is read is always told
 
 
+@pytest.mark.parametrize(("per_share", "truth"), [("10,52", 1250), ("10.52", 1.25)])
+def test_another_column_shows_the_decimal_mark_of_net_assets(tmp_path, per_share, truth):
+    (tmp_path / "book.csv").write_text(SHARES)
+    (tmp_path / "net.csv").write_text(f"Date;Net assets;Per share\n2024-03-28;1.250;{per_share}\n")
+    assert valued(tmp_path, NET_ASSETS) == ("", truth)
+
+
 def test_net_assets_with_a_point_are_rewritten_since_no_key_gives_their_decimal_mark(tmp_path):
     (tmp_path / "book.csv").write_text(SHARES)
     (tmp_path / "net.csv").write_text("Date;NAV\n2024-03-28;1.250\n")

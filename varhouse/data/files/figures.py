@@ -6,7 +6,7 @@ import polars as pl
 
 from varhouse.data.files.dates import DateReader, Hints, read_dates, resembles_date
 from varhouse.data.files.header import Header, find_header
-from varhouse.data.files.numbers import Notation, read_numbers
+from varhouse.data.files.numbers import Notation, mark_shown, read_numbers
 from varhouse.data.files.table import NoTableError, Table, too_many_cells
 from varhouse.errors import DataError
 
@@ -52,7 +52,8 @@ def dated_figures(
         )
         for field, column in columns.items()
     )
-    return _with_values(cells, table, decimal, remedy)
+    mark = mark_shown(text for row in header.sample for text in row[:50]) if may_group else None
+    return _with_values(cells, table, mark, decimal, remedy)
 
 
 def _dated(body: pl.DataFrame, header: Header, reader: DateReader) -> pl.DataFrame:
@@ -67,11 +68,14 @@ def _dated(body: pl.DataFrame, header: Header, reader: DateReader) -> pl.DataFra
     return body.drop_nulls("date")
 
 
-def _with_values(cells: pl.DataFrame, table: Table, decimal: str | None, remedy: str) -> pl.DataFrame:
+def _with_values(
+    cells: pl.DataFrame, table: Table, mark: str | None, decimal: str | None, remedy: str
+) -> pl.DataFrame:
+    """`mark` is the decimal mark that the table's first rows show, and `decimal` the one that is stated."""
     usual = {".": ".", ",": "."} if table.separator == "," else {}
     read = read_numbers(
         cells.with_columns(text=pl.when(pl.col("number").is_null()).then("text")),
-        [Notation(table.name, None, usual)],
+        [Notation(table.name, mark, usual)],
         decimal,
         remedy,
     )
