@@ -33,7 +33,7 @@ class TradedBooks:
 
     notes: list[str]  # on the trades, and on any level that cannot be valued
     levels: dict[str, tuple[History, History]] = field(default_factory=dict)  # a portfolio, then those above
-    # Its parts that have limits, each with only the trades that clearly belong to it.
+    # Its parts and their other parents that have limits, each with only the trades that clearly belong to it.
     parts: dict[str, tuple[History, History]] = field(default_factory=dict)
 
 
@@ -45,7 +45,8 @@ def traded_books(store: Store, project: Project, name: str, trades: Sequence[Lin
     config = project.config
     fund = _holder(config, name)
     levels = list(dict.fromkeys([name, *config.above(name), *_limited(config, [fund, *config.above(fund)])]))
-    parts = _limited(config, config.below(fund))
+    sharing = dict.fromkeys(node for part in config.below(fund) for node in (part, *config.above(part)))
+    parts = [part for part in _limited(config, list(sharing)) if part not in levels]
     names = levels + parts
 
     def traded_on(market: Market, since: dt.date, is_last_try: bool) -> TradedBooks:
@@ -87,6 +88,14 @@ def no_prices_of(symbol: str, known: Collection[str]) -> ConfigError:
 def _holder(config: Config, name: str) -> str:
     """Name the node of the tree that makes a portfolio's trades: itself, or for NAME/active, its fund."""
     return name if name in config.nodes else _holder(config, config.sums[name].summands[0].portfolio)
+
+
+def _labels(config: Config, part: str) -> dict[str, str]:
+    """Give a part's label under each column of the `split_by` that makes it, if any, all in lower case."""
+    if (split := config.split_of(part)) is None:
+        return {}
+    labels = part.removeprefix(f"{split}/").lower().split("/")
+    return dict(zip(map(str.lower, config.portfolios[split].split_by), labels, strict=False))
 
 
 def _limited(config: Config, nodes: Sequence[str]) -> list[str]:
@@ -176,7 +185,7 @@ class _Books:
         self._trades = [DealtTrade(line, name, frozenset([name])) for line in trades]
         if books := [part for part in config.below(name) if part in config.books]:
             parts = {part: history for part in books if (history := self._before(part)).periods}
-            self._trades = dealt_out(trades, whole, parts)
+            self._trades = dealt_out(trades, whole, parts, {part: _labels(config, part) for part in parts})
         return [
             note
             for book in dict.fromkeys(trade.book for trade in self._trades)
@@ -194,8 +203,8 @@ class _Books:
         for line, _, candidates in self._trades:
             if unsure := [part for part in parts if candidates & books[part] and candidates - books[part]]:
                 yield (
-                    f"{line.place}: more than one part could hold it, so it is left out of the limits of "
-                    f"{some_of(unsure)}. To try it in one part, give that part as the portfolio."
+                    f"{line.place}: it is not clear which part would hold it, so it is left out of the "
+                    f"limits of {some_of(unsure)}. To try it in one part, give that part as the portfolio."
                 )
 
     def before_and_after(self, name: str, numbers: Iterable[int]) -> tuple[History, History]:

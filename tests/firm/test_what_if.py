@@ -103,3 +103,34 @@ def test_a_parents_trade_counts_against_the_limits_of_the_parts_that_it_clearly_
     assert found.levels["portfolio"].to_list() == ["firm"]
     [note] = found.notes
     assert "line 3" in note and "funds/EQ/Growth, funds/EQ/Value." in note
+
+
+SHARED = """
+[portfolios.styles]
+parts = ["funds/EQ/Value", "funds/EU"]
+currency = "USD"
+
+[[limits]]
+name = "gross"
+portfolio = "styles"
+measure = "gross_exposure"
+max = 40000
+"""
+
+
+def test_a_trade_goes_to_the_desk_that_it_names_whoever_holds_the_security(tmp_path):
+    firm = Firm(tmp_path, CONFIG + DESK_LIMIT + SHARED)
+    firm.deliver(DAYS[-5])
+    firm.backfill()
+    firm.put("new.csv", "symbol,quantity,Desk\nB,900,Income\n")
+    new_desk = answer(firm, "firm", "new.csv")
+    assert new_desk.limits.is_empty() and "funds/EQ/Growth" in new_desk.notes[0]
+    firm.put("trades.csv", "symbol,quantity,Fund,Desk\nB,-40,EQ,Value\nA,20,eq,value\n")  # Growth holds B
+    found = answer(firm, "firm")
+    firm.deliver(DAYS[-1], BOOK | {("EQ", "Value"): {"A": -10, "B": -40, "C": 80}})
+    firm.nightly(DAYS[-1])
+    booked = dict(firm.sql(f"SELECT portfolio, amount FROM limit_usage WHERE as_of = '{DAYS[-1]}'").rows())
+    assert dict(found.limits.select("portfolio", "amount_after").rows()) == pytest.approx(
+        {name: booked[name] for name in ("funds/EQ/Value", "funds/EQ", "styles")}
+    )
+    assert found.notes == []

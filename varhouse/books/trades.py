@@ -12,12 +12,13 @@ from varhouse.books.resolved import resolved
 from varhouse.config.portfolio import Portfolio
 from varhouse.config.positions import Position, Snapshot, Weight
 from varhouse.config.tree import part_name
-from varhouse.data.holdings.lines import HoldingsFile, Line
+from varhouse.data.holdings.lines import HoldingsFile, Line, owners_in
 from varhouse.errors import DataError
 from varhouse.market.market import Market
 from varhouse.staleness import STALE
 
 _CODES = "isin", "cusip", "sedol"  # the tags by which a trade may name a holding
+_NEW_PART = ""  # among a trade's candidates: one that its labels name, and that does not exist yet
 
 
 class Booked(NamedTuple):
@@ -34,6 +35,17 @@ class DealtTrade(NamedTuple):
     line: Line
     book: str
     candidates: frozenset[str]  # the books that it might be meant for; just that one, if it is clear
+
+
+class _Merit(NamedTuple):
+    """How well a part suits a trade, with what matters most first."""
+
+    has_terms: bool
+    owners: int  # how many of the trade's labels of fund, desk and the like are in the part's name
+    holds: bool
+    tags: int  # the same count of all its tags
+    takes_amounts: bool
+    same_currency: bool
 
 
 def booked(
@@ -66,41 +78,58 @@ def reading_notes(file: HoldingsFile) -> list[str]:
     return notes + [f"{file.name}, line {row.line} is passed over: {row.reason}." for row in file.passed_over]
 
 
-def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, History]) -> list[DealtTrade]:
+def dealt_out(
+    lines: Sequence[Line],
+    parent: History,
+    parts: Mapping[str, History],
+    labels: Mapping[str, Mapping[str, str]],
+) -> list[DealtTrade]:
     """Give each of a parent's trades to one of the `parts` below it that have lines of their own.
 
-    It goes to the part that holds the security, so that it can take that holding's terms, and among those to
-    the one that its labels name. Its weight or value, which is given as the parent's, becomes that part's.
+    It goes to the part that its labels name, and among those to one that holds the security. If it needs a
+    holding's terms, it goes to a holder in any case. Its weight or value, which is given as the parent's,
+    becomes that part's. `labels` has each part's label under each column of its `split_by`, in lower case.
     """
     books = {name: part.latest_book() for name, part in parts.items()}
     held = {
         name: {
-            text
+            text: lot
             for lot in book.holdings.positions
             for text in (lot.id, lot.label, *map(lot.tags.get, _CODES))
         }
         for name, book in books.items()
     }
     value, dealt = parent.latest_book().value, []
+    columns = {column for own in labels.values() for column in own}
     for line in lines:
         security = line.security
         names = set(filter(None, (security.id, security.label, security.symbol, *security.aliases)))
-        labels = set(map(part_name, security.tags.values()))
+        lots = {name: [own[text] for text in names if text in own] for name, own in held.items()}
+        needs_terms = any(
+            lot.type != "stock" or vars(lot).get("symbol") not in names
+            for own in lots.values()
+            for lot in own
+        )
+        tags = {tag: part_name(label).lower() for tag, label in security.tags.items() if label}
+        owners = {tags[tag] for tag in {*owners_in(tags), *columns} & tags.keys()}
         merits = {
-            name: (
-                not held[name].isdisjoint(names),
-                len(labels.intersection(name.split("/"))),
-                not book.holdings.constant,
-                parts[name].currency == parent.currency,
+            name: _Merit(
+                has_terms=bool(lots[name]) or not needs_terms,
+                owners=len(owners.intersection(name.lower().split("/"))),
+                holds=bool(lots[name]),
+                tags=len(set(tags.values()).intersection(name.lower().split("/"))),
+                takes_amounts=not book.holdings.constant,
+                same_currency=parts[name].currency == parent.currency,
             )
             for name, book in books.items()
         }
         name = max(merits, key=merits.__getitem__)
+        best = merits[name]
         candidates = frozenset(
-            other
-            for other, merit in merits.items()
-            if merit[:2] == merits[name][:2] or merit[1] > merits[name][1]
+            other for other, merit in merits.items() if merit[:4] == best[:4] or merit.tags > best.tags
         )
+        if all(_names_another(tags, labels[other]) for other in candidates):
+            candidates |= {_NEW_PART}
         if _is_weight(line):
             amount = _amount_of(line, value)
             if books[name].holdings.constant and parts[name].currency == parent.currency:
@@ -110,6 +139,11 @@ def dealt_out(lines: Sequence[Line], parent: History, parts: Mapping[str, Histor
         line = replace(line, value_currency=line.value_currency or parent.currency)
         dealt.append(DealtTrade(line, name, candidates))
     return dealt
+
+
+def _names_another(tags: Mapping[str, str], labels: Mapping[str, str]) -> bool:
+    """Tell whether a trade's tags give another label than a part has in any column of its split."""
+    return any(tags.get(column, label) != label for column, label in labels.items())
 
 
 def _amount_of(line: Line, value: float) -> float:

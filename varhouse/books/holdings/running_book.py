@@ -222,7 +222,8 @@ def _contract_of(position: Position, market: Market) -> Hashable:
 
 
 def _may_net(trade: Position, lot: Position) -> bool:
-    same_owner = all(lot.tags.get(tag, label) == label for tag, label in owners_in(trade.tags).items())
+    owners = owners_in(trade.tags)
+    same_owner = all(lot.tags.get(tag, label).lower() == label.lower() for tag, label in owners.items())
     return same_owner and (
         trade.has_price or all(vars(trade).get(key) == vars(lot).get(key) for key in _QUOTES)
     )
