@@ -96,7 +96,7 @@ def _taken(section: HeadedRows, title: str, labels: set[str], outline: Outline, 
 
 
 def _without_grand_total(rows: list[Row]) -> list[Row]:
-    """Leave out of a file's last table the total of all its tables, which says so or follows another total."""
+    """Drop the total of all tables from the last one's rows. It says so, or follows another total."""
     *_, before, last = None, None, *(row for row in rows if not _stands_alone(row))
     if last and last.is_total and (_OF_ALL_TABLES.search(last.text) or (before and before.is_total)):
         return [row for row in rows if row is not last]
