@@ -447,10 +447,24 @@ def test_a_total_is_a_mismatch_only_where_an_ordinary_file_cannot_explain_it(tab
     assert [doubt.rule for doubt in read_holdings(f"{table}\n".encode()).doubts] == rules
 
 
-@pytest.mark.parametrize("foot", ["Total Securities,1000", "Total Long,1300\nTotal Short,-100"])
+@pytest.mark.parametrize(
+    "foot",
+    ["Total Securities,1000", "Total Long,1300\nTotal Short,-100", "Total,1200\nTotal previous day,1190"],
+)
 def test_a_total_without_cash_or_beside_another_is_no_holding(foot):
     file = read_holdings(f"Ticker,Value\nCash,200\nA,1100\nB,-100\n{foot}\n".encode())
     assert [line.market_value for line in file.lines] == [200, 1100, -100]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Name,Value\nGrowth Fund,600\nSubtotal,600\nTotal Bond Market,400",
+        "Ticker,Name,Value\nA,Acme,600\n,Subtotal,600\n,Total Bond Market,400\n,Total,1000",
+    ],
+)
+def test_a_fund_called_total_is_held_though_it_follows_a_subtotal(table):
+    assert [line.market_value for line in read_holdings(f"{table}\n".encode()).lines] == [600, 400]
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def drop_totals(file: HoldingsFile) -> None:
     sure = reduce(_Sums.plus, (line for at, line in enumerate(lines) if at not in next_suspect), _Sums())
     kept, missed = list[Line](), list[_MissedTotal]()
     sums, starts, date = _Sums(), [_Sums()], lines[0].date
-    subtotals_end = 0
+    subtotals_end, footer = 0, _footer_start(lines)
     for at, line in enumerate(lines):
         if line.date and line.date != date:  # a total often has no date
             starts, date = [sums], line.date
@@ -102,6 +102,11 @@ def drop_totals(file: HoldingsFile) -> None:
                 missed += [] if is_sum else _missed(line, date, runs)
                 file.passed_over.append(Remark(line.number, "total", line.security.label))
                 starts = [starts[0], *starts[1:][-_NESTED:], sums]
+                continue
+            if at >= footer and starts[-1] is sums:  # below a total, with no holding between
+                file.passed_over.append(Remark(line.number, "total", line.security.label))
+                reason = f"'{line.security.label}' is taken for a total, though no lines sum to it"
+                file.doubts.append(doubt_about(line.number, reason))
                 continue
         kept.append(line)
         sums = sums.plus(line)
@@ -173,6 +178,20 @@ def _runs(line: Line, starts: list[_Sums], sums: _Sums, below: Sequence[Line]) -
     yield from ((start, sums, fewest) for start in starts)
     alike = takewhile(lambda other: other.security.type == below[0].security.type, below)
     yield from ((_Sums(), reduce(_Sums.plus, run, _Sums()), 1) for run in (below, alike))
+
+
+def _footer_start(lines: Sequence[Line]) -> int:
+    """Find the lines after the last plain total that are called totals too, with no quantity and no code.
+
+    There are none in a list of bare names, where "Total Bond Market" looks like any other holding.
+    """
+    footer = takewhile(
+        lambda line: line.quantity is None and _may_be_total(line) and is_called_total(line.security),
+        takewhile(lambda line: line.security.type != "total", reversed(lines)),
+    )
+    start = len(lines) - len(list(footer))
+    has_bare_names = any(_may_be_total(line) and not is_called_total(line.security) for line in lines[:start])
+    return len(lines) if has_bare_names else start
 
 
 def _joint_subtotals(lines: Sequence[Line], runs: Sequence[_Run]) -> int:
