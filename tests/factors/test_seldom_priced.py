@@ -22,6 +22,7 @@ SELDOM = {
     "WEEKLY": np.where(DAY % 5, np.nan, DAILY["FUND"]),
     "REPEATED": DAILY["FUND"][DAY - DAY % 5],
     "YOUNG": np.where((DAY % 5 > 0) | (DAY < 100), np.nan, DAILY["FUND"]),
+    "NOW_DAILY": np.where((DAY % 5 > 0) & (DAY < 140), np.nan, DAILY["FUND"]),
     "QUARTERLY": np.where(DAY % 64, np.nan, DAILY["FUND"]),
 }
 BOOKS = {symbol.lower(): {symbol: 0.6, "STOCK": 0.4} for symbol in ["FUND", *SELDOM]}
@@ -69,7 +70,7 @@ def test_a_weekly_fund_has_the_figures_of_its_weekly_returns(folder):
     assert tracking_error == approx(np.hypot(from_beta, own) * np.sqrt(252), rel=0.01)
 
 
-@pytest.mark.parametrize("portfolio", ["weekly", "repeated", "young"])
+@pytest.mark.parametrize("portfolio", ["weekly", "repeated", "young", "now_daily"])
 def test_beside_daily_holdings_it_has_about_the_figures_of_its_daily_prices(folder, portfolio):
     assert figures(folder, portfolio) == approx(figures(folder, "fund"), rel=0.1)
 
@@ -78,3 +79,19 @@ def test_a_tiny_one_changes_nothing_and_the_others_are_named(folder):
     assert figures(folder, "tiny") == approx(figures(folder, "fund"))
     named = folder.sql("FROM data_issues WHERE rule = 'seldom_priced' AND portfolio NOT LIKE '%/active'")
     assert set(named["portfolio"]) == BOOKS.keys() - {"fund", "tiny"}
+
+
+def test_a_weekly_benchmark_on_another_day_is_warned_of(tmp_path):
+    config = f"""
+        start = {date_of(DAYS)}
+        sources = [{{ file = "prices.csv" }}]
+        models.plain = {{ method = "historical", window = 100 }}
+        portfolios.index.weights = ["INDEX"]
+        portfolios.fund = {{ weights = ["FUND"], benchmark = "index" }}
+    """
+    weekly = {"FUND": SELDOM["REPEATED"], "INDEX": DAILY["INDEX"][np.maximum(DAY - (DAY + 2) % 5, 0)]}
+    wide = pl.DataFrame({"date": date_of(DAY), **weekly})
+    folder = Folder(tmp_path, config, wide.unpivot(index="date", variable_name="symbol", value_name="close"))
+    folder.backfill()
+    warned = folder.sql("FROM data_issues WHERE rule = 'seldom_priced' AND detail LIKE '%is too low%'")
+    assert set(warned["portfolio"]) == {"fund/active"}

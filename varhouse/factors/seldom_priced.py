@@ -23,11 +23,12 @@ from varhouse.market.regression import regress
 from varhouse.market.short_history import FEWEST_OWN_SHOCKS, FEWEST_TELLING
 
 MOVES_A_SERIES = 3  # the fewest that a holding needs for each series that it is regressed on
+STRETCH = 40  # days in a row, on most of which such a price stands still. No run of holidays is so long
 
 
 @dataclass(frozen=True)
 class SeldomPriced:
-    """The prices in one window of a book's shocks that move, but stand still on most of their days."""
+    """The prices in one window of a book's shocks that move, but stand still on most days of a `STRETCH`."""
 
     shocks: Floats  # days × the book's factors
     panel: Panel
@@ -40,7 +41,8 @@ class SeldomPriced:
         for place in np.flatnonzero((shocks == 0).sum(axis=0) >= FEWEST_OWN_SHOCKS).tolist():
             own = panel.columns[place].shocks[rows]
             moved, is_price = np.abs(own) > 0, panel.factors[place].kind in ("price", "absolute_price")
-            if is_price and 0 < moved.sum() < (own == 0).sum():
+            still_days = np.convolve(own == 0, np.ones(STRETCH)).max()  # in its stillest stretch
+            if is_price and moved.any() and still_days > STRETCH / 2:
                 has_moved[place] = moved
         return cls(shocks, panel, has_moved)
 
@@ -82,12 +84,18 @@ def seldom_priced_findings(history: History) -> Iterator[Finding]:
     if len(shocks) < FEWEST_RETURNS or not (places := SeldomPriced.of(shocks, panel, rows).has_moved):
         return
     book = history.book(period, rows.stop - 1)
-    for factor in dict.fromkeys(panel.factors[place] for place in places):
+    factors = dict.fromkeys(panel.factors[place] for place in places)
+    for factor in factors:
         if book.sizes @ [factor in own for own in period.holdings.factors_of] > NEGLIGIBLE * book.sizes.sum():
             detail = (
-                f"'{factor.name}' stands still on most days. Exposures and the forecast of tracking error "
-                f"estimate its daily moves, if it has {FEWEST_TELLING} moves and {MOVES_A_SERIES} for each "
-                "driver. VaR and the realised tracking error do not, and miss most of how it moves with "
-                "the other holdings"
+                f"'{factor.name}' has stood still on most of {STRETCH} days in a row. Exposures and the "
+                f"forecast of tracking error estimate its daily moves, if it has {FEWEST_TELLING} moves and "
+                f"{MOVES_A_SERIES} for each driver. VaR and the realised tracking error do not, and on such "
+                "days miss most of how it moves with the other holdings"
             )
+            if len(factors) > 1:
+                detail += (
+                    ". If a fund and its benchmark are both seldom priced, and on different days, then the "
+                    "beta in `tracking` is too low and the tracking error too high"
+                )
             yield Finding("seldom_priced", detail, factor.name, remedy="Load its daily prices, if it has any")
