@@ -150,6 +150,11 @@ def upgrade(connection: DuckDBPyConnection) -> bool:
     return version < FORMAT_VERSION
 
 
+def quoted(name: str) -> str:
+    """Write a name as an identifier, for DuckDB or PostgreSQL."""
+    return '"' + name.replace('"', '""') + '"'
+
+
 def definition_of(name: str) -> str:
     """Give the SQL that creates one of our macros or views."""
     return _definitions()[name]
@@ -283,9 +288,8 @@ def _rebind_analysts_views(connection: DuckDBPyConnection, ours: Collection[str]
     while readers := [key for key, sql in waiting.items() if any(name in sql for name in changed)]:
         for key in readers:
             del waiting[key]
-            quoted = ".".join('"' + part.replace('"', '""') + '"' for part in key)
             with suppress(Error):
-                connection.execute(f"DESCRIBE FROM {quoted}")
+                connection.execute(f"DESCRIBE FROM {'.'.join(map(quoted, key))}")
         changed = {view.lower().replace('"', '""') for _, view in readers}
 
 

@@ -45,3 +45,16 @@ def assert_equals_fresh_backfill(folder, scratch):
             both = pl.concat([ours[name].with_columns(nightly=True), expected.with_columns(nightly=False)])
             differing = both.filter(both.drop("nightly").is_unique()).rows()[:6]
             raise AssertionError(f"{name} differs: {differing}") from error
+
+
+def assert_random_nights_equal_backfills(firm, events, resumed, scratch, *, spread_over, nights):
+    """Shuffle the `events`, deal them out over `spread_over` nights, and check each of the first `nights`.
+
+    `firm` has a `folder`, a `random` and a method `night(events)`. `resumed` is the fixture of that name.
+    """
+    firm.folder.backfill()
+    events = firm.random.sample(events, len(events))
+    for night in range(nights):
+        firm.night(tonight := events[night::spread_over])
+        print(f"Night {night} had {tonight}, and resumed {sorted(resumed[-1])}.")
+        assert_equals_fresh_backfill(firm.folder, scratch / str(night))

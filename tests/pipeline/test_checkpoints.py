@@ -11,7 +11,7 @@ import pytest
 from flows import pipeline
 from tasks.forget import scope_of
 from tests.deliveries.custodian import put
-from tests.pipeline.nights import SEEDS, assert_equals_fresh_backfill
+from tests.pipeline.nights import SEEDS, assert_equals_fresh_backfill, assert_random_nights_equal_backfills
 from tests.projects import Folder, random_prices, weekdays
 from varhouse.config.loading import load
 
@@ -240,13 +240,8 @@ EVENTS = [
 
 @pytest.mark.parametrize("seed", range(SEEDS) or [4])
 def test_any_nights_equal_a_fresh_backfill(tmp_path, resumed, seed):
-    desk = Desk(tmp_path / "desk", seed)
-    desk.folder.backfill()
-    events, nights = desk.random.sample(EVENTS, len(EVENTS)), 10 if SEEDS else 3
-    for night in range(nights):
-        desk.night(tonight := events[night::10])
-        print(f"Night {night} had {tonight}, and resumed {sorted(resumed[-1])}.")
-        assert_equals_fresh_backfill(desk.folder, tmp_path / str(night))
+    desk, nights = Desk(tmp_path / "desk", seed), 10 if SEEDS else 3
+    assert_random_nights_equal_backfills(desk, EVENTS, resumed, tmp_path, spread_over=10, nights=nights)
     assert sum(map(len, resumed)) > 3 * nights
 
 

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from tests.deliveries.custodian import put
-from tests.pipeline.nights import SEEDS, assert_equals_fresh_backfill
+from tests.pipeline.nights import SEEDS, assert_random_nights_equal_backfills
 from tests.projects import Folder, random_prices, weekdays
 
 DAYS = weekdays(150)
@@ -188,13 +188,8 @@ EVENTS = [
 
 @pytest.mark.parametrize("seed", range(SEEDS) or [0])
 def test_any_nights_equal_a_fresh_backfill(tmp_path, resumed, seed):
-    firm = Firm(tmp_path / "firm", seed)
-    firm.folder.backfill()
-    events, nights = firm.random.sample(EVENTS, len(EVENTS)), 8 if SEEDS else 2
-    for night in range(nights):
-        firm.night(tonight := events[night::8])
-        print(f"Night {night} had {tonight}, and resumed {sorted(resumed[-1])}.")
-        assert_equals_fresh_backfill(firm.folder, tmp_path / str(night))
+    firm, nights = Firm(tmp_path / "firm", seed), 8 if SEEDS else 2
+    assert_random_nights_equal_backfills(firm, EVENTS, resumed, tmp_path, spread_over=8, nights=nights)
     assert sum(map(len, resumed)) > 2 * nights
 
 

@@ -20,7 +20,8 @@ import pyarrow.parquet as pq
 
 from varhouse.errors import ConfigError, VarhouseError
 from warehouse.export.turns import in_turn
-from warehouse.export.views import Extract, View, Written, quoted
+from warehouse.export.views import Extract, View, Written
+from warehouse.schema import quoted
 from warehouse.store import literal
 from warehouse.workspace import flush, move
 

@@ -12,7 +12,8 @@ from typing import Any
 from varhouse.errors import ConfigError, VarhouseError, install_command
 from warehouse.export import turns
 from warehouse.export.postgres_types import converted
-from warehouse.export.views import Extract, View, Written, quoted
+from warehouse.export.views import Extract, View, Written
+from warehouse.schema import quoted
 from warehouse.store import literal
 
 CONNECT_SECONDS = 15

@@ -6,7 +6,8 @@ already in PostgreSQL's binary form.
 
 import re
 
-from warehouse.export.views import ViewColumn, quoted
+from warehouse.export.views import ViewColumn
+from warehouse.schema import quoted
 
 # By DuckDB's type: PostgreSQL's, as its catalogue writes it, and the DuckDB type in which to send it.
 _SCALARS = {

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import duckdb
 
 from varhouse.errors import ConfigError, did_you_mean
-from warehouse.schema import ASIDE
+from warehouse.schema import ASIDE, quoted
 from warehouse.store import Store, literal
 
 _RELATIONS = """
@@ -79,11 +79,6 @@ class Written:
     rows: dict[str, int]  # by view
     notes: list[str] = field(default_factory=list)
     stale: list[str] = field(default_factory=list)  # a message for each earlier view that had to stay
-
-
-def quoted(name: str) -> str:
-    """Write a name as an identifier, for DuckDB or PostgreSQL."""
-    return '"' + name.replace('"', '""') + '"'
 
 
 def extract_of(store: Store, names: Sequence[str]) -> Extract:

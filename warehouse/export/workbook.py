@@ -19,7 +19,8 @@ from xlsxwriter.exceptions import FileCreateError
 
 from varhouse.errors import ConfigError, VarhouseError
 from warehouse.export.turns import in_turn
-from warehouse.export.views import Extract, View, ViewColumn, Written, quoted
+from warehouse.export.views import Extract, View, ViewColumn, Written
+from warehouse.schema import quoted
 from warehouse.workspace import flush, move
 
 # Excel's limits.

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from varhouse.arrays import ANY_ORDER, Floats, Ints, kernel
+from varhouse.books.book import ROUNDING
 from varhouse.config.model import Model
 from varhouse.scenarios.distributions import ShapeSample
 from varhouse.scenarios.sample import Returns
@@ -15,7 +16,6 @@ from varhouse.windows import Windows
 # square. That of a book's P&L is lower, since a bank's has fallen to a tenth within four years of a crisis.
 FACTOR_FLOOR, BOOK_FLOOR = 1 / 4, 1 / 20
 LARGEST_RESIDUAL = 30.0  # standard deviations. The crash of October 1987 was about 11
-ROUNDING = 1e-12  # a sum below this share of its terms is taken as zero
 STEP = 0.1  # of a P&L, for slopes. It is long, since an estimator may round or run an optimiser
 
 
