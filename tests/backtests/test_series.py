@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from statsmodels.tsa import stattools
 from statsmodels.tsa.adfvalues import mackinnonp
 
+from varhouse.backtests.series import dickey_fuller_p_value
 from varhouse.statistics import autocorrelations, unit_root
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -27,6 +28,11 @@ REAL = {
 def test_unit_root_has_archs_statistic_and_statsmodels_p_value(name):
     statistic = ADF(REAL[name]).stat  # arch's p-value comes from its own simulations, not MacKinnon's
     assert unit_root(REAL[name]) == pytest.approx((statistic, mackinnonp(statistic)), rel=1e-8)
+
+
+def test_the_p_value_is_that_of_statsmodels_over_the_whole_range():
+    for statistic in [*np.linspace(-20, 4, 241), -18.83, -1.61, 2.74]:
+        assert dickey_fuller_p_value(statistic) == pytest.approx(mackinnonp(statistic), rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("days", [4, 5, 6, 7, 10, 19, 20, 21, 50, 251])

@@ -7,8 +7,7 @@ The warehouse computes the likelihood ratios and the traffic light in SQL, in `l
 from functools import lru_cache
 
 import numpy as np
-from scipy import stats
-from scipy.special import rel_entr
+from scipy.special import betainc, betaincc, betaln, rel_entr
 
 from varhouse.arrays import ANY_ORDER, Bools, Floats, Ints, kernel
 from varhouse.backtests.outcomes import (
@@ -55,10 +54,10 @@ def traffic_light(outcomes: Outcomes) -> Evidence:
     """
     if not len(outcomes):
         return undefined("There is no outcome yet.")
-    x, counts = outcomes.breaches, stats.binom(len(outcomes), outcomes.p)
-    cumulative = float(counts.cdf(x))
+    x, n, p = outcomes.breaches, len(outcomes), outcomes.p
+    cumulative = float(betaincc(x + 1, n - x, p)) if x < n else 1.0
     zone = "green" if x == 0 or cumulative < 0.95 else "yellow" if cumulative < 0.9999 else "red"
-    return Evidence(cumulative, float(counts.sf(x - 1)), zone)
+    return Evidence(cumulative, float(betainc(x, n - x + 1, p)) if x else 1.0, zone)
 
 
 def binomial(outcomes: Outcomes) -> Evidence:
@@ -73,7 +72,10 @@ def binomial(outcomes: Outcomes) -> Evidence:
 
 @lru_cache(maxsize=64)  # a warehouse's histories mostly have one length
 def _chances_of_counts(days: int, p: float) -> Floats:
-    return np.asarray(stats.binom.pmf(np.arange(days + 1), days, p))
+    """The binomial probabilities of 0 to `days` breaches. Importing `scipy.stats` takes half a second."""
+    breaches = np.arange(days + 1)
+    ways = -np.log1p(days) - betaln(breaches + 1, days - breaches + 1)
+    return np.exp(ways + breaches * np.log(p) + (days - breaches) * np.log1p(-p))
 
 
 def dynamic_quantile(outcomes: Outcomes) -> Evidence:

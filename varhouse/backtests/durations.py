@@ -3,10 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import chdtrc, ndtr
 
-from varhouse.arrays import Floats, Ints
+from varhouse.arrays import Floats, Ints, kernel
 from varhouse.backtests.coverage import kupiec_ratio
 from varhouse.backtests.outcomes import (
     Evidence,
@@ -117,15 +116,29 @@ def _fit_weibull(waits: Ints | Floats, censored: list[int]) -> tuple[float, floa
     `censored` are waits known only to be at least that long. The scale has a closed form for any shape,
     which leaves a concave function of the shape alone.
     """
-    log_complete = np.log(waits)
-    log_waits = np.concatenate([log_complete, np.log(censored)])
+    log_waits = np.log(np.concatenate([waits, np.array(censored, float)]))
+    return _weibull_optimum(log_waits, len(waits))
 
-    def log_likelihood(shape: float) -> float:  # but for a constant
-        return len(waits) * np.log(shape / np.exp(shape * log_waits).sum()) + shape * log_complete.sum()
 
-    def slope(shape: float) -> float:
-        powers = np.exp(shape * log_waits)
-        return 1 / shape + log_complete.mean() - powers @ log_waits / powers.sum()
+@kernel()
+def _weibull_optimum(log_waits: Floats, complete: int) -> tuple[float, float]:
+    """Do the work of `_fit_weibull`, on the logarithms of the waits. The first `complete` are not censored.
 
-    shape = MAX_SHAPE if slope(MAX_SHAPE) >= 0 else brentq(slope, 1e-3, MAX_SHAPE, xtol=1e-10)
-    return shape, max(2 * (log_likelihood(shape) - log_likelihood(1.0)), 0.0)
+    It takes Newton's steps, and bisects where one would leave the bracket. It is compiled because a night
+    fits every portfolio, model and level, and scipy's `brentq` took a sixth of the backtests' time.
+    """
+    mean = log_waits[:complete].sum() / complete
+    shape, low, high = MAX_SHAPE, 0.0, MAX_SHAPE
+    for _ in range(100):
+        total = first = second = 0.0
+        for log_wait in log_waits:
+            power = np.exp(shape * log_wait)
+            total, first, second = total + power, first + power * log_wait, second + power * log_wait**2
+        slope = 1 / shape + mean - first / total
+        step = slope / (1 / shape**2 + second / total - (first / total) ** 2)
+        low, high = (shape, high) if slope >= 0 else (low, shape)
+        if abs(step) < 1e-11 or low == high:
+            break
+        shape = shape + step if low < shape + step < high else (low + high) / 2
+    gain = np.log(shape * np.exp(log_waits).sum() / total) + (shape - 1) * mean
+    return shape, max(2 * complete * gain, 0.0)

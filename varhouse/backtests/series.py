@@ -1,16 +1,22 @@
 """Statistics of one series of prices or returns, equal to statsmodels' defaults.
 
 The ADF regression is our own. statsmodels fits one for each lag that it might choose, which on 30 years of
-days takes 650 ms a series against 0.4 ms here, and a nightly run tests every series that changed. So are the
-autocorrelations, which statsmodels takes longer to import than a small night takes to run.
+days takes 650 ms a series against 0.4 ms here, and a nightly run tests every series that changed. So are its
+p-value and the autocorrelations, since statsmodels takes as long to import as a small night takes to run.
 """
 
 from math import ceil
 
 import numpy as np
-from statsmodels.tsa.adfvalues import mackinnonp
+from numpy.polynomial.polynomial import polyval
+from scipy.special import ndtr
 
 from varhouse.arrays import ANY_ORDER, Floats, kernel
+
+# MacKinnon's (1994) approximation for a regression with a constant, as statsmodels tabulates it. The p-value
+# is Φ of a polynomial in the statistic, with one polynomial on each side of a turning point.
+LEAST, TURNING_POINT, GREATEST = -18.83, -1.61, 2.74
+BELOW, ABOVE = (2.1659, 1.4412, 0.038269), (1.7339, 0.93202, -0.12745, -0.010368)
 
 
 def unit_root(values: Floats) -> tuple[float | None, float | None]:
@@ -43,7 +49,14 @@ def unit_root(values: Floats) -> tuple[float | None, float | None]:
     if (factor := _cholesky(shared[np.ix_(order, order)] + early @ early.T)) is None:
         return None, None
     statistic = float(factor[-1, -2] / factor[-1, -1] * np.sqrt(days - lags - (lags + 2)))
-    return statistic, float(mackinnonp(statistic))
+    return statistic, dickey_fuller_p_value(statistic)
+
+
+def dickey_fuller_p_value(statistic: float) -> float:
+    """Give the probability of so low a statistic, if the series has a unit root."""
+    if not LEAST <= statistic <= GREATEST:
+        return float(statistic > GREATEST)
+    return float(ndtr(polyval(statistic, BELOW if statistic <= TURNING_POINT else ABOVE)))
 
 
 def _regression(levels: Floats, lags: int) -> Floats:

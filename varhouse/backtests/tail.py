@@ -8,8 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
-from scipy.special import boxcox
+from scipy.special import boxcox, poch, stdtrit
 
 from varhouse.arrays import Floats
 from varhouse.backtests.outcomes import Outcomes
@@ -43,8 +42,9 @@ def implied_tail(outcomes: Outcomes) -> ParetoTail:
 def _student_shapes(p: float) -> tuple[Floats, Floats]:
     """VaR / ES, rising, and the matching Pareto shape, for Student's t from 2.1 degrees to the normal."""
     df = 1 / np.linspace(1 / 2.1, 1e-6, 64)
-    var = stats.t.isf(p, df)
-    es = stats.t.pdf(var, df) / p * (df + var**2) / (df - 1)
-    median_over_mean = (stats.t.isf(p / 2, df) - var) / (es - var)
+    var = -stdtrit(df, p)
+    density = poch(df / 2, 1 / 2) / np.sqrt(df * np.pi) * np.exp(-(df + 1) / 2 * np.log1p(var**2 / df))
+    es = density / p * (df + var**2) / (df - 1)
+    median_over_mean = (-stdtrit(df, p / 2) - var) / (es - var)
     shapes = np.linspace(0.9, -0.5, 1000)  # along which a Pareto excess's median over its mean rises
     return var / es, np.interp(median_over_mean, boxcox(2, shapes) * (1 - shapes), shapes)

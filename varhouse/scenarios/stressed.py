@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import rank_filter
 
 from varhouse.arrays import Floats, Ints
 from varhouse.config.model import STRESS_DAYS, Model
@@ -25,6 +24,8 @@ def worst_so_far(pnl: Floats, model: Model) -> Ints:
 
 def _severities(pnl: Floats, model: Model) -> Floats:
     """Rate each run of 250 days by its historical VaR, or for a model of covariances by its variance."""
+    from scipy.ndimage import rank_filter  # late: few runs have a stressed model
+
     if not model.replays:
         windows = sliding_window_view(pnl, STRESS_DAYS)
         return np.einsum("ij,ij->i", windows, windows) - windows.sum(axis=1) ** 2 / STRESS_DAYS
