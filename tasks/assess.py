@@ -61,15 +61,16 @@ def _batches(names: list[str], size: int) -> list[list[str]]:
     return [names[start : start + size] for start in range(0, len(names), size)]
 
 
-def _read_ahead(draft: Store, reads: Sequence[Read]) -> Iterator[list[Any]]:
+def _read_ahead(draft: Store, reads: Sequence[Read]) -> Iterator[Iterable[Any]]:
     """Give the result of each of the `reads` in order, while a second thread does the next ones.
 
-    So DuckDB reads while Python tests. More threads would only contend for the GIL.
+    So DuckDB reads while Python tests. A read only fetches its rows, and leaves the rest to whoever iterates
+    over them, since two threads in Python would only contend for the GIL.
     """
     with draft.second_connection() as store, ThreadPoolExecutor(1, "assess") as thread:
         ahead = []
         for read in reads:
-            ahead.append(thread.submit(lambda read: list(read(store)), read))
+            ahead.append(thread.submit(read, store))
             if len(ahead) > 2:
                 yield ahead.pop(0).result()
         yield from (future.result() for future in ahead)

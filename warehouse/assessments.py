@@ -1,7 +1,7 @@
 """Reads the inputs of the backtests and series statistics that run in Python, and stores their results."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -50,15 +50,18 @@ def tested_outcomes(store: Store, portfolios: Sequence[str]) -> Iterator[Tested]
     A model that has forecasts but no outcome yet is given with empty arrays.
     """
     chosen = among("portfolio", portfolios)
-    source, spans = f"_store.ended_periods WHERE tested AND {chosen}", f"_store.spans WHERE {chosen}"
-    ended = {
-        key: _Periods(days.view(np.int64), pnl)
-        for key, days, pnl in arrays_by_key(store, source, ["portfolio", "horizon"], ["as_of", "pnl"], spans)
-    }
-    source = f"_store.forecasts WHERE {chosen}"
-    for key, as_of, var, es in arrays_by_key(
-        store, source, Tested._fields[:4], ["as_of", "var", "es"], spans
-    ):
+    ended, spans = f"_store.ended_periods WHERE tested AND {chosen}", f"_store.spans WHERE {chosen}"
+    forecasts = f"_store.forecasts WHERE {chosen}"
+    return _matched(
+        arrays_by_key(store, forecasts, Tested._fields[:4], ["as_of", "var", "es"], spans),
+        arrays_by_key(store, ended, ["portfolio", "horizon"], ["as_of", "pnl"], spans),
+    )
+
+
+def _matched(forecasts: Iterable[Any], realised: Iterable[Any]) -> Iterator[Tested]:
+    """Set each model's forecasts beside the P&L of its portfolio and horizon."""
+    ended = {key: _Periods(days.view(np.int64), pnl) for key, days, pnl in realised}
+    for key, as_of, var, es in forecasts:
         kept, periods, pnl = ended.get((key[0], key[2]), _NO_PERIODS).starting_on(as_of.view(np.int64))
         var, es = var[kept], es[kept]
         held = indexer(np.flatnonzero(~is_empty_day(pnl, var, es)))
@@ -130,7 +133,11 @@ def symbol_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
     """Give some symbols' prices and returns. Reading the view `series` would take three times as long."""
     source = f"{_SYMBOL_PRICES} WHERE {among('symbol', names)}"
     columns = ["date", "adj_close", "coalesce(kind IN ('yield', 'absolute_price'), false)"]
-    for (name,), _, prices, by_change in arrays_by_key(store, source, ["symbol"], columns, "_store.symbols"):
+    return _of_symbols(arrays_by_key(store, source, ["symbol"], columns, "_store.symbols"))
+
+
+def _of_symbols(closes: Iterable[Any]) -> Iterator[Values]:
+    for (name,), _, prices, by_change in closes:
         yield Values(name, "symbol", "price", prices)
         earlier, later = prices[:-1], prices[1:]
         returns = np.where(by_change[1:], later - earlier, later / np.where(earlier, earlier, np.nan) - 1)
@@ -143,7 +150,11 @@ def portfolio_values(store: Store, names: Sequence[str]) -> Iterator[Values]:
     chosen = f"{among('portfolio', names)} AND kind != 'reported'"
     source, listing = f"_store.portfolio_days WHERE {chosen}", f"_store.portfolios WHERE {chosen}"
     keys, columns = ["portfolio", "kind", "returns"], ["as_of", "value", "day_return"]
-    for (name, kind, style), _, values, returns in arrays_by_key(store, source, keys, columns, listing):
+    return _of_portfolios(arrays_by_key(store, source, keys, columns, listing))
+
+
+def _of_portfolios(days: Iterable[Any]) -> Iterator[Values]:
+    for (name, kind, style), _, values, returns in days:
         known = ~np.isnan(returns)
         if kind == "weights":
             earlier = np.append(0, np.where(known, returns, 0)[:-1])

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from warehouse.store import Store
 
@@ -18,22 +19,22 @@ def arrays_by_key(
     smaller source that has the same keys, in columns of the same types.
 
     Rows are fetched with their key's hash, since DuckDB scans them three times as fast as it makes lists.
+    They are fetched by the call itself, and sorted as they are asked for, so another thread may do that.
     """
     names = ", ".join(keys)
     listed = store.frame(f"SELECT DISTINCT {names}, hash({names}) FROM {listing or source} ORDER BY ALL")
     if listed.is_empty():
-        return
-    frame = store.frame(f"SELECT hash({names}), {', '.join(columns)} FROM {source}")
-    hashes, *flat = (column.to_numpy() for column in frame)
+        return iter(())
+    return _by_key(listed, store.frame(f"SELECT hash({names}), {', '.join(columns)} FROM {source}"))
+
+
+def _by_key(listed: pl.DataFrame, fetched: pl.DataFrame) -> Iterator[tuple[Any, ...]]:
+    """Deal rows out by the hash in their first column, to the keys that are `listed` before their hashes."""
+    hashes, *columns = (column.to_numpy() for column in fetched)
     order = hashes.argsort(kind="stable")  # quick on runs, which is how rows are stored
-    wanted = listed[:, -1].to_numpy()
-    starts, stops = (hashes.searchsorted(wanted, side, order) for side in ("left", "right"))
-    # All keys at once: each call into numpy would wait for the GIL, if another thread is at work.
-    flat = [column[order] for column in flat]
-    rank = flat[0].view(np.int64)
-    falls = np.flatnonzero(rank[1:] < rank[:-1])
-    in_order = falls.searchsorted(starts) == falls.searchsorted(stops - 1)
-    for key, start, stop, as_is in zip(listed.select(keys).rows(), starts, stops, in_order, strict=True):
-        if start < stop:
-            rows = slice(None) if as_is else rank[start:stop].argsort(kind="stable")
-            yield key, *(column[start:stop][rows] for column in flat)
+    wanted, rank = listed[:, -1].to_numpy(), columns[0].view(np.int64)
+    starts, stops = (hashes.searchsorted(wanted, side, order).tolist() for side in ("left", "right"))
+    for key, start, stop in zip(listed[:, :-1].rows(), starts, stops, strict=True):
+        if len(rows := order[start:stop]):
+            rows = rows.take(rank.take(rows).argsort(kind="stable"))
+            yield key, *(column.take(rows) for column in columns)
