@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from varhouse import digests
-from varhouse.arrays import Floats, Ints
+from varhouse.arrays import Dates, Floats, Ints
 from varhouse.digests import Digests
 from varhouse.market.series import Factor, Series, move
 
@@ -60,6 +60,17 @@ class Column:
     def _filled(self) -> "Column":
         return _WithoutHalts(self.factor, self.series, self)
 
+    def on(self, dates: Dates) -> "Column":
+        """Lay the column on other dates, carrying its last level over those on which it has none."""
+        if dates is self.series.dates:
+            return self
+        if not (len(dates) and self.series.has(dates)):
+            return Column(self.factor, self.series.carried_to(dates))
+        first = int(self.series.dates.searchsorted(dates[0]))
+        rows = slice(first, first + len(dates))
+        series = Series(dates, self.series.level[rows], self.series.adjusted[rows])
+        return _Stretch(self.factor, series, self, rows)
+
     @cached_property
     def first_row(self) -> int:
         """The first row with a level."""
@@ -67,7 +78,7 @@ class Column:
 
     @cached_property
     def running_digest(self) -> Digests:
-        """The sum of the shocks' digests up to each row. A window's digest is a difference of two."""
+        """A running sum of the shocks' digests. Only differences count: each is the digest of a window."""
         return self._digests(self.shocks).cumsum()
 
     @cached_property
@@ -77,6 +88,25 @@ class Column:
     def _digests(self, numbers: Floats) -> Digests:
         days = digests.of_dates(self.series.dates)
         return digests.chain(digests.of_text(self.factor), days, digests.of_numbers(numbers))
+
+
+@dataclass(frozen=True)
+class _Stretch(Column):
+    """Some consecutive rows of a `whole` column, such as a fund's days since it began.
+
+    They share its digests, which a hundred funds would otherwise each take again.
+    """
+
+    whole: Column
+    rows: slice
+
+    @cached_property
+    def running_digest(self) -> Digests:
+        return self.whole.running_digest[self.rows]
+
+    @cached_property
+    def level_digests(self) -> Digests:
+        return self.whole.level_digests[self.rows]
 
 
 @dataclass(frozen=True)

@@ -231,11 +231,10 @@ class Market:
         return np.array([known[factor] for factor in factors])
 
     def column(self, factor: Factor, dates: Dates) -> Column:
-        """Lay a factor on some dates. On its own calendar, all portfolios share the one result."""
-        series = self.series(factor)
-        if dates is series.dates:
-            return self._columns.setdefault(factor, Column(factor, series))
-        return Column(factor, series.carried_to(dates))
+        """Lay a factor on some dates. All portfolios share its column on its own calendar."""
+        if factor not in self._columns:
+            self._columns.setdefault(factor, Column(factor, self.series(factor)))
+        return self._columns[factor].on(dates)
 
     def shares(self, symbol: str, date: dt.date | None) -> float:
         """Give the number of shares that one original share has become by `date`; with None, by now.

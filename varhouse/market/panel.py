@@ -31,13 +31,17 @@ class Panel:
     def factors(self) -> list[Factor]:
         return [column.factor for column in self.columns]
 
-    @cached_property
+    @property
     def without_halts(self) -> "Panel":
         """The same factors, with the days on which a price was halted filled in."""
+        return self._filled or self
+
+    @cached_property
+    def _filled(self) -> "Panel | None":
+        """None if no price was halted. A panel that cached itself would outlast its last user."""
         columns = [column.without_halts for column in self.columns]
-        return (
-            Panel(self.dates, self.days_digest, columns) if any(map(is_not, columns, self.columns)) else self
-        )
+        is_changed = any(map(is_not, columns, self.columns))
+        return Panel(self.dates, self.days_digest, columns) if is_changed else None
 
     def shocks(self, start: int = 0, stop: int | None = None) -> Floats:
         """Give a new array of the moves that end on rows `start` to `stop` - 1, rows × factors."""

@@ -148,7 +148,7 @@ class DaySample:
     @cached_property
     def factor_returns(self) -> Returns:
         """One window of shocks for each factor of each day. `factor_rows` tells which belong to a day."""
-        return Returns(_of_factors(self), self._factor_refits, of_factors=True)
+        return replace(self._refitted(_of_factors(self), self._factor_refits), of_factors=True)
 
     @cached_property
     def factor_rows(self) -> list[slice]:
@@ -190,7 +190,14 @@ class DaySample:
             rows = np.add.outer(places * each, np.arange(each)).ravel()
             return Refits(windows(replace(self, days=days)), rows, (last != self.days).repeat(each))
 
-        return Returns(windows(self), refits)
+        return self._refitted(windows(self), refits)
+
+    def _refitted(self, windows: Windows, refits: Callable[[], Refits | None]) -> Returns:
+        """Make `Returns`, with `refits` only if a fit may be carried over.
+
+        They refer back to the sample, whose arrays must then wait for the cycle collector.
+        """
+        return Returns(windows, refits) if self.model.refit_every > 1 else Returns(windows)
 
     def _factor_refits(self) -> Refits | None:
         """Give the factors' windows to fit on. One that joined after the last refit is fitted as it joins."""

@@ -39,7 +39,8 @@ class Fitted:
     """
 
     def __init__(self, spec: garch.Garch, returns: Returns) -> None:
-        moves, self._returns = returns.windows, returns
+        moves = returns.windows
+        self._returns = Returns(moves, of_factors=returns.of_factors)  # the given ones keep this fit
         refits = returns.refits() or Refits(moves, np.arange(len(moves)), np.zeros(len(moves), bool))
         fit = _fit_factors if returns.of_factors else _fit_books
         self.fits, self.carried = fit(spec, refits.windows).take(refits.rows), refits.carried
