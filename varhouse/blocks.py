@@ -22,6 +22,15 @@ def where(kept: Bools, block: Block) -> Block:
     return {name: values if isinstance(values, str) else values[kept] for name, values in block.items()}
 
 
+def distinct(blocks: Sequence[Block], key: str) -> list[Block]:
+    """Drop from some blocks each row whose value in the column `key` an earlier row has."""
+    keys = np.concatenate([block[key] for block in blocks])
+    is_first = np.zeros(len(keys), bool)
+    is_first[np.unique(keys, return_index=True)[1]] = True
+    edges = np.cumsum([len(block[key]) for block in blocks[:-1]], dtype=int)
+    return list(map(where, np.split(is_first, edges), blocks))
+
+
 def frame_of(blocks: Sequence[Block]) -> pl.DataFrame:
     """Stack blocks into one frame. A column of numbers or dates that a block lacks is null on its rows."""
     lengths = [len(block["as_of"]) for block in blocks]
@@ -56,6 +65,11 @@ def _lists(matrices: list[Any]) -> pl.Series:
     """Makes one list of each row of each matrix."""
     import pyarrow  # late: forecasts alone have no lists
 
+    def wrapped(values: Any) -> Any:  # `pyarrow.array` would import pandas, in a third of a second
+        kind = pyarrow.date32() if values.dtype.kind == "M" else pyarrow.from_numpy_dtype(values.dtype)
+        memory = values.astype(np.int32) if values.dtype.kind == "M" else np.ascontiguousarray(values)
+        return pyarrow.Array.from_buffers(kind, len(values), [None, pyarrow.py_buffer(memory)])
+
     ends = np.concatenate([[0], *(np.full(len(matrix), matrix.shape[1]) for matrix in matrices)]).cumsum()
     values = np.concatenate(matrices, axis=None) if len(matrices) > 1 else matrices[0].ravel()
-    return pl.Series(pyarrow.LargeListArray.from_arrays(ends, values))
+    return pl.Series(pyarrow.LargeListArray.from_arrays(wrapped(ends), wrapped(values)))

@@ -331,6 +331,7 @@ CREATE TABLE _store.input_marks (
 );
 
 -- How a model's filter rescales the shocks of each scenario: shock × ratio, and a shift that keeps the mean.
+-- They are empty where the filter has none, as `weights` is where the scenarios are equally likely.
 ALTER TABLE _store.scenarios ADD COLUMN ratios DOUBLE[];
 ALTER TABLE _store.scenarios ADD COLUMN shifts DOUBLE[];
 

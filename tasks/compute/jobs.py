@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from tasks.products import DAILY_PRODUCTS, Questions, Tables
 from varhouse.arrays import Ints
-from varhouse.blocks import frame_of
+from varhouse.blocks import distinct, frame_of
 from varhouse.books.history import History
 from varhouse.books.inventory import inventory
 from varhouse.books.stress_details import stress_details
@@ -102,6 +102,8 @@ def work(job: Job) -> Output:
             reason = error if isinstance(error, VarhouseError) else f"{type(error).__name__}: {error}"
             what = f"model {next(iter(piece.models))}" if piece.models else LABELS[piece.product]
             failures[f"portfolios.{piece.portfolio}, {what}: {reason}"] = piece.portfolio
+    if shocks := tables.get("shocks"):  # portfolios and models share these long lists
+        tables["shocks"] = distinct(shocks, "digest")
     return Output({table: frame_of(blocks) for table, blocks in tables.items() if blocks}, failures)
 
 

@@ -68,9 +68,13 @@ class Tail:
         total = least[:, : self.depth].cumsum(axis=1)[rows, whole]
         return below + place % 1 * (above - below), (total - last + share % 1 * last) / share
 
-    def weights(self, count: int) -> Floats:
-        """Give the weight of each of one window's `count` sorted values in each quantile, tails × values."""
-        return np.maximum(1 - np.abs(self._wanted[0] - np.arange(count)), 0)
+    def weights(self, count: int) -> tuple[Floats, Floats]:
+        """Give the weights of one window's least `count` values in each quantile and in each tail mean.
+
+        Both are tails × values, from the least value up.
+        """
+        (place, share), ranks = self._wanted, np.arange(count)
+        return np.maximum(1 - np.abs(place - ranks), 0), np.clip(share - ranks, 0, 1) / share
 
     def of_sliding(self, windows: Windows) -> tuple[Floats, Floats]:
         """Gives the quantiles and tail means of overlapping windows, without sorting each."""
@@ -107,6 +111,13 @@ def least_of(windows: Windows, depth: int) -> Floats:
     select_least(windows.values, windows.starts, windows.stops, np.empty(windows.lengths.max()), least)
     least.sort()
     return least
+
+
+def places_of_least(values: Floats, depth: int) -> Ints:
+    """Give the start of `argsort(values, kind="stable")`, as far as `depth` or more, with no full sort."""
+    rank = min(depth, len(values)) - 1
+    places = np.flatnonzero(~(values > np.partition(values, rank)[rank]))
+    return places[values[places].argsort(kind="stable")]
 
 
 def age_weighted(windows: Windows, tails: Floats, decay: float) -> tuple[Floats, Floats]:

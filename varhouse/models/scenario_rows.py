@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from varhouse import digests
-from varhouse.arrays import Floats
+from varhouse.arrays import Floats, indexer
 from varhouse.blocks import Block
 from varhouse.books.book import slopes
 from varhouse.models.contributions import Attribution
@@ -30,30 +30,28 @@ def scenario_rows(model: str, attribution: Attribution) -> Iterator[tuple[str, B
     sample, (route, _) = attribution.sample, attribution.routed.routes[0]
     [day], names = sample, np.array(sample.holdings.names, object)
     shocks, ratios, shifts = filtered(route.model, route.filter, sample, 0, day)
-    weights = (attribution.model.age_decay or 1.0) ** np.arange(len(day.dates))[::-1]
-    lists = {"dates": day.dates, "weights": weights / weights.sum()}
-    lists["ratios"] = ratios = np.ones(len(shocks)) if ratios is None else ratios
-    lists["shifts"] = shifts = np.zeros(len(shocks)) if shifts is None else shifts
-    yield (
-        "scenarios",
-        {"model": model, "as_of": sample.dates} | {name: row[None] for name, row in lists.items()},
-    )
+    yield "scenarios", _scenarios(model, attribution, ratios, shifts)
 
     # The formula is tried on each position with one delta, and kept where it gives the revalued vector.
     pnl, deltas = _one_day_vectors(attribution), day.book.deltas()
     single = np.bincount(deltas.position, minlength=len(names))[deltas.position] == 1
     places, columns = deltas.position[single], deltas.factors[0][single]
     exposures, fits = deltas.value[single] * sample.scales[0], np.empty(len(places), bool)
-    slope = slopes(shocks, day.book.revalue(shocks)) if shifts.any() else np.zeros(shocks.shape[1])
-    loadings = exposures * slope[columns]
+    slope = np.zeros(shocks.shape[1]) if shifts is None else slopes(shocks, day.book.revalue(shocks))
+    own_shocks, loadings = shocks.T[columns], exposures * slope[columns]
     for first in range(0, len(places), PARTS_AT_A_TIME):  # so that a large book needs little more memory
         some = slice(first, first + PARTS_AT_A_TIME)
-        formula = exposures[some, None] * shocks.T[columns[some]] * ratios + loadings[some, None] * shifts
-        fits[some] = np.abs(formula - pnl[places[some]]).max(axis=1) <= SAME_PNL * np.abs(exposures[some])
+        gaps = exposures[some, None] * own_shocks[some]
+        if ratios is not None:
+            gaps *= ratios
+        if shifts is not None:
+            gaps += loadings[some, None] * shifts
+        gaps -= pnl[places[some]]
+        fits[some] = np.abs(gaps, out=gaps).max(axis=1) <= SAME_PNL * np.abs(exposures[some])
 
     if fits.any():
-        own_shocks, days = np.ascontiguousarray(shocks.T[columns[fits]]), sample.dates.repeat(fits.sum())
-        shared = {"as_of": days, "digest": digests.of_rows(own_shocks)}
+        own_shocks = np.ascontiguousarray(own_shocks[indexer(np.flatnonzero(fits))])
+        shared = {"as_of": sample.dates.repeat(fits.sum()), "digest": digests.of_rows(own_shocks)}
         yield "shocks", shared | {"shocks": own_shocks}
         terms = {"position": names[places[fits]], "exposure": exposures[fits], "loading": loadings[fits]}
         yield "linear_vectors", {"model": model} | shared | terms
@@ -63,6 +61,17 @@ def scenario_rows(model: str, attribution: Attribution) -> Iterator[tuple[str, B
             "vectors",
             {"model": model, "as_of": days, "position": names[others], "pnl": pnl[others]},
         )
+
+
+def _scenarios(model: str, attribution: Attribution, ratios: Floats | None, shifts: Floats | None) -> Block:
+    """Give the row of the table `scenarios`. An empty list means equal weights, ratios of 1 or no shifts."""
+    [day], weights = attribution.sample, None
+    if decay := attribution.model.age_decay:
+        weights = decay ** np.arange(len(day.dates))[::-1]
+        weights /= weights.sum()
+    lists = {"dates": day.dates, "weights": weights, "ratios": ratios, "shifts": shifts}
+    rows = {name: np.empty((1, 0)) if row is None else row[None] for name, row in lists.items()}
+    return {"model": model, "as_of": attribution.sample.dates} | rows
 
 
 def _one_day_vectors(attribution: Attribution) -> Floats:

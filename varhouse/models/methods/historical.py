@@ -3,7 +3,7 @@
 import numpy as np
 
 from varhouse.arrays import Floats
-from varhouse.models.quantiles import Tail, age_weighted, empirical, share_of_tail
+from varhouse.models.quantiles import Tail, age_weighted, empirical, places_of_least, share_of_tail
 from varhouse.models.replaying import Replaying
 from varhouse.windows import Windows
 
@@ -18,16 +18,19 @@ class Historical(Replaying):
 
     def weights(self, pnl: Floats) -> tuple[Floats, Floats]:
         """Gives Euler's weights: the one or two scenarios at the quantile, and those beyond it."""
-        tails, order = self.request.tails, np.argsort(pnl, kind="stable")
+        tails, count = self.request.tails, len(pnl)
         if self.model.age_decay:
-            in_tail = share_of_tail(self.model.age_decay ** (len(pnl) - 1.0 - order), tails)
+            order = np.argsort(pnl, kind="stable")
+            in_tail = share_of_tail(self.model.age_decay ** (count - 1.0 - order), tails)
             last = (in_tail.cumsum(axis=1) > 1 - 1e-12).argmax(axis=1)
-            at_quantile = (np.arange(len(pnl)) == last[:, None]).astype(float)
+            by_rank = (np.arange(count) == last[:, None]).astype(float), in_tail
         else:
-            in_tail = share_of_tail(np.ones(len(pnl)), tails)
-            at_quantile = Tail(np.array([len(pnl)]), tails, self.model.quantile).weights(len(pnl))
-        ranks = np.argsort(order)
-        return at_quantile[:, ranks], in_tail[:, ranks]
+            tail = Tail(np.array([count]), tails, self.model.quantile)
+            order = places_of_least(pnl, tail.depth)
+            by_rank = tail.weights(len(order))
+        weights = np.zeros((2, len(tails), count))
+        weights[..., order] = by_rank
+        return weights[0], weights[1]
 
     @property
     def reads_in_place(self) -> bool:
