@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from tasks import collector
 from tasks.forget import withdraw
 from tasks.issues import Issues
 from tasks.run import Run
@@ -63,6 +64,7 @@ class Received:
 
 
 @step("receive holdings", "Reading holdings")
+@collector.paused()  # the record of years of files is many lasting objects
 def receive_holdings(inbox: Inbox, run: Run, draft: Store) -> Received:
     """Store what the portfolios' new and changed files say. Those that have not changed are not opened.
 

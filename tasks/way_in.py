@@ -1,6 +1,7 @@
 """The one way in for every table: prices, holdings, trades, net assets and reported P&L."""
 
 import datetime as dt
+from collections import Counter
 from typing import Any
 
 from tasks.download import Unavailable, download
@@ -64,9 +65,12 @@ class Inbox:
     def __init__(self, run: Run) -> None:
         self.run, self.folder = run, run.project.folder
         self._found: dict[Origin, list[Delivery] | DataError] = {}
+        self._uses = Counter(one for keys in run.config.portfolios.values() for one in keys.tables.values())
 
     def of(self, origin: Origin) -> list[Delivery]:
         """Give `deliveries(origin)`. A fetch is a step of its own, so that Prefect can try it again."""
+        if not isinstance(origin, Remote) and self._uses[origin] == 1:
+            return deliveries(origin, self.run)  # years of one fund's files are not kept for the whole run
         if origin not in self._found:
             try:
                 self._found[origin] = (

@@ -9,6 +9,7 @@ from contextlib import suppress
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -21,8 +22,16 @@ from varhouse.errors import DataError
 from warehouse.workspace import move
 
 
-def read_once(files: Sequence[Delivery], source: Source, cache: Path) -> tuple[pl.DataFrame, bool]:
-    """Give the QUOTES of all the `files`, in their order, and whether they were compounded from returns.
+class Parsed(NamedTuple):
+    """What all the files of a source hold."""
+
+    quotes: pl.DataFrame  # QUOTES, in the order of the files
+    are_returns: bool  # they were compounded from returns
+    open_ended: list[Delivery]  # the files of prices that lack their last line break, as a cut file does
+
+
+def read_once(files: Sequence[Delivery], source: Source, cache: Path) -> Parsed:
+    """Read a source's `files`, and open none that the `cache` has but for one witness.
 
     Files of returns are always parsed together, since each goes on from the one before.
     """
@@ -32,11 +41,15 @@ def read_once(files: Sequence[Delivery], source: Source, cache: Path) -> tuple[p
     quotes = _with_new_files(known, files, versions, source) if len(known) else None
     if quotes is None:
         contents = read_files([(file.content, file.name) for file in files], source)
-        if contents.kind == "return" or len(files) == 1:
-            return contents.quotes, contents.kind == "return"
-        quotes = _with_versions(contents.quotes, versions)
+        if contents.kind == "return":
+            return Parsed(contents.quotes, True, [])
+        if len(files) == 1:
+            return Parsed(contents.quotes, False, [file for file in files if file.open_line])
+        quotes = _for_cache(contents.quotes, files, versions)
     _save(quotes, cache)
-    return quotes.drop("version"), False
+    open_ended = set(quotes["version"].filter(quotes["open_ended"]).unique())
+    doubted = [file for file in files if versions[file.name] in open_ended]
+    return Parsed(quotes.select(QUOTES.names()), False, doubted)
 
 
 def _with_new_files(
@@ -54,7 +67,7 @@ def _with_new_files(
         contents = read_files([(file.content, file.name) for file in wanted], source)
     except DataError:
         return None
-    fresh = _with_versions(contents.quotes, versions)
+    fresh = _for_cache(contents.quotes, wanted, versions)
     if not fresh.filter(version=witness).equals(known.filter(version=witness)):
         return None
     quotes = pl.concat([known.filter(pl.col("version") != witness), fresh])
@@ -64,9 +77,12 @@ def _with_new_files(
     return quotes.sort("version", maintain_order=True)
 
 
-def _with_versions(quotes: pl.DataFrame, versions: dict[str, str]) -> pl.DataFrame:
-    """Add the column `version`, which sorts as the files do."""
-    return quotes.with_columns(version=by_delivery(quotes, versions, pl.Enum(list(versions.values()))))
+def _for_cache(quotes: pl.DataFrame, files: Sequence[Delivery], versions: dict[str, str]) -> pl.DataFrame:
+    """Add to the quotes of some `files` their `version`, which sorts as the files do, and `open_ended`."""
+    return quotes.with_columns(
+        version=by_delivery(quotes, versions, pl.Enum(list(versions.values()))),
+        open_ended=by_delivery(quotes, {file.name: bool(file.open_line) for file in files}, pl.Boolean()),
+    )
 
 
 def _load(cache: Path, versions: list[str]) -> pl.DataFrame:
@@ -74,7 +90,7 @@ def _load(cache: Path, versions: list[str]) -> pl.DataFrame:
     try:
         quotes = pl.read_parquet(cache.read_bytes())  # Windows cannot replace a file that is mapped
         current = pl.col("version").cast(pl.Enum(versions), strict=False)
-        return quotes.select(*QUOTES.names(), current).cast(QUOTES).drop_nulls("version")
+        return quotes.select(*QUOTES.names(), current, "open_ended").cast(QUOTES).drop_nulls("version")
     except (OSError, pl.exceptions.PolarsError):
         return pl.DataFrame()
 

@@ -41,10 +41,8 @@ class TableSource(PriceSource):
         first = self._deliveries[0]  # a download, which alone may hold secrets, is the only one
         kept = Workspace(self.project.warehouse).quotes / f"{run.config.sources.index(self.config)}.parquet"
         with first.being_read():
-            quotes, are_returns = read_once(self._deliveries, self.config, kept)
-        quotes, cut = without_cut_prices(
-            quotes, [] if are_returns else self._deliveries, lambda symbol: stored.prices(store, [symbol])
-        )
+            quotes, are_returns, open_ended = read_once(self._deliveries, self.config, kept)
+        quotes, cut = without_cut_prices(quotes, open_ended, lambda symbol: stored.prices(store, [symbol]))
         archived, symbols = PRICES.to_frame(), quotes["symbol"]
         # What this source gave before, of the symbols that it gives now. Few nights need it.
         earlier = cache(lambda: stored.prices(store, symbols.unique().to_list()).filter(source=self.name))

@@ -64,7 +64,7 @@ class Delivery:
         """The last line of a text that does not end in a line break, as when it was cut; else None."""
         with suppress(OSError), self._opened() as stream:
             stream.seek(max(stream.seek(0, os.SEEK_END) - 1, 0))
-            if stream.read() == b"\n":  # as nearly all do, of years of files that each night asks about
+            if stream.read() == b"\n":  # as nearly all do, whose last lines need not then be kept
                 return None
         return (self.last_lines[-1].strip() or None) if len(self.last_lines) > 1 else None
 

@@ -67,6 +67,7 @@ class Record:
         self.new_rows: dict[int, list[Row]] = {}
         self._load, self._unsettled = load, set[dt.date | None]()
         self._security_digests: dict[Security, int] = {}
+        self._in_force: dict[dt.date | None, list[Statement]] | None = None  # until a statement changes
         self._by_source: dict[str, list[Statement]] = defaultdict(list)
         for statement in self.statements:
             self._by_source[statement.source].append(statement)
@@ -79,6 +80,11 @@ class Record:
 
     def in_force(self) -> dict[dt.date | None, list[Statement]]:
         """Give the statements that make up each date's snapshot, oldest date first, by their files' names."""
+        if self._in_force is None:
+            self._in_force = self._find_in_force()
+        return dict(self._in_force)
+
+    def _find_in_force(self) -> dict[dt.date | None, list[Statement]]:
         found = defaultdict(list)
         for statement in self.statements:
             if statement.replaced_by_run is None:
@@ -168,7 +174,7 @@ class Record:
         for statement in statements:
             if any(getattr(statement, name) != value for name, value in facts.items()):
                 vars(statement).update(facts)
-                self.changed.add(statement)
+                self._note_change(statement)
 
     def withdraw(self, statements: Iterable[Statement], status: str = "withdrawn") -> None:
         """Take statements out of force for good. With the status "forgotten", their files cannot undo it."""
@@ -212,7 +218,11 @@ class Record:
         self.statements.append(statement)
         statement.statement = len(self.statements)
         self._by_source[statement.source].append(statement)
+        self._note_change(statement)
+
+    def _note_change(self, statement: Statement) -> None:
         self.changed.add(statement)
+        self._in_force = None
 
     def security_digest(self, security: Security) -> int:
         """Give the 64-bit digest under which a security is stored."""

@@ -28,8 +28,9 @@ def _globbed(pattern: str, base: Path) -> list[Path]:
     if "\0" in pattern:
         return []
     names = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207  Path's takes no absolute pattern
-    paths = [path for name in set(names) if (path := base / name).is_file() and not is_litter(path)]
-    return sorted(paths, key=lambda path: os.path.normcase(path).split(os.sep))  # noqa: PTH206  Path's order
+    # Years of daily files are listed every night, so they are sorted as texts, in the order of paths.
+    in_order = sorted(set(names), key=lambda name: os.path.normcase(name).split(os.sep))  # noqa: PTH206
+    return [path for path in map(base.joinpath, in_order) if not is_litter(path) and path.is_file()]
 
 
 def is_litter(path: PurePath) -> bool:
