@@ -8,7 +8,7 @@ from tasks import progress
 from tasks.compute import engines
 from tasks.compute.chunking import cut_jobs
 from tasks.compute.engines import Engine
-from tasks.compute.jobs import Job, Output, work
+from tasks.compute.jobs import Job, Output
 from tasks.plan_work import Plan
 from tasks.products import DAILY_PRODUCTS
 from tasks.step import log, step, timed
@@ -22,7 +22,7 @@ RETURNS, FORECASTS = "Computing returns", "Forecasting"  # stages of progress
 
 @step("{job.name}")
 def returns(job: Job) -> Output:
-    return _logged(work(job))
+    return _logged(engines.work_here(job))
 
 
 @step("{job.name}")

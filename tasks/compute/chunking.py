@@ -22,7 +22,7 @@ from warehouse.results import Key
 # The least and the most work to aim for in a job: enough to dwarf a task's overhead, and little to lose.
 JOB_SECONDS = 0.4, 3.0
 JOBS_A_WORKER = 12
-A_PIECE = 2e-3  # seconds of overhead for each piece of a job
+A_PIECE = 1e-3  # seconds of overhead, in Python, for each piece of a job
 
 
 @step("cut into jobs")
@@ -52,8 +52,8 @@ def _cost(piece: Piece) -> Cost:
         stressing = stress_seconds(piece.history, piece.days, piece.questions.stresses)
         cost = Cost(cost.seconds + stressing, cost.interpreted or bool(stressing.sum() > cost.seconds.sum()))
     if piece.product in DAILY_PRODUCTS:
-        return cost._replace(seconds=cost.seconds + DAILY_PRODUCTS[piece.product].seconds)
-    return cost
+        cost = cost._replace(seconds=cost.seconds + DAILY_PRODUCTS[piece.product].seconds)
+    return cost._replace(interpreted=cost.interpreted or bool(cost.seconds.sum() < A_PIECE))
 
 
 def _part(piece: Piece, which: slice) -> Piece:
@@ -68,6 +68,8 @@ def _part(piece: Piece, which: slice) -> Piece:
 def _equal_parts(seconds: Floats, most: float) -> list[slice]:
     """Cut days that take these `seconds` into consecutive slices of like cost, about `most` at most."""
     spent = seconds.cumsum()
+    if spent[-1] <= most:
+        return [slice(0, len(seconds))]
     shares = np.linspace(0, spent[-1], math.ceil(spent[-1] / most) + 1)[1:-1]
     edges = np.unique([0, *np.searchsorted(spent, shares), len(seconds)])
     return [slice(start, stop) for start, stop in pairwise(edges)]

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from multiprocessing import Pipe, resource_tracker
@@ -21,7 +21,8 @@ from tasks.step import Step, result_of
 from varhouse.config.root import Compute
 from varhouse.errors import ConfigError, VarhouseError, install_command
 
-WORTH_PROCESSES = 6.0  # seconds of Python work that justify processes, which take two to start
+WORTH_PROCESSES = 6.0  # seconds of waiting that processes must save, since each takes three to start
+SENT_AWAY = 1.3  # times as long as a job takes here, once it has gone to a process and its rows have come back
 CONNECT_SECONDS = 15
 WORKERS_WITHIN = 120  # seconds that a cluster may be without a worker
 # Dask drops for good a worker that is silent for 30 seconds, as one on a busy machine is while it imports.
@@ -29,6 +30,7 @@ WORKERS_WITHIN = 120  # seconds that a cluster may be without a worker
 PATIENT = {"distributed.comm.timeouts.tcp": "600s"}
 GLANCE = 0.5  # seconds between looks at something that cannot be waited for
 
+_in_python = threading.Lock()
 
 Forecast = Step[[Job, Callable[[Job], Output]], Output]  # the step that runs a job through a given function
 
@@ -46,6 +48,15 @@ def cores() -> int:
     return loky.cpu_count()  # heeds a container's limit
 
 
+def work_here(job: Job) -> Output:
+    """Compute a job on this thread. Jobs that are mostly Python take turns.
+
+    Side by side they would pass the GIL back and forth at every call into numpy, and take half as long again.
+    """
+    with _in_python if job.interpreted else nullcontext():
+        return work(job)
+
+
 @contextmanager
 def local(forecast: Forecast, jobs: list[Job]) -> Iterator[Engine]:
     """Give an engine that computes on this machine's cores.
@@ -54,14 +65,15 @@ def local(forecast: Forecast, jobs: list[Job]) -> Iterator[Engine]:
     processes, if there is enough such work to pay for starting them.
     """
     pool, (lifeline, held_by_the_run) = None, Pipe(duplex=False)
-    if cores() > 1 and sum(job.seconds for job in jobs if job.interpreted) > WORTH_PROCESSES:
+    in_python = sum(job.seconds for job in jobs if job.interpreted)
+    if cores() > 1 and in_python * (1 - SENT_AWAY / cores()) > WORTH_PROCESSES:
         pool = loky.ProcessPoolExecutor(
             cores(), initializer=_end_with, initargs=(lifeline,), env={"POLARS_MAX_THREADS": "1"}
         )
 
     def compute(job: Job) -> Output:
         if not (pool and job.interpreted):
-            return work(job)
+            return work_here(job)
         try:
             with _deaf_children():
                 future = pool.submit(work_alone, job)
