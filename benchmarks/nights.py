@@ -5,6 +5,7 @@ real runs on generated files, which takes about eight CPU-minutes in all. `--yea
 years of daily files, whose history takes about twenty times as long to build as that of the 20 funds.
 """
 
+import gc
 import multiprocessing
 import resource
 import sys
@@ -165,6 +166,7 @@ def work_of(folder: Folder) -> Work:
 
 
 def _measured(folder: Folder, told) -> None:
+    gc.freeze()  # as the command does after its imports
     started = time.process_time()
     if failures := folder.nightly().failures:
         raise SystemExit("\n".join(failures))

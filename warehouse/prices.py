@@ -1,7 +1,7 @@
 """Stored prices, the symbols that they belong to, and the sources that gave them."""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -14,9 +14,22 @@ from warehouse.store import Store, literal
 
 def prices(store: Store, symbols: Collection[str]) -> pl.DataFrame:
     """Give some symbols' stored prices with their `source`, sorted by symbol and date."""
-    wanted = pl.DataFrame({"symbol": list(symbols)}, schema={"symbol": pl.String})
-    found = store.frame("FROM _store.prices SEMI JOIN _wanted USING (symbol)", _wanted=wanted)
-    return found.sort("symbol", "date")
+    return _in_order(store, symbols, "date, close, adj_close, split, source")
+
+
+def _in_order(store: Store, symbols: Iterable[str], columns: str) -> pl.DataFrame:
+    """Give `symbol` and some other `columns` of the stored prices, sorted by symbol and date.
+
+    Symbols are fetched and sorted as numbers, in half the memory. numpy's stable sort merges the runs in
+    which prices are stored, several times faster than polars sorts them.
+    """
+    wanted = pl.DataFrame({"symbol": sorted(set(symbols))}, {"symbol": pl.String}).with_row_index("place")
+    sql = f"SELECT place, {columns} FROM _store.prices JOIN _wanted USING (symbol)"
+    found = store.frame(sql, _wanted=wanted)
+    key = found["place"].cast(pl.Int64) * 2**32 + found["date"].to_physical()
+    if not key.is_sorted():
+        found = found[key.to_numpy().argsort(kind="stable")]
+    return found.select(wanted["symbol"].gather(found["place"]), pl.exclude("place"))
 
 
 def date_ranges(store: Store) -> pl.DataFrame:
@@ -107,7 +120,7 @@ def stored_listings(
     in_force = given.filter(pl.col("rank").is_not_null() | pl.col("rank").is_null().all().over("symbol"))
     facts = in_force.sort("rank", maintain_order=True).group_by("symbol")
     facts_of = facts.agg(pl.col("kind").first(), pl.col("currency").drop_nulls().first()).rows()
-    stored = _closes(store, given["symbol"].unique())
+    stored = _in_order(store, given["symbol"], "date, close, adj_close, split")
     listings = listings_of(stored, {symbol: (kind, currency) for symbol, kind, currency in facts_of})
     for source in (source for source in reversed(sources) if source.risk_class):
         for symbol in listings.keys() & set(given.filter(source=source.name)["symbol"]):
@@ -116,11 +129,3 @@ def stored_listings(
         if symbol in listings and listings[symbol].series.dates[-1].item() < day:
             listings[symbol] = replace(listings[symbol], awaited=day)
     return listings
-
-
-def _closes(store: Store, symbols: pl.Series) -> pl.DataFrame:
-    """Give the stored prices without their source. It sorts symbols as numbers, to use half the memory."""
-    wanted = symbols.sort().to_frame().with_row_index("place")
-    sql = "SELECT place, date, close, adj_close, split FROM _store.prices JOIN _wanted USING (symbol)"
-    found = store.frame(sql, _wanted=wanted).sort("place", "date")
-    return found.with_columns(symbol=wanted["symbol"].gather(found["place"]))

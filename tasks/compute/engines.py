@@ -22,7 +22,7 @@ from varhouse.config.root import Compute
 from varhouse.errors import ConfigError, VarhouseError, install_command
 
 WORTH_PROCESSES = 6.0  # seconds of waiting that processes must save, since each takes three to start
-SENT_AWAY = 1.3  # times as long as a job takes here, once it has gone to a process and its rows have come back
+SENT_AWAY = 1.3  # times as long as a job takes here, with its way to a process and back
 CONNECT_SECONDS = 15
 WORKERS_WITHIN = 120  # seconds that a cluster may be without a worker
 # Dask drops for good a worker that is silent for 30 seconds, as one on a busy machine is while it imports.

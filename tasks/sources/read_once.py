@@ -74,7 +74,7 @@ def _with_new_files(
     currencies = quotes.select("symbol", "currency").unique()
     if currencies["symbol"].str.to_lowercase().is_duplicated().any():  # a second spelling, or currency
         return None
-    return quotes.sort("version", maintain_order=True)
+    return quotes if quotes["version"].is_sorted() else quotes.sort("version", maintain_order=True)
 
 
 def _for_cache(quotes: pl.DataFrame, files: Sequence[Delivery], versions: dict[str, str]) -> pl.DataFrame:
