@@ -41,6 +41,13 @@ class Attribution:
         batches = [self._measured(methodcaller("standalone", batch, refit)) for batch in parts.batches()]
         return Risk.combined(batches, np.concatenate)
 
+    def each_alone(self, refit: bool) -> Risk:
+        """Give `standalone` with one row for each position. Most models have no filter to refit."""
+        refits = bool(self._endings) or any(route.refits for route, _ in self.routed.routes)
+        if refit and refits:
+            return self.standalone(Parts.each(len(self.sample.holdings.names)), refit=True)
+        return self._each_alone
+
     def by_risk_class(self) -> dict[str, Risk]:
         """Gives the forecast when only the factors of one class move, for each class that the book holds.
 
@@ -73,6 +80,10 @@ class Attribution:
     def _components(self) -> Risk:
         return self._measured(lambda forecast: forecast.components())
 
+    @cached_property
+    def _each_alone(self) -> Risk:
+        return self.standalone(Parts.each(len(self.sample.holdings.names)), refit=False)
+
     def _measured(self, measure: Callable[[RoutedForecast | EndingsForecast], Risk]) -> Risk:
         risk = self._in_money(measure(self.routed))
         for place, forecast in self._endings.items():
@@ -104,7 +115,7 @@ def contribution_rows(model: str, attribution: Attribution) -> Block:
     names, whole = attribution.sample.holdings.names, attribution.whole
     components, alone, without = attribution.components(), whole.var, 0 * whole.var
     if len(names) > 1:
-        alone = attribution.standalone(Parts.each(len(names)), refit=True).var
+        alone = attribution.each_alone(refit=True).var
         without = attribution.standalone(Parts.each(len(names), rest=True), refit=True).var
     columns = {
         "standalone_var": alone,

@@ -13,7 +13,6 @@ from varhouse.models.method import Method
 from varhouse.models.parts import ByVectors, Parts, Replayed, Vectors
 from varhouse.models.risk import Risk
 from varhouse.models.route import Route, Valuation
-from varhouse.scenarios.filters import Filter
 from varhouse.scenarios.horizons import variance_ratios
 from varhouse.scenarios.replay import Replay, Scenarios
 from varhouse.scenarios.sample import DaySample, Returns
@@ -91,13 +90,12 @@ class Replaying(Method):
             # A figure within a loss that the part makes needs no search for its limit.
             return risk if log or (risk.es <= worst[:, None]).all() else risk.at_most(limits(parts))
 
-        refits = route.refits and (route.filter is Filter.BOOK or log)
         return ByVectors(
             self,
             self.request,
             _by_roots(replay) if route.valuation is Valuation.SCALED_TAIL else vectors,
             limits if self._extrapolates else None,
-            partial(refitted, replayed=Replayed(sample)) if refits else None,
+            partial(refitted, replayed=Replayed(sample)) if route.refits else None,
         )
 
     @property

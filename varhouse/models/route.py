@@ -12,7 +12,7 @@ from enum import Enum
 import numpy as np
 
 from varhouse.arrays import Floats
-from varhouse.books.book import Holdings
+from varhouse.books.book import Compounding, Holdings
 from varhouse.config.model import Model
 from varhouse.config.registry import USER_METHOD
 from varhouse.scenarios.filters import Filter
@@ -106,12 +106,14 @@ def _valuations(model: Model, kind: Filter, sample: DaySample) -> Iterator[tuple
             for_spot = Valuation.SCALED_TAIL
         else:
             for_spot = Valuation.SCALED_PNL if alike and _scales_with_shocks(holdings) else Valuation.FULL
+        # With no filter there is nothing to refit, but a position alone has log returns of its own.
+        refits = kind is Filter.BOOK or (alike and holdings.compounding is Compounding.LOG)
         if is_spot(holdings).all() or (for_spot is Valuation.FULL and not holdings.ages):
-            yield for_spot, alike, whole
+            yield for_spot, refits, whole
         else:
             priced = _share(sample, "priced")
-            yield for_spot, alike, 1 - priced
-            yield Valuation.FULL, alike and not holdings.ages, priced
+            yield for_spot, refits, 1 - priced
+            yield Valuation.FULL, refits and not holdings.ages, priced
 
 
 def _scales_with_shocks(holdings: Holdings) -> bool:

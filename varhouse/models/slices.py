@@ -50,19 +50,24 @@ class Slices:
         for tag, labels in labels_of(holdings).items():
             for place, label in enumerate(labels):
                 members[tag, label].append(place)
-        parts: dict[tuple[int, ...], int] = {}
-        self._part = np.array([parts.setdefault(tuple(own), len(parts)) for own in members.values()])
+        # The parts are the whole book, each position alone, and then the groups between the two.
+        parts = {tuple(everything): 0}
+        for own in (*zip(everything), *map(tuple, members.values())):
+            parts.setdefault(own, len(parts))
+        self._part = np.array([parts[tuple(own)] for own in members.values()])
         self._parts = Parts.listed(tuple(parts), len(everything))
-        self._lesser_parts = Parts.listed(tuple(parts)[1:], len(everything))
+        self._groups = Parts.listed(tuple(parts)[1 + len(everything) :], len(everything))
         self._tags, self._labels = np.array(list(members), object).T
 
     def rows(self, model: str, attribution: Attribution) -> Block:
         """Give the rows that `risk_by` reads. Standalone figures are under the whole book's scenarios."""
         whole, components, [day] = attribution.whole, attribution.components(), attribution.sample
-        alone = whole
+        risks = [Risk(whole.var, whole.es)]
         if len(self._parts) > 1:
-            others = attribution.standalone(self._lesser_parts, refit=False)
-            alone = Risk.combined([Risk(whole.var, whole.es), others], np.concatenate)
+            risks.append(attribution.each_alone(refit=False))
+        if len(self._groups):
+            risks.append(attribution.standalone(self._groups, refit=False))
+        alone = Risk.combined(risks, np.concatenate)
         columns = {
             "value": self._parts.totals(day.book.values[:, None, None] + 0 * whole.var),
             "standalone_var": alone.var,
