@@ -4,6 +4,8 @@ import statsmodels.api as sm
 from scipy import stats
 
 from tests.backtests.samples import breaches_on, correct_model, result
+from varhouse.backtests.coverage import traffic_light
+from varhouse.backtests.outcomes import Outcomes
 
 
 @pytest.mark.parametrize(
@@ -22,6 +24,13 @@ def test_binomial_equals_scipy(days, confidence, p):
         found = result("binomial", breaches_on(range(1, count + 1), days), confidence)
         assert found.statistic == count
         assert found.p_value == pytest.approx(stats.binomtest(count, days, p).pvalue, rel=1e-9, abs=1e-300)
+
+
+@pytest.mark.parametrize(("count", "days"), [(0, 1), (1, 1), (0, 250), (7, 250), (250, 250), (130, 10_000)])
+def test_the_traffic_light_has_scipys_probabilities(count, days):
+    light = traffic_light(Outcomes(*breaches_on(range(1, count + 1), days), 0.01))
+    expected = stats.binom.cdf(count, days, 0.01), stats.binom.sf(count - 1, days, 0.01)
+    assert (light.statistic, light.p_value) == pytest.approx(expected, rel=1e-11, abs=1e-300)
 
 
 @pytest.mark.parametrize("count", [0, 900, 1250, 1321])

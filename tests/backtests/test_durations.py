@@ -65,6 +65,20 @@ def test_duration_equals_a_censored_fit_of_both_parameters(breach_days, days, ce
     assert f"shape is {np.exp(weibull.x[1]):.3f}" in found.note
 
 
+@pytest.mark.parametrize("true_shape", [0.15, 0.5, 1, 3, 8])
+def test_the_weibull_shape_is_the_root_that_scipy_finds(true_shape):
+    generator = np.random.default_rng(0)
+    for count in (3, 5, 20, 400) * 10:
+        every = np.ceil(40 * generator.weibull(true_shape, count + 2))
+        waits, censored = every[:count], list(every[count:])
+
+        def slope(shape, waits=waits, every=every):
+            return 1 / shape + np.log(waits).mean() - np.average(np.log(every), weights=every**shape)
+
+        root = optimize.brentq(slope, 1e-3, 10, xtol=1e-13) if slope(10) < 0 else 10
+        assert durations._fit_weibull(waits, censored)[0] == pytest.approx(root, rel=1e-9)
+
+
 def test_even_spacing_stops_at_the_largest_shape():
     found = result("duration", breaches_on(range(1, 102, 20), 101), 0.95)
     assert found.statistic == pytest.approx(2 * 5 * np.log(10))

@@ -10,7 +10,7 @@ from tasks.sources.read_once import read_once
 from tests.deliveries.custodian import DAYS, PRICES, put
 from tests.projects import Folder
 from varhouse.config.source import Source
-from varhouse.data.delivery import files_of
+from varhouse.data.delivery import Delivery, files_of
 from varhouse.data.files import read_files, read_quotes
 from varhouse.errors import DataError
 
@@ -40,6 +40,27 @@ def test_only_new_files_and_one_witness_are_parsed(tmp_path, monkeypatch):
     (tmp_path / "cache" / "0.parquet").write_text("damaged")
     assert_frame_equal(read(tmp_path), read_quotes(SOURCE, tmp_path))
     assert parsed == [9, 4, 10]
+
+
+def test_a_cut_file_is_doubted_every_night_though_only_new_files_are_opened(tmp_path, monkeypatch):
+    folder = Folder(tmp_path, 'sources = [{ file = "in/*.csv" }]')
+    deliver(tmp_path, DAYS[:6])
+    put(tmp_path, f"in/{DAYS[2]}.csv", f"symbol,date,close\nA,{DAYS[2]},1")
+    folder.backfill()
+
+    opened, opening = set(), Delivery._opened
+    monkeypatch.setattr(Delivery, "_opened", lambda file: opened.add(file.name) or opening(file))
+    deliver(tmp_path, DAYS[6:7])
+    folder.nightly()
+    assert opened == {f"in/{DAYS[day]}.csv" for day in (2, 5, 6)}  # the cut one, the witness and the new one
+    close = f"SELECT close FROM prices WHERE symbol = 'A' AND date = '{DAYS[2]}'"
+    assert folder.sql(close).is_empty()
+    assert folder.sql("SELECT date FROM data_issues WHERE rule = 'cut_price'").item() == DAYS[2]
+
+    deliver(tmp_path, DAYS[2:3])
+    folder.nightly()
+    assert folder.sql(close).item() == PRICES.filter(symbol="A", date=DAYS[2])["close"].item()
+    assert folder.sql("FROM data_issues WHERE rule = 'cut_price'").is_empty()
 
 
 @pytest.mark.parametrize("date_format", ["%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d"])

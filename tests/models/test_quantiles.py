@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.models import naive
 from varhouse.config.model import QUANTILES
-from varhouse.models.quantiles import SAMPLED, Tail, age_weighted, least_of
+from varhouse.models.quantiles import SAMPLED, Tail, age_weighted, least_of, places_of_least
 from varhouse.models.risk import Request
 from varhouse.windows import Windows
 
@@ -104,3 +104,22 @@ def test_age_weights_match_a_loop(decay):
                 if left <= 0:
                     break
             assert (quantile, mean) == pytest.approx((value, total / p))
+
+
+@pytest.mark.parametrize("depth", [1, 3, 60, 2000])
+def test_the_places_of_the_least_begin_a_stable_sort_even_among_ties(depth):
+    values = VALUES.round(1)
+    found = places_of_least(values, depth)
+    assert len(found) >= min(depth, len(values))
+    assert_array_equal(found, values.argsort(kind="stable")[: len(found)])
+
+
+@pytest.mark.parametrize("convention", QUANTILES)
+@pytest.mark.parametrize("count", [2, 100, 251, 1000])
+def test_the_weights_of_the_least_values_give_the_quantile_and_the_tail_mean(convention, count):
+    values, tail = VALUES[:count], Tail(np.array([count]), TAILS, convention)
+    least = values[places_of_least(values, tail.depth)]
+    at_quantile, in_tail = tail.weights(len(least))
+    assert_allclose(at_quantile @ least, [numpy_quantile(values, p, convention) for p in TAILS])
+    each_a_thousand_times = np.sort(values).repeat(1000)
+    assert_allclose(in_tail @ least, [each_a_thousand_times[: round(1000 * count * p)].mean() for p in TAILS])
