@@ -13,6 +13,7 @@ from benchmarks.processes import VARHOUSE, Cost, cost_of
 from tests.projects import Folder, random_prices, weekdays
 
 WINDOW = 1000  # the longest of the default models
+TURNS = 5  # of the day of 3,000 stocks, whose median counts
 SOURCES = 'sources = [{ file = "prices.csv" }]\n'
 BOOK = 'portfolios.book.positions = "book.csv"\n'
 
@@ -22,14 +23,18 @@ def figures() -> Iterator[Figure]:
         root = Path(name)
 
         def run(folder: Folder) -> Cost:
+            folder.warehouse.unlink(missing_ok=True)
             return cost_of([VARHOUSE, "backfill"], folder.path, {"PREFECT_HOME": f"{name}/prefect"})
 
         run(project(root / "first", 3))  # compiles the kernels, and creates Prefect's database
         sizes = 1000, 3000, 10_000
         books = {size: project(root / f"book {size}", size) for size in sizes}
-        loading = {size: run(project(root / f"prices {size}", size, held=False)) for size in sizes}
-        whole = {size: run(books[size]) for size in sizes}
-        yield from _beside_loading(whole[3000], loading[3000])
+        prices = {size: project(root / f"prices {size}", size, held=False) for size in sizes}
+        turns = [(run(books[3000]), run(prices[3000])) for _ in range(TURNS)]
+        yield from _beside_loading(*(Cost(*medians) for medians in np.median(turns, axis=0)))
+        whole, loading = (
+            {size: run(folders[size]) for size in (1000, 10_000)} for folders in (books, prices)
+        )
         small, large = (whole[size].cpu_seconds - loading[size].cpu_seconds for size in (1000, 10_000))
         yield Figure(
             work="One day of 10,000 stocks, beyond loading",

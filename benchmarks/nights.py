@@ -2,7 +2,7 @@
 
 Both have the same prices, so they differ only in how many files have been delivered. Each history is built by
 real runs on generated files, which takes about eight CPU-minutes in all. `--years` adds 100 funds with four
-years of daily files, whose history takes about twenty times as long to build as that of the 20 funds.
+years of daily files, whose history takes about two CPU-hours to build.
 """
 
 import gc
