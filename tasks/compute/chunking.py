@@ -32,15 +32,16 @@ def cut_jobs(plan: Plan, valued: Valued, products: Collection[str], workers: int
     total = sum(seconds.sum() for _, seconds, _ in costed)
     target = float(np.clip(total / (workers * JOBS_A_WORKER), *JOB_SECONDS))
     jobs: list[Job] = []
-    filling: dict[bool, Job] = {}  # a job's pieces are all interpreted, or none
+    filling: dict[Hashable, Job] = {}
     for piece, seconds, interpreted in costed:
+        kind = interpreted, piece.product == "contribution"  # in which all of a job's pieces agree
         for days in _equal_parts(seconds, target):
             cost = seconds[days].sum() + A_PIECE
-            if interpreted not in filling or filling[interpreted].seconds + cost > target:
-                filling[interpreted] = Job(interpreted=interpreted)
-                jobs.append(filling[interpreted])
-            filling[interpreted].pieces.append(_part(piece, days))
-            filling[interpreted].seconds += cost
+            if kind not in filling or filling[kind].seconds + cost > target:
+                filling[kind] = Job(interpreted=interpreted)
+                jobs.append(filling[kind])
+            filling[kind].pieces.append(_part(piece, days))
+            filling[kind].seconds += cost
     return jobs
 
 

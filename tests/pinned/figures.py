@@ -71,7 +71,9 @@ QUERIES = {
         SELECT portfolio, '', [value, pnl] FROM portfolio_returns
         WHERE date >= '{date_of(DAYS - 4)}' ORDER BY date""",
     "stress": "SELECT portfolio, '', [pnl] FROM stress_results ORDER BY as_of, scenario",
-    "deltas": "SELECT portfolio, '', [delta, gamma] FROM sensitivities ORDER BY position, factor",
+    "deltas": """
+        SELECT portfolio, '', [delta, gamma] FROM sensitivities
+        ORDER BY position, factor, curve NULLS FIRST""",
 }
 
 
