@@ -13,6 +13,7 @@ from varhouse.config.origin import Remote
 from varhouse.data.delivery import Delivery, files_of
 from varhouse.data.frames import PRICES
 from varhouse.data.price_arrivals import (
+    broken_off,
     by_delivery,
     compounded_through,
     file_spans,
@@ -41,13 +42,17 @@ class TableSource(PriceSource):
         first = self._deliveries[0]  # a download, which alone may hold secrets, is the only one
         kept = Workspace(self.project.warehouse).quotes / f"{run.config.sources.index(self.config)}.parquet"
         with first.being_read():
-            quotes, are_returns, open_ended = read_once(self._deliveries, self.config, kept)
-        quotes, cut = without_cut_prices(quotes, open_ended, lambda symbol: stored.prices(store, [symbol]))
+            given, are_returns, open_ended = read_once(self._deliveries, self.config, kept)
+        is_unusual = 2 * len(open_ended) < len(self._deliveries)
+        quotes, cut = without_cut_prices(
+            given, open_ended, lambda symbol: stored.prices(store, [symbol]), is_unusual
+        )
         archived, symbols = PRICES.to_frame(), quotes["symbol"]
         # What this source gave before, of the symbols that it gives now. Few nights need it.
         earlier = cache(lambda: stored.prices(store, symbols.unique().to_list()).filter(source=self.name))
         if len(self._deliveries) > 1:
-            archived = stored.prices_between(store, self.name, file_spans(quotes))
+            broken = broken_off(given, quotes, open_ended, is_unusual) if open_ended else []
+            archived = self._unspoken(quotes, broken, store)
         if are_returns:
             quotes = compounded_through(quotes, earlier(), archived)
         if self.config.same_date:
@@ -55,6 +60,14 @@ class TableSource(PriceSource):
             archived = pl.concat([archived, corrected])
         hidden = {text: first.hidden(text) for text in quotes["unread"].drop_nulls().unique()}
         return Reading(quotes.with_columns(pl.col("unread").replace(hidden)), findings=cut, archived=archived)
+
+    def _unspoken(self, quotes: pl.DataFrame, broken: list[str], store: Store) -> pl.DataFrame:
+        """Give the stored PRICES that no whole file has a say in: their file is archived, or is `broken`."""
+        spans = file_spans(quotes.filter(~pl.col("file").is_in(broken)) if broken else quotes)
+        found = stored.prices_between(store, self.name, spans)
+        return (
+            found.join(quotes, on=["symbol", "date"], how="anti", maintain_order="left") if broken else found
+        )
 
     def _latest(
         self, quotes: pl.DataFrame, earlier: Callable[[], pl.DataFrame], store: Store

@@ -63,6 +63,45 @@ def test_a_cut_file_is_doubted_every_night_though_only_new_files_are_opened(tmp_
     assert folder.sql("FROM data_issues WHERE rule = 'cut_price'").is_empty()
 
 
+def small_prices(folder, day, ending="2.84\nE,{date},7.25\n"):
+    lines = f"symbol,date,close\nA,{{date}},50.31\nB,{{date}},41.5\nC,{{date}},9.17\nD,{{date}},{ending}"
+    put(folder, f"in/{DAYS[day]}.csv", lines.format(date=DAYS[day]))
+
+
+@pytest.mark.parametrize(
+    ("ending", "others", "stored"),
+    [
+        ("2", "2.84\n", []),
+        ("2.8", "2.84\n", []),
+        ("284.", "284.25\n", []),
+        ("2.85", "2.84\n", [2.85]),
+        ("2.8\n", "2.84\n", [2.8]),
+        ("2.8", "2.84", [2.8]),  # this source never ends a file with a line break
+        ("284.5", "284.25\n", [284.5]),  # as a correction may be typed
+    ],
+)
+def test_a_short_price_is_doubted_where_the_other_files_end_in_a_line_break(tmp_path, ending, others, stored):
+    folder = Folder(tmp_path, 'sources = [{ file = "in/*.csv" }]')
+    for day in range(5):
+        small_prices(tmp_path, day, others if day < 4 else ending)
+    assert ("cut_price" in folder.backfill().findings) == (not stored)
+    assert folder.sql(f"FROM prices WHERE symbol = 'D' AND date = '{DAYS[4]}'")["close"].to_list() == stored
+
+
+@pytest.mark.parametrize(
+    ("ending", "withdrawn"),
+    [("2.", 0), ("2", 0), ("", 0), ("2.84\nE", 0), ("2.84\nE,20", 0), ("2.84\n", 1), ("2.84", 1)],
+)
+def test_a_resent_file_that_breaks_off_withdraws_no_stored_price(tmp_path, ending, withdrawn):
+    folder = Folder(tmp_path, 'sources = [{ file = "in/*.csv" }]')
+    for day in range(5):
+        small_prices(tmp_path, day)
+    folder.backfill()
+    small_prices(tmp_path, 2, ending)
+    assert folder.nightly().prices_revised == withdrawn
+    assert len(folder.sql("FROM prices")) == 25 - withdrawn
+
+
 @pytest.mark.parametrize("date_format", ["%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d"])
 def test_a_date_that_only_the_other_files_settle_is_read_as_with_them(tmp_path, date_format):
     deliver(tmp_path, DAYS[:24], date_format)

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from statistics import median_low
 from typing import Any
 
 import polars as pl
@@ -12,37 +14,67 @@ from varhouse.data.receipts import Receipt
 from varhouse.findings import Finding
 
 LOST_DIGIT = 5  # times smaller than its neighbour, for a whole number that ends a file
+LOST_DECIMALS = 0.01  # of a price: what they must be able to amount to, in a column that is not padded
 
 
 def without_cut_prices(
-    quotes: pl.DataFrame, deliveries: Sequence[Delivery], stored: Callable[[str], pl.DataFrame]
+    quotes: pl.DataFrame,
+    deliveries: Sequence[Delivery],
+    stored: Callable[[str], pl.DataFrame],
+    is_unusual: bool = False,
 ) -> tuple[pl.DataFrame, list[Finding]]:
     """Drop from QUOTES each price within which a file breaks off, such as 172.445 cut to 1 or to 172.4.
 
     Such a file lacks its last line break. Its last number has fewer decimals than a column that is padded
-    with zeros, or has none and is a fraction of the nearest price. `stored` gives a symbol's stored prices.
+    with zeros, or has none and is a fraction of the nearest price. If to lack the line break `is_unusual`
+    for the source, a small number is doubted too if it has fewer decimals than most above it, as 2 has below
+    50.31. `stored` gives a symbol's stored prices.
     """
-    found, cut = [], pl.repeat(False, len(quotes), eager=True)
+    if not deliveries:
+        return quotes, []
+    found, cut = [], []
+    last_lines = _last_lines(quotes, deliveries).rows_by_key("file", named=True, include_key=True)
     for delivery in (delivery for delivery in deliveries if delivery.open_line):
         *above, last = (_last_number(line, delivery.last_lines) for line in delivery.last_lines)
-        if not re.fullmatch(r"\d+\.?\d*", last):
+        if not (re.fullmatch(r"\d+\.?\d*", last) and (given := _quoting(last, last_lines[delivery.name]))):
             continue
-        in_file = quotes["file"].cast(pl.String) == delivery.name
-        in_line = in_file & (quotes["line"] == quotes["line"].filter(in_file).max())
-        for column in ("adj_close", "close"):
-            # Prices in pence or fils have been divided already.
-            is_it = pl.any_horizontal(
-                (pl.col(column) * unit - float(last)).abs() < 1e-9 for unit in (1, 100, 1000)
-            )
-            rows = (in_line & quotes.select(is_it).to_series()).fill_null(False).arg_true()
-            if len(rows) and (quote := quotes.row(rows[-1], named=True))["date"]:
-                if _lost_decimals(last, above) or (
-                    "." not in last and _is_dwarfed(quote, column, quotes, stored)
-                ):
-                    cut[rows[-1]] = True
-                    found.append(_cut(quote, last))
-                break
-    return (quotes.filter(~cut) if found else quotes), found
+        quote, column = given
+        if quote["date"] and (
+            _lost_decimals(last, above, is_unusual)
+            or ("." not in last and _is_dwarfed(quote, column, quotes, stored))
+        ):
+            cut.append(quote["row"])
+            found.append(_cut(quote, last))
+    return (quotes.filter(~pl.int_range(pl.len()).is_in(cut)) if cut else quotes), found
+
+
+def broken_off(
+    given: pl.DataFrame, kept: pl.DataFrame, deliveries: Sequence[Delivery], is_unusual: bool
+) -> list[str]:
+    """Name the `deliveries` that go on after their last sound price, among the QUOTES `kept` of the `given`.
+
+    A stump that gave no quote at all counts only if to lack the last line break `is_unusual` for the source.
+    """
+    sound, quoted = (
+        dict(_last_lines(quotes, deliveries).select("file", "line").rows())
+        for quotes in (kept.drop_nulls(["symbol", "date", "close"]), given)
+    )
+    ends = {each.name: each.line_count for each in deliveries} if is_unusual else quoted
+    return [name for name, line in sound.items() if line < ends[name]]
+
+
+def _last_lines(quotes: pl.DataFrame, deliveries: Sequence[Delivery]) -> pl.DataFrame:
+    """Give the quotes on the last line that has any, of each of some deliveries, each with its `row`."""
+    own = quotes.with_row_index("row").filter(pl.col("file").is_in([each.name for each in deliveries]))
+    return own.filter(pl.col("line") == pl.col("line").max().over("file"))
+
+
+def _quoting(number: str, quotes: Sequence[Mapping[str, Any]]) -> tuple[Mapping[str, Any], str] | None:
+    """Find the quote and the column that a number in a file became. Pence and fils are divided already."""
+    for column, quote, unit in product(("adj_close", "close"), reversed(quotes), (1, 100, 1000)):
+        if quote[column] is not None and abs(quote[column] * unit - float(number)) < 1e-9:
+            return quote, column
+    return None
 
 
 def _last_number(line: str, lines: Sequence[str]) -> str:
@@ -51,12 +83,14 @@ def _last_number(line: str, lines: Sequence[str]) -> str:
     return line.rpartition(separator)[2].strip('" ').replace(",", ".")
 
 
-def _lost_decimals(last: str, above: Sequence[str]) -> bool:
-    """Tell whether a file's last number ends in a point, or is shorter than the zero-padded ones above."""
+def _lost_decimals(last: str, above: Sequence[str], is_unusual: bool) -> bool:
+    """Tell whether a file's last number ends in a point, or is too short beside those above it."""
     decimals = [text.partition(".")[2] for text in above if re.fullmatch(r"-?\d+\.?\d*", text)]
+    kept, usual = len(last.partition(".")[2]), median_low(map(len, decimals or [""]))
     is_padded = len(decimals) > 2 and len(set(map(len, decimals))) == 1
     is_padded = is_padded and any(digits.endswith("0") and len(digits) > 1 for digits in decimals)
-    return last.endswith(".") or (is_padded and len(last.partition(".")[2]) < len(decimals[0]))
+    matters = 10.0**-kept > LOST_DECIMALS * float(last)
+    return last.endswith(".") or (kept < usual and (is_padded or (is_unusual and matters)))
 
 
 def _is_dwarfed(
