@@ -21,7 +21,7 @@ from warehouse import assessments
 from warehouse.assessments import Row, Rows, Values
 from warehouse.store import Store
 
-AT_ONCE = 12  # portfolios are read at a time, or ten times as many symbols
+PORTFOLIOS_AT_ONCE, SYMBOLS_AT_ONCE = 25, 120  # that are read by one query
 STAGE = "Backtesting"
 
 Read = Callable[[Store], Iterable[Any]]
@@ -40,10 +40,10 @@ def assess(stored: Stored, valued: Valued, run: Run, draft: Store) -> list[str]:
     compared = assessments.compared_models(draft)
     test = partial(backtest, valued=valued, compared=compared, seed=run.config.seed, simulated=simulated)
     work: list[tuple[Read, Callable[[Any], Rows]]] = []
-    for names in _batches(portfolios, AT_ONCE):
+    for names in _batches(portfolios, PORTFOLIOS_AT_ONCE):
         work.append((partial(assessments.tested_outcomes, portfolios=names), test))
         work.append((partial(assessments.portfolio_values, names=names), _describe))
-    for names in _batches(changed, 10 * AT_ONCE):
+    for names in _batches(changed, SYMBOLS_AT_ONCE):
         work.append((partial(assessments.symbol_values, names=names), _describe))
 
     rows: Rows = defaultdict(list)

@@ -30,6 +30,7 @@ class Parts:
     rest: bool = False  # each part is the book without those positions
 
     @staticmethod
+    @lru_cache(maxsize=8)
     def each(positions: int, rest: bool = False) -> "Parts":
         """Make one part for each position of a book. With `rest`, each is the book without that position."""
         return replace(Parts.listed(tuple(zip(range(positions))), positions), rest=rest)
