@@ -1,42 +1,37 @@
 CREATE OR REPLACE VIEW scenario_pnl AS
--- An empty list unnests to NULLs, and stands for equal weights, ratios of 1 or no shifts.
-WITH own_vectors AS (
-    SELECT
-        portfolio, model, as_of, v.position,
-        generate_subscripts(v.pnl, 1)::INTEGER AS scenario,
-        unnest(s.dates) AS date,
-        unnest(v.pnl) AS pnl,
-        unnest(s.weights) AS weight,
-        len(s.dates) AS scenarios
-    FROM _store.vectors AS v
-    INNER JOIN _store.scenarios AS s USING (portfolio, model, as_of)
+-- A position's moves are its own P&L, or else the shocks of the factor to which it has an exposure.
+WITH moving AS (
+    SELECT portfolio, model, as_of, position, pnl AS moves, NULL AS exposure, NULL AS loading
+    FROM _store.vectors
+    UNION ALL
+    SELECT v.portfolio, v.model, v.as_of, v.position, f.shocks AS moves, v.exposure, v.loading
+    FROM _store.linear_vectors AS v
+    INNER JOIN _store.shocks AS f USING (digest)
 ),
 
-shared_shocks AS (
+-- An empty list unnests to NULLs, and stands for equal weights, ratios of 1 or no shifts.
+by_scenario AS (
     SELECT
         portfolio, model, as_of, v.position, v.exposure, v.loading,
         generate_subscripts(s.dates, 1)::INTEGER AS scenario,
         unnest(s.dates) AS date,
-        unnest(f.shocks) AS shock,
+        unnest(v.moves) AS move,
         unnest(s.ratios) AS ratio,
         unnest(s.shifts) AS shift,
         unnest(s.weights) AS weight,
         len(s.dates) AS scenarios
-    FROM _store.linear_vectors AS v
+    FROM moving AS v
     INNER JOIN _store.scenarios AS s USING (portfolio, model, as_of)
-    INNER JOIN _store.shocks AS f USING (digest)
 )
 
 SELECT
-    portfolio, model, as_of, position, scenario, date, pnl,
-    coalesce(weight, 1 / scenarios) AS probability
-FROM own_vectors
-UNION ALL
-SELECT
     portfolio, model, as_of, position, scenario, date,
-    exposure * shock * coalesce(ratio, 1) + loading * coalesce(shift, 0) AS pnl,
+    CASE
+        WHEN exposure IS NULL THEN move
+        ELSE exposure * move * coalesce(ratio, 1) + loading * coalesce(shift, 0)
+    END AS pnl,
     coalesce(weight, 1 / scenarios) AS probability
-FROM shared_shocks;
+FROM by_scenario;
 
 COMMENT ON VIEW scenario_pnl IS
 'One row per portfolio, model that replays history, as_of, position and scenario, on the days of contributions.';

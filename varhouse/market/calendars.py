@@ -49,9 +49,9 @@ def trading_days(
 
 
 def _has_price(own: Dates, dates: Dates) -> Bools:
-    if len(own) == len(dates) and (own.view(np.int64) == dates.view(np.int64)).all():  # as in one market
-        return np.ones(len(dates), bool)
     own_days, days = own.view(np.int64), dates.view(np.int64)  # far quicker to search than dates
+    if np.array_equal(own_days, days):  # as in one market
+        return np.ones(len(days), bool)
     return own_days.take(own_days.searchsorted(days), mode="clip") == days
 
 
